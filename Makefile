@@ -1,0 +1,36 @@
+PYTHON ?= python3.11
+HOST ?= 127.0.0.1
+PORT ?= 8000
+
+.PHONY: run test lint bench soak pins
+
+run: .venv-runtime/installed
+	exec .venv-runtime/bin/python -m app.cli serve --host $(HOST) --port $(PORT)
+
+test: .venv-dev/installed
+	.venv-dev/bin/python -m pytest -n 2 --dist loadfile
+
+lint: .venv-dev/installed
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks $(ONLY)
+
+soak: .venv-dev/installed
+	.venv-dev/bin/python -m benchmarks.soak
+
+.PRECIOUS: .venv-%/installed
+.venv-%/installed: requirements/%.txt
+	$(PYTHON) -m venv --clear .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --require-hashes -r $<
+	touch $@
+
+# Needs uv. The pins hold versions and hashes, and no download address.
+COMPILE = uv pip compile --quiet --universal --generate-hashes --python-version 3.11 --custom-compile-command "make pins"
+pins:
+	$(COMPILE) pyproject.toml -o requirements/runtime.txt
+	$(COMPILE) pyproject.toml --group dev -c requirements/runtime.txt -o requirements/dev.txt
+	$(COMPILE) pyproject.toml --group bench -c requirements/runtime.txt -o requirements/bench.txt

@@ -1,0 +1,3 @@
+"""Esscher: actuarial pricing over HTTP."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,1 @@
+"""Pure functions from a request model to an answer model."""

@@ -1,0 +1,25 @@
+"""Array types shared by the core."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.intp]
+Booleans: TypeAlias = NDArray[np.bool_]
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+class Estimate(NamedTuple):
+    """Values, each with an absolute error that its true error does not exceed."""
+
+    value: Floats
+    error: Floats
+
+
+def floats(values: ArrayLike) -> Floats:
+    """`values` as an array of doubles, without a copy where it already is one."""
+    return np.asarray(values, dtype=np.float64)

@@ -1,0 +1,90 @@
+"""What is said about one random amount: the values of its law on the caller's grids, with their errors."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Estimate, Floats, floats
+from app.core.law import Law
+
+PLOT_LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.9975)
+PLOT_POINTS = 101
+# Quantiles carry a stated accuracy between these levels. Outside them, and for TVaR, only a rough value is flagged.
+_CENTRAL_LEVELS = (0.001, 0.999)
+_ROUGH = 1e-3
+
+
+@dataclass(frozen=True)
+class Grids:
+    """Where a law is evaluated. Any of the three may be empty."""
+
+    points: Floats
+    levels: Floats
+    retentions: Floats
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A law on some grids. `warnings` holds a sentence for each kind of value that misses its accuracy."""
+
+    mean: float
+    stdev: float | None
+    cdf: Estimate
+    survival: Estimate
+    quantile: Estimate
+    tvar: Estimate
+    stop_loss: Estimate
+    warnings: tuple[str, ...]
+
+
+def plot_grids(laws: Iterable[Law]) -> Grids:
+    """Grids that show the central 99.8% of every law."""
+    ends = np.concatenate([law.quantile(floats(_CENTRAL_LEVELS)).value for law in laws])
+    low, high = float(ends.min()), float(ends.max())
+    margin = 0.02 * (high - low) or 0.1 * abs(high) or 1.0
+    points = np.linspace(low - margin, high + margin, PLOT_POINTS)
+    return Grids(points, floats(PLOT_LEVELS), points)
+
+
+def summarise(law: Law, grids: Grids, layer: Callable[[Floats], Estimate] | None = None) -> Summary:
+    """Evaluate `law` on `grids`. `layer` stands in for the law's stop-loss premium at the retentions alone."""
+    cdf = _evaluate(law.cdf, grids.points, 0.0, 1.0)
+    survival = _evaluate(law.survival, grids.points, 0.0, 1.0)
+    quantile = _evaluate(law.quantile, grids.levels, -np.inf, np.inf)
+    stop_loss = _evaluate(layer or law.stop_loss, grids.retentions, 0.0, np.inf)
+    excess, tail = _evaluate(law.stop_loss, quantile.value, 0.0, np.inf), 1 - grids.levels
+    tvar = Estimate(quantile.value + excess.value / tail, quantile.error + excess.error / tail)
+
+    aim, spread = law.accuracy, law.stdev or 0.0
+    central = (grids.levels >= _CENTRAL_LEVELS[0]) & (grids.levels <= _CENTRAL_LEVELS[1])
+    quantile_aim = np.where(central, aim.quantile, _ROUGH) * np.maximum(np.abs(quantile.value), spread)
+    checks = (
+        ("cdf", grids.points, np.maximum(cdf.error, survival.error), floats(aim.probability)),
+        ("quantile", grids.levels, quantile.error, quantile_aim),
+        ("tvar", grids.levels, tvar.error, _ROUGH * np.maximum(np.abs(tvar.value), spread)),
+        ("stop-loss premium", grids.retentions, stop_loss.error, aim.stop_loss + aim.relative * stop_loss.value),
+    )
+    warnings = [sentence for check in checks if (sentence := _shortfall(*check))]
+    if warnings and law.limitation:
+        warnings = [f"{sentence} {law.limitation}" for sentence in warnings]
+    return Summary(law.mean, law.stdev, cdf, survival, quantile, tvar, stop_loss, tuple(warnings))
+
+
+def _evaluate(function: Callable[[Floats], Estimate], grid: Floats, low: float, high: float) -> Estimate:
+    if not grid.size:
+        return Estimate(grid, grid)
+    value, error = function(grid)
+    inside = np.minimum(np.maximum(value, low), high)
+    # A value outside its range is wrong by at least that much, whatever the law believes.
+    return Estimate(inside, np.maximum(error, np.abs(value - inside)))
+
+
+def _shortfall(name: str, grid: Floats, error: Floats, aim: Floats) -> str | None:
+    # A rounding error in the caller's own number is no shortfall of the method.
+    missed = error > aim + 8 * EPSILON * np.abs(grid)
+    if not missed.any():
+        return None
+    worst = int(np.argmax(np.where(missed, error, -1.0)))
+    target = np.broadcast_to(aim, error.shape)[worst]
+    return f"The {name} at {grid[worst]:.10g} may be off by {error[worst]:.1e}, more than the {target:.1e} aimed for."

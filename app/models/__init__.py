@@ -1,0 +1,1 @@
+"""Requests and answers. They build core objects and hold no mathematics."""

@@ -1,0 +1,1 @@
+"""Which calculation each route runs, and how the docs page presents it."""

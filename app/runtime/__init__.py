@@ -1,0 +1,1 @@
+"""What wraps every calculation: parsing, caching, workers, limits, problems and metrics."""

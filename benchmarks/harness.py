@@ -1,0 +1,44 @@
+"""What a benchmark consists of, and how it is timed."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Race:
+    """One job, done by Esscher and by a peer. Each side returns its result, which its `error` compares to a reference."""
+
+    job: str
+    peer_name: str
+    target: float
+    """How many times faster than the peer Esscher must be."""
+    tolerance: float
+    """The stated accuracy, in the unit of the errors. A ratio reached at a larger error does not count."""
+    ours: Callable[[], object]
+    peer: Callable[[], object]
+    our_error: Callable[[object], float]
+    peer_error: Callable[[object], float]
+    units: int = 1
+    """How many of the peer's jobs one call of `ours` does."""
+
+
+@dataclass(frozen=True)
+class Growth:
+    """One job at `size` and at ten times that. `prepare(size)` builds the input and returns the call to measure."""
+
+    job: str
+    size: int
+    prepare: Callable[[int], Callable[[], object]]
+
+
+def median_seconds(call, budget=1.5, least=3):
+    """The median processor time of `call` once warm, over about `budget` seconds."""
+    call()
+    times = []
+    while len(times) < least or sum(times) < budget:
+        start = time.process_time()
+        call()
+        times.append(time.process_time() - start)
+    return statistics.median(times)
