@@ -18,6 +18,39 @@ class Atoms(NamedTuple):
     probabilities: Floats
 
 
+class European(NamedTuple):
+    """European options on e^X(t) at strikes e^k: per unit of spot, undiscounted, and all of one shape.
+
+    All but `value` and `error` may be None unless Greeks were asked for. NaN marks a derivative that does not exist.
+    """
+
+    value: Floats
+    """E(e^X - e^k)+ for a call and E(e^k - e^X)+ for a put. Never negative."""
+    error: Floats
+    """A bound on the absolute error of `value`."""
+    asset: Floats | None = None
+    """E[e^X; strictly in the money]. With its sign it is the derivative in the spot, unless `atom` is positive."""
+    cash: Floats | None = None
+    """P(strictly in the money)."""
+    density: Floats | None = None
+    """The density of X at k: 0 between atoms, and NaN on an atom, an infinite peak or a jump of the density."""
+    d_growth: Floats | None = None
+    """The derivative in the growth rate κ(1), with the Esscher parameter solved afresh."""
+    d_time: Floats | None = None
+    """The derivative in t at a fixed k. NaN for a process that moves in steps."""
+    d_volatility: Floats | None = None
+    """The derivative in `volatility`, with the Esscher parameter solved afresh. None without that field."""
+    atom: Floats | None = None
+    """P(X = k), to within the rounding of k. It may be None where the law has no atoms."""
+
+
+class Workload(NamedTuple):
+    """A rough forecast of a calculation on one core."""
+
+    seconds: float
+    mebibytes: float = 0.0
+
+
 class Marginal(Protocol):
     """The laws of X(t) for an array of times t > 0. Arguments broadcast against that array."""
 
@@ -34,6 +67,21 @@ class Marginal(Protocol):
         """The least x with cdf(x) >= Φ(score). A normal score keeps its digits in both tails; a level does not."""
 
 
+class EsscherMeasure(NamedTuple):
+    """An Esscher transform, whose density process is exp(h X(t) - cumulant t).
+
+    Under a lattice's `linear` transform, X there stands for the sum of the gross returns.
+    """
+
+    h: float
+    cumulant: float
+    """Per year."""
+    relative_entropy: float
+    """Per year, of the new measure to the old."""
+    process: "Process"
+    """The process under the new measure."""
+
+
 class Process(Protocol):
     """A process with stationary, independent increments, fixed by κ(z) = ln E exp(z X(1))."""
 
@@ -44,6 +92,10 @@ class Process(Protocol):
     @property
     def strip(self) -> tuple[float, float]:
         """The ends of the interval of real z on which κ is finite."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest X(t) / t, which may be infinite."""
 
     @property
     def discrete(self) -> bool:
@@ -69,3 +121,15 @@ class Process(Protocol):
 
     def bridge(self) -> Bridge | None:
         """The law of X(d) given X(T), for the classical processes."""
+
+    def risk_neutral(self, growth: float) -> EsscherMeasure:
+        """The transform with κ(1) = growth, for a growth inside `support`. Call it through `esscher_measure`."""
+
+    def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
+        """Calls (sign 1) and puts (sign -1) under this process as it stands. Call it through `options.european`."""
+
+    def workload(self, horizon: float, dates: int, points: int) -> Workload:
+        """The cost of `european`, or of a marginal's cdf, at `points` values for each of `dates` times to `horizon`.
+
+        A marginal's quantile costs up to four times as much.
+        """

@@ -1,0 +1,23 @@
+"""Models of the log return X(t), where the price is S(0) exp X(t)."""
+
+from app.core.processes.base import Atoms, Marginal, Process
+from app.core.processes.gamma import ShiftedGamma
+from app.core.processes.inverse_gaussian import ShiftedInverseGaussian
+from app.core.processes.poisson import ShiftedPoisson
+from app.core.processes.random_walk import RandomWalk
+from app.core.processes.stepped import Stepped
+from app.core.processes.steps import whole_steps
+from app.core.processes.wiener import Wiener
+
+__all__ = [
+    "Atoms",
+    "Marginal",
+    "Process",
+    "RandomWalk",
+    "ShiftedGamma",
+    "ShiftedInverseGaussian",
+    "ShiftedPoisson",
+    "Stepped",
+    "Wiener",
+    "whole_steps",
+]

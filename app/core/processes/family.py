@@ -1,0 +1,129 @@
+"""What the families of processes share: defaults for the protocol, and checks of their parameters."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.core.errors import InvalidInputError, MissingMomentError, NumericalRangeError
+from app.core.numerics.roots import increasing_root
+from app.core.processes.base import Atoms, EsscherMeasure, Number, Process
+from app.core.processes.bridges import Bridge
+
+LARGEST_SCORE = 37.0
+"""Normal scores are clipped to this, since doubles end soon after Φ(-37) = 6e-300."""
+
+
+class Family(ABC):
+    """A process with κ(z) = trend z + curve(z). By default it has continuous time, no atoms and no bounds."""
+
+    @property
+    @abstractmethod
+    def trend(self) -> float:
+        """The linear term of κ, kept apart because it swamps the rest at large z."""
+
+    @abstractmethod
+    def curve(self, z: NDArray[Number], order: int = 0) -> NDArray[Number]:
+        """κ(z) - trend z, or its derivative of order 1 or 2."""
+
+    @abstractmethod
+    def tilt(self, h: float) -> Self: ...
+
+    @property
+    def step(self) -> float | None:
+        return None
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
+    def discrete(self) -> bool:
+        return False
+
+    @property
+    def singular_drift(self) -> float | None:
+        return self.trend
+
+    def cumulant(self, z: float, order: int = 0) -> float:
+        if order not in (0, 1, 2):
+            raise InvalidInputError(f"The order of a cumulant's derivative is 0, 1 or 2, not {order}.")
+        lower, upper = self.strip
+        with np.errstate(all="ignore"):
+            curve = float(self.curve(np.float64(z), order)) if lower <= z <= upper else math.nan  # type: ignore[arg-type]
+        if math.isnan(curve):
+            return math.copysign(math.inf, z) if order == 1 else math.inf
+        return curve + (self.trend * z, self.trend, 0.0)[order]
+
+    def exponent(self, z: NDArray[Number]) -> NDArray[Number]:
+        return cast("NDArray[Number]", self.trend * z + self.curve(z))
+
+    def atoms(self, time: float) -> Atoms:
+        return Atoms(np.empty(0), np.empty(0))
+
+    def bridge(self) -> Bridge | None:
+        return None
+
+    def _measure(self, h: float, tilted: Process) -> EsscherMeasure:
+        cumulant = self.cumulant(h)
+        return EsscherMeasure(h, cumulant, max(h * tilted.cumulant(0.0, 1) - cumulant, 0.0), tilted)
+
+    def _solve(self, growth_at: Callable[[float], float], growth: float) -> float:
+        """The h at which `growth_at(h)`, a form of κ(h + 1) - κ(h) that does not cancel, equals `growth`."""
+        self._require_wide_strip()
+        lower, upper = self.strip
+        h = increasing_root(lambda h: growth_at(h) - growth, lower, upper - 1)
+        if h is None:
+            raise out_of_reach(growth)
+        return h
+
+    def _require_wide_strip(self) -> None:
+        lower, upper = self.strip
+        if upper - lower <= 1:
+            raise MissingMomentError(
+                f"No Esscher measure exists, for want of a moment: E exp(z X) is finite only for z from {lower:.6g} to "
+                f"{upper:.6g}, and the measure needs it at both h and h + 1. Give the process lighter tails.",
+                field="process",
+            )
+
+    def _require_moment(self, h: float) -> None:
+        lower, upper = self.strip
+        if not lower < h < upper:
+            raise MissingMomentError(
+                f"The process cannot be tilted by h = {h:.6g}: the moment E exp(h X) needs an h between "
+                f"{lower:.6g} and {upper:.6g}."
+            )
+
+
+def out_of_reach(growth: float) -> NumericalRangeError:
+    return NumericalRangeError(
+        f"The Esscher measure for a growth of {growth:.6g} a year (interest_rate less dividend_yield) is so far from "
+        "the process that double precision cannot hold it. Bring the process's mean return nearer to that growth, "
+        "or give it more variance.",
+        field="process",
+    )
+
+
+def require_finite(**parameters: float) -> None:
+    _require(parameters, lambda value: True, "a finite number")
+
+
+def require_positive(**parameters: float) -> None:
+    _require(parameters, lambda value: value > 0, "above 0")
+
+
+def require_not_negative(**parameters: float) -> None:
+    _require(parameters, lambda value: value >= 0, "0 or more")
+
+
+def _require(parameters: dict[str, float], holds: Callable[[float], bool], wanted: str) -> None:
+    for name, value in parameters.items():
+        if not (math.isfinite(value) and holds(value)):
+            raise InvalidInputError(f"The process's {name} must be {wanted}, not {value:.6g}.", field=f"process/{name}")

@@ -1,0 +1,140 @@
+"""The processes that a request can name, and that an answer gives back."""
+
+from dataclasses import fields
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, model_validator
+
+from app.core import processes as core
+from app.models.base import Model
+
+SMALLEST = 1e-8
+MAX_STATES = 1_000
+
+
+def _zero_or_sizeable(value: float) -> float:
+    if 0 < abs(value) < SMALLEST:
+        raise ValueError(f"must be 0, or at least {SMALLEST:g} in size")
+    return value
+
+
+def _sizeable(value: float) -> float:
+    if abs(value) < SMALLEST:
+        raise ValueError(f"must be at least {SMALLEST:g} in size")
+    return value
+
+
+Drift = Annotated[float, Field(ge=-1e4, le=1e4)]
+Volatility = Annotated[float, Field(ge=0, le=10), AfterValidator(_zero_or_sizeable)]
+Positive = Annotated[float, Field(ge=SMALLEST, le=1e10)]
+JumpIntensity = Annotated[float, Field(ge=0, le=1e5), AfterValidator(_zero_or_sizeable)]
+LogStep = Annotated[float, Field(ge=-20, le=20)]
+StepsPerYear = Annotated[float, Field(ge=1e-3, le=1e6)]
+
+
+class _Process(Model):
+    """The fields of a core process, with bounds that keep every calculation inside double precision."""
+
+    family: ClassVar[Any]
+
+    def build(self) -> core.Process:
+        process: core.Process = self.family(**{name: value for name, value in self.__dict__.items() if name != "type"})
+        return process
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.build()
+        return self
+
+
+class WienerModel(_Process):
+    """Brownian motion with drift, as in Black and Scholes."""
+
+    family = core.Wiener
+    type: Literal["wiener"]
+    """The kind of process."""
+    drift: Drift
+    """The mean log return, per year."""
+    volatility: Volatility
+    """The standard deviation of the log return, per √year (0.2 for 20%). Only option prices accept 0."""
+
+
+class ShiftedPoissonModel(_Process):
+    """Jumps of one size at random times, less a steady drift."""
+
+    family = core.ShiftedPoisson
+    type: Literal["shifted_poisson"]
+    """The kind of process."""
+    intensity: Annotated[float, Field(ge=SMALLEST, le=1e8)]
+    """The expected number of jumps per year."""
+    jump: Annotated[LogStep, AfterValidator(_sizeable)]
+    """The change in the log price at each jump, of either sign."""
+    shift: Drift
+    """The fall of the log price between jumps, per year."""
+
+
+class RandomWalkModel(_Process):
+    """The binomial model. Dates must fall on its steps."""
+
+    family = core.RandomWalk
+    type: Literal["random_walk"]
+    """The kind of process."""
+    down: LogStep
+    """The lower of the two log returns, per step."""
+    up: LogStep
+    """The higher of the two log returns, per step."""
+    probability: Annotated[float, Field(ge=1e-12, le=1 - 1e-12)]
+    """The probability of `up` at each step."""
+    steps_per_year: StepsPerYear = 1.0
+    """The number of steps per year."""
+
+
+class ShiftedGammaModel(_Process):
+    """A gamma process less a steady drift."""
+
+    family = core.ShiftedGamma
+    type: Literal["shifted_gamma"]
+    """The kind of process."""
+    shape: Positive
+    """The shape of the gamma law, per year."""
+    rate: Positive
+    """The rate of the gamma law, per unit of log return."""
+    shift: Drift
+    """The drift taken off the log price, per year."""
+
+
+class ShiftedInverseGaussianModel(_Process):
+    """An inverse Gaussian process less a steady drift: κ(z) = a (√b - √(b - z)) - shift z."""
+
+    family = core.ShiftedInverseGaussian
+    type: Literal["shifted_inverse_gaussian"]
+    """The kind of process."""
+    a: Positive
+    """The activity, per year. Before the shift, the mean log return is a / (2 √b) a year."""
+    b: Positive
+    """The rate at which the upper tail decays, per unit of log return."""
+    shift: Drift
+    """The drift taken off the log price, per year."""
+
+
+_Member = WienerModel | ShiftedPoissonModel | RandomWalkModel | ShiftedGammaModel | ShiftedInverseGaussianModel
+ProcessModel = Annotated[_Member, Field(discriminator="type")]
+
+_MODELS = {model.family: model for model in get_args(_Member)}
+
+
+def describe(process: core.Process) -> ProcessModel:
+    """A core process as an answer gives it. A transform may lie outside the bounds on requests, so none are checked."""
+    model = _MODELS[type(process)]
+    (kind,) = get_args(model.model_fields["type"].annotation)
+    values = {field.name: getattr(process, field.name) for field in fields(model.family)}
+    described: ProcessModel = model.model_construct(
+        type=kind, **{name: _plain(value) for name, value in values.items()}
+    )
+    return described
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [float(item) for item in value]
+    return value if isinstance(value, str) else float(value)
