@@ -1,4 +1,4 @@
-PYTHON ?= python3.11
+PYTHON ?= $(shell python3.11 -c 'print("python3.11")' 2>/dev/null || echo python3)
 HOST ?= 127.0.0.1
 PORT ?= 8000
 
@@ -34,3 +34,4 @@ pins:
 	$(COMPILE) pyproject.toml -o requirements/runtime.txt
 	$(COMPILE) pyproject.toml --group dev -c requirements/runtime.txt -o requirements/dev.txt
 	$(COMPILE) pyproject.toml --group bench -c requirements/runtime.txt -o requirements/bench.txt
+	$(COMPILE) --group build -c requirements/dev.txt -o requirements/build.txt

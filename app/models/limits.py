@@ -11,6 +11,7 @@ MAX_GRID = 10_000
 MAX_PERIODS = 1_000
 MAX_TREE_NODES = 100_000
 MAX_BATCH_ITEMS = 1_000
+MAX_BATCH_ANSWER_BYTES = 128 * MEBIBYTE
 
 # Limits on a request's forecast cost, which catch sizes that are each legal but too much together.
 MAX_COST_SECONDS = 120.0

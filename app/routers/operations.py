@@ -1,0 +1,48 @@
+"""Probes and metrics. They never wait for a worker."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from app.models.base import Model
+from app.runtime import problems
+from app.runtime.metrics import Metrics
+from app.runtime.pipeline import Pipeline
+
+
+class Health(Model):
+    """A probe that passed."""
+
+    status: Literal["ok"]
+    """Always ok. A probe that fails answers with a problem."""
+
+
+def router(pipeline: Pipeline, metrics: Metrics) -> APIRouter:
+    routes = APIRouter(tags=["Operations"])
+    problem = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
+
+    @routes.get("/health/live", summary="Whether the server answers", operation_id="health_live")
+    async def live() -> Health:
+        """Restart the replica if this fails."""
+        return Health(status="ok")
+
+    @routes.get(
+        "/health/ready",
+        summary="Whether the replica can calculate",
+        operation_id="health_ready",
+        responses={503: {"description": "No worker can be started.", "content": problem}},
+    )
+    async def ready() -> Health:
+        """Send the replica no requests while this fails. Neither a full queue nor a lost Redis fails it."""
+        if not pipeline.ready:
+            raise problems.ProblemError(problems.Kind.NOT_READY, "This replica has no workers. Its log says why.")
+        return Health(status="ok")
+
+    @routes.get("/metrics", summary="Prometheus metrics", operation_id="metrics", response_class=PlainTextResponse)
+    async def prometheus() -> Response:
+        """Requests, latency, cache, queue and workers, for this replica alone."""
+        return Response(metrics.render(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    return routes

@@ -1,0 +1,107 @@
+"""Receives bodies within the limits, whether or not they declare their length."""
+
+import asyncio
+import hashlib
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+from types import TracebackType
+from typing import Self
+
+from starlette.types import Receive
+
+from app.models.limits import MAX_JSON_BYTES, MEBIBYTE
+from app.runtime.problems import Kind, ProblemError
+
+_SILENCE_SECONDS = 60.0
+# Bodies up to this size are always let in, so that large ones cannot crowd out the cheap requests.
+_ALWAYS_ADMITTED = 64 * 2**10
+_SMALLEST_CHUNK = 4096
+
+
+@dataclass
+class Buffer:
+    """Counts the bytes of bodies and answers that the server holds for requests in flight."""
+
+    capacity: int
+    size: int = 0
+
+
+class Lease:
+    """One request's share of the buffer, returned when the request ends."""
+
+    def __init__(self, buffer: Buffer) -> None:
+        self._buffer = buffer
+        self._size = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        self._buffer.size -= self._size
+
+    def hold(self, size: int) -> None:
+        self._size += size
+        self._buffer.size += size
+
+    def admit(self, size: int) -> None:
+        """Hold `size` more bytes, unless other requests have filled the buffer. One alone always fits."""
+        self.hold(size)
+        if _ALWAYS_ADMITTED < self._size < self._buffer.size > self._buffer.capacity:
+            raise ProblemError(Kind.BUSY, "The service holds as many large requests as it can. Try again shortly.")
+
+
+@dataclass
+class Part:
+    """Bytes as they arrive, up to a limit, with their digest."""
+
+    name: str
+    limit: int
+    advice: str
+    chunks: list[bytes] = field(default_factory=list)
+    digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
+    size: int = 0
+
+    def require_room(self, size: int) -> None:
+        if size > self.limit:
+            detail = f"{self.name} is larger than the limit of {self.limit // MEBIBYTE} MiB. {self.advice}"
+            raise ProblemError(Kind.TOO_LARGE, detail)
+
+    def add(self, chunk: bytes) -> None:
+        self.size += len(chunk)
+        self.require_room(self.size)
+        self.digest.update(chunk)
+        # Joining crumbs keeps a body that is sent byte by byte from costing many times its size.
+        if self.chunks and len(self.chunks[-1]) < _SMALLEST_CHUNK:
+            self.chunks[-1] += chunk
+        else:
+            self.chunks.append(chunk)
+
+
+def json_part(name: str = "The JSON body") -> Part:
+    return Part(name, MAX_JSON_BYTES, "Split it, or send a large portfolio to /v1/options/portfolio/file.")
+
+
+async def stream(receive: Receive, lease: Lease) -> AsyncIterator[bytes]:
+    """The body, piece by piece."""
+    while True:
+        try:
+            async with asyncio.timeout(_SILENCE_SECONDS):
+                message = await receive()
+        except TimeoutError:
+            detail = f"No more of the body came for {_SILENCE_SECONDS:g} seconds. Check its Content-Length."
+            raise ProblemError(Kind.BODY_TIMEOUT, detail) from None
+        if message["type"] != "http.request":
+            raise ProblemError(Kind.UNREADABLE, "The connection closed before the body was complete.")
+        chunk = message.get("body", b"")
+        lease.admit(len(chunk))
+        yield chunk
+        if not message.get("more_body"):
+            return
+
+
+async def receive_json(receive: Receive, declared: int, lease: Lease) -> Part:
+    part = json_part()
+    part.require_room(declared)
+    async for chunk in stream(receive, lease):
+        part.add(chunk)
+    return part

@@ -1,0 +1,203 @@
+"""Worker processes behind a bounded queue.
+
+Cancelling a call kills its worker, which is the only way to stop work inside NumPy. The standard library's pools
+cannot do that. anyio's can, but starts the replacement cold at a later request's expense, and drops idle workers.
+Here a replacement is forked at once from a process that has already imported everything.
+"""
+
+import asyncio
+import contextlib
+import logging
+import multiprocessing
+import os
+import pickle
+import signal
+import socket
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from typing import Any
+
+from app.runtime import worker
+from app.runtime.chunks import Chunks, size_of
+from app.runtime.problems import Kind, ProblemError
+from app.settings import Settings
+
+_CHUNK = 2**20
+_WATCH_SECONDS = 0.5
+_LOST = (asyncio.IncompleteReadError, ConnectionError)
+_context = multiprocessing.get_context("forkserver")
+_log = logging.getLogger("esscher")
+
+
+def preload(modules: Iterable[str]) -> None:
+    """Name the modules that workers need, before the first one starts."""
+    _context.set_forkserver_preload([*sorted(set(modules)), "app.runtime.preload"])
+
+
+class _Worker:
+    """The server's end of one worker process."""
+
+    def __init__(self, pid: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._pid, self._reader, self._writer = pid, reader, writer
+
+    @classmethod
+    async def start(cls, settings: Settings) -> "_Worker":
+        ours, theirs = socket.socketpair()
+        with contextlib.ExitStack() as on_failure, theirs:
+            on_failure.callback(ours.close)
+            arguments = (theirs, settings.worker_memory_bytes, settings.log_level)
+            process = _context.Process(target=worker.serve, args=arguments)
+            await asyncio.to_thread(process.start)
+            reader, writer = await asyncio.open_unix_connection(sock=ours, limit=_CHUNK)
+            on_failure.pop_all()
+        assert process.pid is not None
+        return cls(process.pid, reader, writer)
+
+    @property
+    def alive(self) -> bool:
+        return not (self._reader.at_eof() or self._writer.is_closing())
+
+    async def hand_over(self, job: bytes, payloads: Sequence[Chunks]) -> bool:
+        """Send a job. False means that the worker had died before it, so that another may take it."""
+        try:
+            for frame in ((job,), *payloads):
+                for chunk in (worker.LENGTH.pack(size_of(frame)), *frame):
+                    if not self.alive:
+                        return False
+                    self._writer.write(chunk)
+                    await self._writer.drain()
+            await self._receive()
+        except _LOST:
+            return False
+        return True
+
+    async def outcome(self) -> tuple[worker.Outcome, Chunks]:
+        return pickle.loads(b"".join(await self._receive())), await self._receive()
+
+    def kill(self) -> None:
+        if self.alive:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self._pid, signal.SIGKILL)
+        self._writer.close()
+
+    async def _receive(self) -> Chunks:
+        (size,) = worker.LENGTH.unpack(await self._reader.readexactly(worker.LENGTH.size))
+        return tuple([await self._reader.readexactly(min(_CHUNK, size - at)) for at in range(0, size, _CHUNK)])
+
+
+class Pool:
+    """`size` workers. A call that finds them busy and the queue full is refused at once."""
+
+    def __init__(self, size: int, settings: Settings) -> None:
+        self.size = size
+        self.busy = 0
+        self.restarts = 0
+        self._settings = settings
+        self._calls = 0
+        self._workers: set[_Worker] = set()
+        self._idle: asyncio.Queue[_Worker] = asyncio.Queue()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._failing = False
+
+    @property
+    def alive(self) -> int:
+        return sum(member.alive for member in self._workers)
+
+    @property
+    def waiting(self) -> int:
+        return self._calls - self.busy
+
+    @property
+    def broken(self) -> bool:
+        """Whether there is no worker and none can be started."""
+        return self._failing and not self.alive
+
+    async def start(self) -> None:
+        for _ in range(self.size):
+            self._enlist(await _Worker.start(self._settings))
+        self._in_background(self._watch())
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        while self._workers:
+            self._workers.pop().kill()
+
+    async def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], *payloads: Chunks) -> Any:
+        """`function(*arguments, *payloads)` in a worker. Payloads arrive as bytes, and bytes return as chunks."""
+        if self._calls >= self.size + self._settings.queue_size:
+            detail = f"Every worker is busy and the queue of {self._settings.queue_size} is full. Try again shortly."
+            raise ProblemError(Kind.BUSY, detail)
+        job = pickle.dumps((function, arguments, len(payloads)))
+        self._calls += 1
+        try:
+            while (result := await self._try(await self._idle.get(), job, payloads)) is None:
+                pass
+        finally:
+            self._calls -= 1
+        value, raw = result
+        if isinstance(value, ProblemError):
+            raise value
+        return raw if value is None else value
+
+    async def _try(self, member: _Worker, job: bytes, payloads: Sequence[Chunks]) -> tuple[Any, Chunks] | None:
+        self.busy += 1
+        reusable = False
+        try:
+            if not await member.hand_over(job, payloads):
+                return None
+            outcome, raw = await member.outcome()
+            reusable = not outcome.retire
+            return outcome.value, raw
+        except _LOST:
+            _log.warning("A worker died during a calculation")
+            detail = "The worker process that ran this request ended before it had an answer. Send the request again."
+            raise ProblemError(Kind.WORKER_LOST, detail) from None
+        finally:
+            self.busy -= 1
+            self._release(member, reusable)
+
+    def _enlist(self, member: _Worker) -> None:
+        self._workers.add(member)
+        self._idle.put_nowait(member)
+
+    def _release(self, member: _Worker, reusable: bool) -> None:
+        if reusable:
+            self._idle.put_nowait(member)
+        elif member in self._workers:
+            member.kill()
+            self._workers.remove(member)
+            self.restarts += 1
+            self._in_background(self._replace())
+
+    async def _replace(self) -> None:
+        while True:
+            try:
+                self._enlist(await _Worker.start(self._settings))
+            except (OSError, EOFError):
+                _log.exception("A worker could not be started")
+                self._failing = True
+                await asyncio.sleep(_WATCH_SECONDS)
+            else:
+                self._failing = False
+                return
+
+    async def _watch(self) -> None:
+        """Replace workers that die while idle."""
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            for member in [self._idle.get_nowait() for _ in range(self._idle.qsize())]:
+                self._release(member, member.alive)
+
+    def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+
+class ThreadPool(Pool):
+    """What runs with no workers, for debugging: calls go to threads, which no deadline or memory limit can stop."""
+
+    async def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], *payloads: Chunks) -> Any:
+        value = await asyncio.to_thread(function, *arguments, *map(b"".join, payloads))
+        return (value,) if isinstance(value, bytes) else value
