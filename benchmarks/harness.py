@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Race:
-    """One job, done by Esscher and by a peer. Each side returns its result, which its `error` compares to a reference."""
+    """One job, done by Esscher and by a peer. Each side's error is its result against a reference."""
 
     job: str
     peer_name: str
@@ -42,3 +42,9 @@ def median_seconds(call, budget=1.5, least=3):
         call()
         times.append(time.process_time() - start)
     return statistics.median(times)
+
+
+def side_by_side(ours, peer, rounds=5):
+    """The median times of two calls, taken in turns so that a change in the machine's speed falls on both."""
+    times = [[median_seconds(call, budget=0.3, least=1) for call in (ours, peer)] for _ in range(rounds)]
+    return tuple(statistics.median(side) for side in zip(*times, strict=True))

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 from urllib.parse import parse_qsl
 
 from starlette.exceptions import HTTPException
@@ -93,7 +93,7 @@ class CalculationEndpoint:
             reason = "This route has no chart. " if chosen == "png" else ""
             detail = f"{reason}`format` must be {' or '.join(self._formats)}, but it is {chosen[:80]!r}."
             raise blame(Kind.INVALID, "/format", detail)
-        return Order(self._route, cast(Format, chosen), options)
+        return Order(self._route, chosen, options)
 
 
 class BatchEndpoint(CalculationEndpoint):

@@ -1,0 +1,80 @@
+"""`make bench`: each job beside its peer, then growth, then the service over HTTP. Prints Markdown tables."""
+
+import argparse
+import importlib
+import sys
+import tracemalloc
+
+from benchmarks import service
+from benchmarks.harness import median_seconds, side_by_side
+
+AREAS = ("cashflows", "exact", "options", "smiles", "reinsurance", "files")
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def milliseconds(seconds):
+    return f"{float(f'{1000 * seconds:.3g}'):,g} ms"
+
+
+def run_race(race):
+    """Print one row, and return whether the target is met at the stated accuracy."""
+    ours, peer = side_by_side(race.ours, race.peer)
+    ours /= race.units
+    our_error, peer_error = race.our_error(race.ours()), race.peer_error(race.peer())
+    met = peer / ours >= race.target and our_error <= race.tolerance
+    verdict = f"{race.target:g}" if met else f"{race.target:g}, MISSED"
+    times = milliseconds(ours), milliseconds(peer), f"{peer / ours:.1f}"
+    row(race.job, race.peer_name, *times, verdict, f"{our_error:.0e}", f"{peer_error:.0e}")
+    return met
+
+
+def peak_mebibytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def run_growth(growth):
+    calls = [growth.prepare(size) for size in (growth.size, 10 * growth.size)]
+    small, large = (median_seconds(call) for call in calls)
+    lean, full = (peak_mebibytes(call) for call in calls)
+    sizes = f"{growth.size:,} to {10 * growth.size:,}"
+    row(growth.job, sizes, milliseconds(large), f"{large / small:.1f}", f"{full:.1f} MiB", f"{full / lean:.1f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("only", nargs="*", help=f"some of races, growth and service, or of {', '.join(AREAS)}")
+    only = set(parser.parse_args().only)
+    parts = only & {"races", "growth", "service"} or ({"races", "growth"} if only else {"races", "growth", "service"})
+    areas = [importlib.import_module(f"benchmarks.{area}") for area in AREAS if area in only or not only & set(AREAS)]
+
+    met = []
+    if "races" in parts:
+        heading("Job", "Peer", "Esscher", "Peer", "Times faster", "Target", "Esscher's error", "Peer's error")
+        met += [run_race(race) for area in areas for race in getattr(area, "races", list)()]
+    if "growth" in parts:
+        heading("Job", "Size", "Time at the larger", "Time ratio", "Peak memory at the larger", "Memory ratio")
+        for growth in (growth for area in areas for growth in getattr(area, "growths", list)()):
+            run_growth(growth)
+    if "service" in parts:
+        heading("Over HTTP", "Measured", "Against", "Ratio or limit")
+        for cells, passed in service.measurements():
+            row(*cells[:-1], cells[-1] + ("" if passed else ", MISSED"))
+            met.append(passed)
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
