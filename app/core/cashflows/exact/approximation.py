@@ -1,0 +1,100 @@
+"""One or more runs of the recursion as a law, with errors measured against a coarser one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from app.core.arrays import Floats, floats
+from app.core.cashflows.exact.recursion import Run
+from app.core.cashflows.exact.state import State
+
+# Where a jump in the cdf is too sharp for both grids, they differ by about a quarter of it and miss up to a half.
+_SAFETY = 4.0
+# Two approximations cross, so an error is judged by their largest difference over this many nodes either side.
+_NEIGHBOURS = 24
+_PREMIUM_PROBES = 600
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A weighted sum of the laws of some runs. The weights add up to 1; extrapolation makes some negative."""
+
+    runs: tuple[Run, ...]
+    weights: tuple[float, ...] = (1.0,)
+
+    def _sum(self, function: Callable[[State, Floats], Floats], amounts: Floats) -> Floats:
+        return floats(np.dot(self.weights, [function(run.state, amounts - run.certain) for run in self.runs]))
+
+    def gridded_survival(self, points: Floats) -> Floats:
+        return self._sum(lambda state, x: state.beyond(1, x, x - state.path), points)
+
+    def atomic_survival(self, points: Floats) -> Floats:
+        return self._sum(lambda state, x: state.still * (x < state.path) + state.atoms.survival(x), points)
+
+    def stop_loss(self, retentions: Floats) -> Floats:
+        return self._sum(State.stop_loss, retentions)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """Rising amounts that cover the law and crowd where it is sharp."""
+        return self.runs[-1].state.nodes() + self.runs[-1].certain
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Errors of probabilities and of premiums. Each holds from one of its `edges` to the next, and beyond the ends."""
+
+    probability_edges: Floats
+    probability: Floats
+    premium_edges: Floats
+    premium: Floats
+
+    def of_probability(self, points: Floats) -> Floats:
+        return self.probability[np.maximum(self.probability_edges.searchsorted(points) - 1, 0)]
+
+    def of_premium(self, retentions: Floats) -> Floats:
+        return self.premium[np.maximum(self.premium_edges.searchsorted(retentions) - 1, 0)]
+
+
+def compare(fine: Blend, coarse: Blend, slack: float) -> Errors:
+    """The errors of `fine`, from how far `coarse` is from it. Atoms within `slack` of each other count as one."""
+    nodes = fine.nodes
+    gridded = fine.gridded_survival(nodes) - coarse.gridded_survival(nodes)
+    shifted = nodes + slack * (np.abs(nodes) + np.abs(nodes[nodes.size // 2]))
+    gaps = np.abs(gridded + fine.atomic_survival(shifted) - coarse.atomic_survival(shifted))
+    probes = np.append(nodes[:: nodes.size // _PREMIUM_PROBES + 1], nodes[-1])
+    premium_gaps = np.abs(fine.stop_loss(probes) - coarse.stop_loss(probes))
+    return Errors(nodes, _SAFETY * _nearby_largest(gaps), probes, _SAFETY * _nearby_largest(premium_gaps))
+
+
+def _nearby_largest(values: Floats) -> Floats:
+    return floats(sliding_window_view(np.pad(values, _NEIGHBOURS), 2 * _NEIGHBOURS + 1).max(axis=1))
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """A blend, and the two things that are known about its error."""
+
+    blend: Blend
+    bound: float
+    """A bound on the error of every probability: the sum of what each step left out."""
+    floor: float
+    """The error that comparisons cannot see, from rounding and from the tails that every run cuts off."""
+    comparisons: tuple[Errors, ...] = ()
+    """Measured errors, which add up."""
+
+    def probability_error(self, points: Floats) -> Floats:
+        if not self.comparisons:
+            return np.full(points.shape, self.floor + self.bound)
+        return self.floor + np.minimum(sum(errors.of_probability(points) for errors in self.comparisons), self.bound)
+
+    def premium_error(self, retentions: Floats, scale: float) -> Floats:
+        """A premium is the known mean less an integral of probabilities, over a stretch no longer than `length`."""
+        length = scale + np.abs(retentions)
+        if not self.comparisons:
+            return (self.floor + self.bound) * length
+        measured = sum(errors.of_premium(retentions) for errors in self.comparisons)
+        return floats(self.floor * length + np.minimum(measured, self.bound * length))

@@ -1,0 +1,265 @@
+"""One step of growth on one side of zero: f(y) becomes E f(y - Z), where y is the logarithm of the amount's size.
+
+The function is sampled on a base grid, and again on finer grids wherever a low-pass filter changes it by more than a
+threshold. Each finer layer hands its low frequencies down to the next coarser, and what it keeps is a detail that the
+step cannot carry far. So every layer is convolved by one short FFT, however singular f or Z may be.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.fft import irfft, rfft
+
+from app.core.arrays import EPSILON, Floats
+from app.core.cashflows.exact.increments import Increments
+from app.core.cashflows.exact.profile import EMPTY, Layer, Profile
+from app.core.numerics.bandlimited import (
+    FILTER_REACH,
+    HIGH_PASS,
+    LOW_PASS,
+    MARGIN,
+    PASS,
+    RATIO,
+    coarse_response,
+    refine,
+    smooth_step,
+)
+
+# The high-pass filter, as it acts on a function that is given by its falls from sample to sample.
+_HIGH_PASS_OF_FALLS = np.cumsum(HIGH_PASS[::-1])[-2::-1].copy()
+_SPREAD = FILTER_REACH * RATIO
+_WIDEST_SPACING, _FINEST_SPACING = 0.5, 1e-14
+_RUNGS_PER_OCTAVE = 4
+# An error in a finer layer sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
+_EASING = 2.0
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What one step may leave out, and what it may spend."""
+
+    threshold: float
+    """The size of a detail that the base grid may miss."""
+    negligible: float
+    """The mass of a tail that may be cut off."""
+    samples: int
+    """The most samples in one layer."""
+    depth: int
+    """The most layers of detail."""
+    stagger: float
+    """Shifts the ladder of spacings by this share of a rung, so that two runs share no grid."""
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A function that falls from `mass` at `low` to 0 at `high`, and a further fall by `atom` at y = 0."""
+
+    function: Callable[[Floats], Floats]
+    low: float
+    high: float
+    mass: float
+    atom: float = 0.0
+
+
+class Convolution:
+    """One step on a base grid of about `samples` points. `profile` is the outcome, without what stays in the atom."""
+
+    def __init__(self, tail: Tail, increments: Increments, time: float, allowance: Allowance, samples: float) -> None:
+        self._tail, self._increments, self._time, self._allowance = tail, increments, time, allowance
+        self._reach = increments.reach(time)
+        self._stay = increments.stay(time) if tail.atom else 0.0
+        self.spacing = self._choose_spacing(samples)
+        self.error = 4 * allowance.negligible
+        """The most that the step can have added to the error of any probability."""
+        self.roughness = 0.0
+        """The largest detail that the base grid missed."""
+        self.starved = False
+        """Whether a larger allowance would have resolved more."""
+
+        falls, residuals = self._sample()
+        self.layer_sizes = [layer.values.size for layer in residuals]
+        atom_depth = self._atom_depth() if tail.atom else 0
+        details: list[Layer] = []
+        handed_down = EMPTY
+        for depth in range(max(len(residuals), atom_depth), 0, -1):
+            layer = residuals[depth - 1].plus(handed_down) if depth <= len(residuals) else handed_down
+            handed_down, detail = self._convolve_detail(layer, depth, tail.atom if depth <= atom_depth else 0.0)
+            details.append(detail)
+        if handed_down.values.size:
+            falls = falls.plus(_falls(handed_down))
+        self.profile = Profile(self.spacing, self._convolve_base(falls), details[::-1], allowance.negligible)
+
+    def _choose_spacing(self, samples: float) -> float:
+        """A spacing from a fixed ladder, so that steps can share their multipliers."""
+        low, high = self._tail.low, self._tail.high
+        if self._tail.atom:
+            low, high = min(low, 0.0), max(high, 0.0)
+        width = high - low + self._reach[1] - self._reach[0]
+        least = max(_FINEST_SPACING * max(1e-2, abs(low), abs(high), abs(self._reach[0])), width / samples)
+        rung = math.floor(math.log2(min(least, _WIDEST_SPACING)) * _RUNGS_PER_OCTAVE) + self._allowance.stagger
+        return float(2 ** (rung / _RUNGS_PER_OCTAVE))
+
+    def _threshold(self, depth: int) -> float:
+        return self._allowance.threshold * _EASING**depth
+
+    def _sample(self) -> tuple[Layer, list[Layer]]:
+        """The falls of the function on the base grid, and what each finer grid adds to all coarser ones."""
+        tail = self._tail
+        if not tail.mass:
+            return EMPTY, []
+        start = math.floor(tail.low / self.spacing) - 1
+        values = tail.function(np.arange(start, math.ceil(tail.high / self.spacing) + 2) * self.spacing)
+        values[0], values[-1] = tail.mass, 0.0
+        falls = Layer(start + 1, values[:-1] - values[1:])
+        rough = Layer(falls.start - FILTER_REACH, np.convolve(falls.values, _HIGH_PASS_OF_FALLS))
+        self.roughness = float(np.abs(rough.values).max())
+        if self.roughness <= self._threshold(0):
+            self.error += self.roughness
+            return falls, []
+        sampled = Layer(start, values)
+        cells = self._cells_to_refine(rough, sampled, 0)
+        smooth = Layer(falls.start - FILTER_REACH, np.convolve(falls.values, LOW_PASS))
+        if cells is None:
+            return smooth, []
+        return smooth, self._zoom(_accumulate(smooth), cells, start * self.spacing)
+
+    def _zoom(self, known: Layer, cells: tuple[int, int] | None, floor: float) -> list[Layer]:
+        residuals: list[Layer] = []
+        while cells is not None:
+            depth = len(residuals) + 1
+            first, last = cells
+            y = np.arange(first * RATIO, last * RATIO) * (self.spacing / RATIO**depth)
+            values = self._tail.function(np.maximum(y, floor))
+            residual = values - refine(known.window(first - MARGIN, last + MARGIN), MARGIN, MARGIN + last - first)
+            smooth = Layer(first * RATIO - FILTER_REACH, np.convolve(residual, LOW_PASS))
+            rough = residual - smooth.values[FILTER_REACH:-FILTER_REACH]
+            residuals.append(smooth)
+            known = Layer(first * RATIO, values - rough)
+            # The residual is cut off at the ends of its stretch, which is no detail of the function.
+            cells = self._cells_to_refine(Layer(known.start + MARGIN, rough[MARGIN:-MARGIN]), known, depth)
+        return residuals
+
+    def _cells_to_refine(self, rough: Layer, sampled: Layer, depth: int) -> tuple[int, int] | None:
+        """The stretch that needs a finer grid and can have one. What is left unresolved goes into `error`."""
+        spacing = self.spacing / RATIO**depth
+        # Rounding moves each sample sideways a little. No grid resolves that.
+        jitter = 4 * EPSILON * (max(abs(sampled.start), abs(sampled.end)) + self._drift_in_cells(spacing))
+        threshold = self._threshold(depth) + jitter * float(np.abs(sampled.values[1:] - sampled.values[:-1]).max())
+        self.error += threshold
+        wanted = rough.above(threshold)
+        if not wanted.values.size:
+            return None
+        largest = float(np.abs(wanted.values).max())
+        if depth >= self._allowance.depth or spacing < RATIO * _FINEST_SPACING or jitter > 1e-3:
+            self.error += 4 * largest
+            return None
+        while (wanted.values.size + 8) * RATIO > self._allowance.samples:
+            self.starved = True
+            threshold *= 4
+            wanted = wanted.above(threshold)
+            self.error += 4 * threshold
+        return (wanted.start - 4, wanted.end + 4) if wanted.values.size else None
+
+    def _drift_in_cells(self, spacing: float) -> float:
+        return abs(self._increments.drift) * self._time / spacing
+
+    def _atom_depth(self) -> int:
+        """The layers that the atom needs once the step has spread it."""
+        bandwidth = self._increments.bandwidth(self._time, self._allowance.threshold / self._tail.atom)
+        needed = math.ceil(math.log(max(bandwidth * self.spacing / PASS, 1.0), RATIO))
+        possible = max(min(self._allowance.depth, math.floor(math.log(self.spacing / _FINEST_SPACING, RATIO))), 0)
+        self.error += self._allowance.threshold if needed <= possible else self._tail.atom
+        return min(needed, possible)
+
+    def _convolve_detail(self, layer: Layer, depth: int, atom: float) -> tuple[Layer, Layer]:
+        """The layer's low frequencies on the next coarser grid, and the rest of it after the step."""
+        spacing, threshold = self.spacing / RATIO**depth, self._threshold(depth) / 8
+        layer = layer.above(threshold / 8)
+        ends = [layer.start, layer.end] if layer.values.size else []
+        if atom:
+            ends += [0, 1]
+        if not ends:
+            return EMPTY, EMPTY
+        start = (min(ends) - _SPREAD) // RATIO * RATIO
+        length = max(ends) + _SPREAD - start
+
+        surviving = (atom + float(np.abs(layer.values).max(initial=0.0))) * self._increments.gain(self._time, spacing)
+        shift, travel = 0, 0
+        if surviving > threshold:
+            low, high = self._increments.detail_reach(self._time, spacing)
+            shift = min(math.floor(low / spacing), 0) if self._stay else math.floor(low / spacing)
+            travel = max(math.ceil(high / spacing), 0 if self._stay else shift) - shift
+            if travel > 2 * self._allowance.samples:
+                self.starved, self.error = True, self.error + 2 * surviving
+                surviving, travel = 0.0, 0
+        self.error += 2 * threshold
+
+        size = _fft_size(length + travel)
+        spectrum = rfft(_placed(layer, start, size))
+        low_part = spectrum * coarse_response(size)
+        coarse = irfft(low_part[: size // RATIO // 2 + 1], size // RATIO) / RATIO
+        handed_down = Layer(start // RATIO, coarse[: length // RATIO + 1]) if layer.values.size else EMPTY
+        if surviving <= threshold:
+            return handed_down, EMPTY
+        multiplier = self._increments.multiplier(self._time, spacing, size)
+        spectrum = (spectrum - low_part) * multiplier
+        if atom:
+            spectrum += atom * (multiplier - self._stay) * rfft(_placed(_atom_layers()[1], start, size))
+        return handed_down, _unwrapped(irfft(spectrum, size), start, shift).above(threshold)
+
+    def _convolve_base(self, falls: Layer) -> Layer:
+        atom, step = self._tail.atom, _atom_layers()[0]
+        if atom:
+            falls = falls.plus(Layer(step.start, atom * step.values))
+        # Interpolation between samples reaches a little further than the step itself.
+        shift = math.floor(self._reach[0] / self.spacing) - 4
+        size = _fft_size(falls.values.size + math.ceil(self._reach[1] / self.spacing) + 4 - shift)
+        spectrum = rfft(falls.values, size)
+        spectrum *= self._increments.multiplier(self._time, self.spacing, size)
+        falls = _unwrapped(irfft(spectrum, size), falls.start, shift)
+        if self._stay:
+            falls = falls.plus(Layer(step.start, -atom * self._stay * step.values))
+        return _accumulate(falls)
+
+
+@cache
+def _atom_layers() -> tuple[Layer, Layer]:
+    """A unit fall at y = 0: its falls on the base grid, and the detail that every finer grid adds."""
+    step = smooth_step()
+    coarse = step[::RATIO]
+    fine = np.concatenate([np.ones(_SPREAD - FILTER_REACH), coarse, np.zeros(_SPREAD - FILTER_REACH)])
+    return Layer(1 - FILTER_REACH, coarse[:-1] - coarse[1:]), Layer(-_SPREAD, fine - step)
+
+
+def _falls(layer: Layer) -> Layer:
+    """Sample i of the outcome is f(i - 1) - f(i)."""
+    return Layer(layer.start, np.convolve(layer.values, (-1.0, 1.0)))
+
+
+def _accumulate(falls: Layer) -> Layer:
+    """The function that has these falls and ends at 0. Adding up from that end keeps the upper tail's digits."""
+    values = np.zeros(falls.values.size + 1)
+    falls.values[::-1].cumsum(out=values[-2::-1])
+    return Layer(falls.start - 1, values)
+
+
+def _placed(layer: Layer, start: int, size: int) -> Floats:
+    values = np.zeros(size)
+    values[layer.start - start :][: layer.values.size] = layer.values
+    return values
+
+
+def _unwrapped(values: Floats, start: int, shift: int) -> Layer:
+    """The period of a circular convolution that begins `shift` samples after its input did."""
+    cut = shift % values.size
+    return Layer(start + shift, np.concatenate([values[cut:], values[:cut]]))
+
+
+def _fft_size(least: int) -> int:
+    """The next of 4, 5, 6 or 8 times a power of two: few enough sizes to cache, and all divisible by 2 RATIO."""
+    unit = max(1 << max(least.bit_length() - 3, 0), 2 * RATIO)
+    count = -(-least // unit)
+    return unit * (8 if count == 7 else count)

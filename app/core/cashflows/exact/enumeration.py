@@ -1,0 +1,47 @@
+"""Steps of a process that is made of atoms, taken atom by atom."""
+
+import numpy as np
+
+from app.core.arrays import EPSILON
+from app.core.cashflows.exact.state import NO_MASS, Masses
+from app.core.processes.base import Atoms
+
+# Once no atom is heavier than this, listing them gains nothing over a grid.
+_LIGHT = 1e-9
+_DUST = 1e-19
+
+
+def split_atoms(atoms: Masses, most: int) -> tuple[Masses, Masses]:
+    """The atoms that stay listed, at most `most` of them, and those that go onto the grids."""
+    masses = atoms.probabilities
+    if masses.size <= most:
+        return atoms, NO_MASS
+    heavy = masses > max(float(np.partition(masses, masses.size - most - 1)[masses.size - most - 1]), _LIGHT)
+    return Masses(atoms.values[heavy], masses[heavy]), Masses(atoms.values[~heavy], masses[~heavy])
+
+
+def grow_atoms(atoms: Masses, amount: float, factors: Atoms, flow: float, no_jump: float) -> tuple[Masses, Masses]:
+    """The atoms of (A + amount) times a factor, and the mass that is atoms no more.
+
+    `flow` is what a stream pays during the step. A jump then lifts a share of it that depends on the time of the jump,
+    which is uniform. So only the factor `no_jump` leads to atoms, and any other spreads its mass over a stretch.
+    """
+    sums = atoms.values + amount
+    sums[np.abs(sums) <= 8 * EPSILON * abs(amount)] = 0.0
+    values = np.outer(factors.values, sums).ravel()
+    masses = np.outer(factors.probabilities, atoms.probabilities).ravel()
+    (order,) = (masses > _DUST).nonzero()
+    order = order[np.argsort(values[order], kind="stable")]
+    values, masses = values[order], masses[order]
+    if not flow:
+        return _merged(Masses(values, masses)), NO_MASS
+    lifts = np.abs(factors.values - no_jump)[order // sums.size]
+    jumped = lifts > 1e-12 * no_jump
+    spread = Masses(values[jumped], masses[jumped], abs(flow) / 2 * lifts[jumped])
+    return Masses(values[~jumped], masses[~jumped]), spread
+
+
+def _merged(atoms: Masses) -> Masses:
+    values = atoms.values
+    (firsts,) = (np.diff(values, prepend=-np.inf) > 4 * EPSILON * np.abs(values)).nonzero()
+    return atoms if firsts.size == values.size else Masses(values[firsts], np.add.reduceat(atoms.probabilities, firsts))

@@ -1,0 +1,151 @@
+"""What the recursion needs to know of a step, all of it read from the process's exponent."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from scipy.special import erfc
+
+from app.core.arrays import Complexes, Floats, floats
+from app.core.errors import LimitError
+from app.core.numerics.bandlimited import PASS, RATIO, STOP
+from app.core.processes.base import Atoms, Process
+
+_T = TypeVar("_T")
+
+# Mass past a step's reach, as a logarithm: 1e-14 for the whole law, and 1e-11 of a detail.
+_LOG_TAIL, _LOG_DETAIL_TAIL = 32.0, 25.0
+_FREQUENCIES = np.geomspace(1e-2, 1e16, 1_800)
+_TILTS = np.geomspace(1e-6, 1e16, 150)
+_NEAR_END = 1 - 0.5 ** np.arange(1.0, 9.0)
+_BAND = np.geomspace(PASS / RATIO, STOP, 32)
+_BAND_TILTS = PASS / RATIO * 0.5 ** np.arange(14.0)
+_MOST_CACHED = 2_000_000
+
+
+class Increments:
+    """Z(t) = sign X(t) - drift t, the noise around a reference path that grows at the rate `drift`.
+
+    The reference is the path with no jumps where there is one, so that the law's singular point stays at Z = 0.
+    """
+
+    def __init__(self, process: Process, sign: int, horizon: float) -> None:
+        self.process, self.sign = process, sign
+        mean, singular = process.cumulant(0.0, 1), process.singular_drift
+        # A path with no jumps that is this far from the mean carries no mass, and could overflow.
+        self._follows_singularity = singular is not None and abs(singular - mean) * horizon < 100
+        self.drift = sign * (singular if singular is not None and self._follows_singularity else mean)
+        self._cache: dict[Hashable, Any] = {}
+        self._cached_numbers = 0
+
+    def _remember(self, key: Hashable, size: int, compute: Callable[[], _T]) -> _T:
+        if key not in self._cache:
+            if self._cached_numbers > _MOST_CACHED:
+                self._cache, self._cached_numbers = {}, 0
+            self._cached_numbers += size + 20
+            self._cache[key] = compute()
+        return cast("_T", self._cache[key])
+
+    def _exponent(self, z: Complexes) -> Complexes:
+        with np.errstate(all="ignore"):
+            return self.process.exponent(self.sign * z) - self.drift * z
+
+    def _growth(self, z: Complexes) -> Floats:
+        """ln |E exp(z Z(1))|, huge where it overflows."""
+        growth = self._exponent(z).real
+        return np.where(np.isfinite(growth), np.minimum(growth, 1e200), 1e200)
+
+    @cached_property
+    def _chernoff(self) -> list[tuple[Floats, Floats]]:
+        """For the lower tail and the upper: tilts inside the strip, and the cumulant at each."""
+        tables = []
+        for side, end in zip((-1, 1), sorted(self.sign * end for end in self.process.strip), strict=True):
+            tilts = _TILTS if math.isinf(end) else np.append(_TILTS[_TILTS < abs(end) / 2], abs(end) * _NEAR_END)
+            tables.append((tilts, self._growth(side * tilts + 0j)))
+        return tables
+
+    def reach(self, time: float) -> tuple[float, float]:
+        """The range of Z(time), by Chernoff's bound."""
+        return self._remember(("reach", time), 0, lambda: _bounds(self._chernoff, time, _LOG_TAIL))
+
+    def detail_reach(self, time: float, spacing: float) -> tuple[float, float]:
+        """How far a step carries a detail on a grid of that spacing.
+
+        A jump of smooth density wipes a detail out, so it travels far less than the law spreads. Chernoff's bound
+        shows this when it is taken along the detail's own frequencies, where the exponent continues past the strip.
+        """
+
+        def tables() -> list[tuple[Floats, Floats]]:
+            tilts, frequencies = _BAND_TILTS / spacing, 1j * _BAND / spacing
+            return [(tilts, self._growth(side * tilts[:, None] + frequencies).max(axis=1)) for side in (-1, 1)]
+
+        def narrowed() -> tuple[float, float]:
+            low, high = _bounds(self._remember(("band", spacing), 60, tables), time, _LOG_DETAIL_TAIL)
+            least, most = self.reach(time)
+            return max(low, least), max(min(high, most), low, least)
+
+        return self.reach(time) if self.process.discrete else self._remember(("detail", time, spacing), 0, narrowed)
+
+    @cached_property
+    def _spectrum(self) -> Complexes:
+        return self._exponent(1j * _FREQUENCIES)
+
+    @cached_property
+    def _least_damping(self) -> Floats:
+        return np.minimum(np.maximum.accumulate(self._spectrum.real[::-1])[::-1], 0.0)
+
+    def gain(self, time: float, spacing: float) -> float:
+        """The largest share of a detail on a grid of that spacing that outlasts a step."""
+        lowest = max(int(_FREQUENCIES.searchsorted(PASS / RATIO / spacing)) - 1, 0)
+        return math.exp(time * self._least_damping[lowest])
+
+    def bandwidth(self, time: float, threshold: float) -> float:
+        """The frequency past which the transform of the continuous part of Z(time) stays below `threshold`."""
+        stay = self.stay(time)
+        size = np.abs(np.exp(time * self._spectrum) - stay) if stay else np.exp(time * self._least_damping)
+        rounding = 1e-15 * stay * abs(self.drift) * time * _FREQUENCIES
+        return float(_FREQUENCIES[size > threshold + rounding].max(initial=0.0))
+
+    def multiplier(self, time: float, spacing: float, size: int) -> Complexes:
+        """E exp(-iω Z(time)) at the frequencies of a real FFT, faded out where a layer holds only rounding noise."""
+
+        def table() -> tuple[Complexes, Floats]:
+            angles = np.arange(size // 2 + 1) * (2 * math.pi / size)
+            fade = erfc((angles - (STOP + math.pi) / 2) * (9 / (math.pi - STOP))) / 2
+            fade[0] = 1.0
+            exponent = self._exponent(angles * (-1j / spacing))
+            exponent[0] = 0.0
+            return exponent, fade
+
+        def product() -> Complexes:
+            exponent, fade = self._remember(("exponent", spacing, size), size, table)
+            return np.exp(time * exponent) * fade
+
+        return self._remember(("multiplier", time, spacing, size), size, product)
+
+    def stay(self, time: float) -> float:
+        """P(Z(time) = 0) for a process that is otherwise continuous."""
+        if not self._follows_singularity or self.process.discrete:
+            return 0.0
+        return self._remember(("stay", time), 0, lambda: float(self.process.atoms(time).probabilities.sum()))
+
+    def factors(self, time: float) -> Atoms | None:
+        """The atoms of exp(sign X(time)) for a process of atoms alone, or None where they are too many to list."""
+
+        def listed() -> Atoms | None:
+            try:
+                values, probabilities = self.process.atoms(time)
+            except LimitError:
+                return None
+            kept = probabilities > 1e-17
+            self._cached_numbers += int(kept.sum())
+            return Atoms(floats(np.exp(self.sign * values[kept])), probabilities[kept] / probabilities[kept].sum())
+
+        return self._remember(("factors", time), 0, listed)
+
+
+def _bounds(tables: list[tuple[Floats, Floats]], time: float, log_tail: float) -> tuple[float, float]:
+    below, above = (float(((time * growth + log_tail) / tilts).min()) for tilts, growth in tables)
+    return -below, above

@@ -1,0 +1,167 @@
+"""The true law of a cash flow's value, refined until each value that is asked for meets its accuracy."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Estimate, Floats, floats
+from app.core.atomic import AtomicLaw, Constant
+from app.core.cashflows.exact.approximation import Approximation
+from app.core.cashflows.exact.increments import Increments
+from app.core.cashflows.exact.refinement import refine_payments, refine_streams, rounding
+from app.core.cashflows.terms import Terms
+from app.core.law import Accuracy, Law
+
+_ACCURACY, _STREAM_ACCURACY = 1e-6, 1e-5
+_OUTER_QUANTILE_ACCURACY = 5e-4
+_BISECTIONS = 48
+_NOISE = 1e-9
+
+
+def exact_law(terms: Terms) -> Law:
+    """The law of the amount that `terms` describes."""
+    if terms.certain:
+        return Constant(terms.constant)
+    share = _STREAM_ACCURACY if terms.streams else _ACCURACY
+    accuracy = Accuracy(share, share * terms.scale)
+    increments = Increments(terms.process, terms.sign, terms.reach)
+    refinements = (refine_streams if terms.streams else refine_payments)(terms, increments)
+    first = next(refinements)
+    state = first.blend.runs[-1].state
+    if not terms.streams and not state.sides and state.atoms.values.size:
+        values, masses = state.atoms.values + terms.constant, state.atoms.probabilities
+        # Atoms too light to list can still carry the mean, and then the premiums must come from the known mean.
+        if abs(float(values @ masses) - terms.mean) < 1e-10 * terms.scale and terms.stdev is not None:
+            sizes = _cancelling(terms, increments)
+            return AtomicLaw(values, masses, accuracy, mean=terms.mean, stdev=terms.stdev, sizes=sizes)
+    return RecursiveLaw(terms, increments, accuracy, itertools.chain([first], refinements))
+
+
+def _cancelling(terms: Terms, increments: Increments) -> float:
+    """The size of the sums whose rounding errors an amount near zero inherits."""
+    signs = np.sign(terms.means)
+    if signs.min() == signs.max():
+        return abs(terms.constant)
+    durations = np.concatenate([terms.durations, [stream.start for stream in terms.streams]])
+    typical = np.abs(terms.means) * np.exp(np.minimum((increments.drift - terms.growth) * durations, 0.0))
+    return abs(terms.constant) + float(typical.sum())
+
+
+class RecursiveLaw:
+    """A law on grids. It works with A = V - constant, and keeps the best approximation that it has needed so far."""
+
+    def __init__(
+        self, terms: Terms, increments: Increments, accuracy: Accuracy, refinements: Iterator[Approximation]
+    ) -> None:
+        self.mean, self.stdev, self.accuracy = terms.mean, terms.stdev, accuracy
+        self.limitation = _limitation(terms)
+        self._terms, self._refinements = terms, refinements
+        self._current = next(refinements)
+        self._scale = float(np.abs(terms.means).sum())
+        self._rounding = rounding(terms.amounts.size + 256 * bool(terms.streams), increments, terms.reach)
+        self._cancelling = _cancelling(terms, increments)
+
+    def _refined(self, evaluate: Callable[[], Estimate], aim: Callable[[Floats], Floats | float]) -> Estimate:
+        while True:
+            estimate = evaluate()
+            if (estimate.error <= aim(estimate.value)).all():
+                return estimate
+            better = next(self._refinements, None)
+            if better is None:
+                return estimate
+            self._current = better
+
+    def _slack(self, amounts: Floats) -> Floats:
+        return self._rounding * (np.abs(amounts) + self._cancelling)
+
+    def _above(self, amounts: Floats) -> Floats:
+        blend = self._current.blend
+        return blend.gridded_survival(amounts) + blend.atomic_survival(amounts)
+
+    def _survival(self, amounts: Floats) -> Estimate:
+        blend, slack = self._current.blend, self._slack(amounts)
+        around = np.concatenate([amounts - slack, amounts, amounts + slack])
+        left, middle, right = blend.gridded_survival(around).reshape(3, -1)
+        # A point within rounding of an atom counts as on it. Elsewhere, rounding is an error like any other.
+        value = middle + blend.atomic_survival(amounts + slack)
+        error = self._current.probability_error(amounts) + np.abs(left - middle) + np.abs(right - middle)
+        value = np.where(amounts < blend.nodes[0] - slack, 1.0, np.where(amounts > blend.nodes[-1], 0.0, value))
+        return Estimate(np.clip(value, 0.0, 1.0), np.minimum(error, 1.0))
+
+    def _amounts(self, points: Floats) -> Floats:
+        """Points as values of A, drawn in from where arithmetic on them would overflow."""
+        return floats(np.clip(points, -1e300, 1e300) - self._terms.constant)
+
+    def survival(self, points: Floats) -> Estimate:
+        amounts = self._amounts(points)
+        value, error = self._refined(lambda: self._survival(amounts), lambda _: self.accuracy.probability)
+        # Where the cdf is flat, rounding noise would make it dip.
+        order = np.argsort(points)
+        rise = np.empty(points.size)
+        rise[order] = value[order] - np.minimum.accumulate(value[order])
+        rise[rise > _NOISE] = 0.0
+        return Estimate(value - rise, error + rise)
+
+    def cdf(self, points: Floats) -> Estimate:
+        value, error = self.survival(points)
+        return Estimate(1 - value, error)
+
+    def stop_loss(self, retentions: Floats) -> Estimate:
+        return self._refined(lambda: self._stop_loss(retentions), lambda value: self.accuracy.stop_loss + 1e-14 * value)
+
+    def _stop_loss(self, retentions: Floats) -> Estimate:
+        current, mean = self._current, self.mean - self._terms.constant
+        low, high = current.blend.nodes[[0, -1]].tolist()
+        amounts = self._amounts(retentions)
+        inside = np.clip(amounts, low, high)
+        premiums = current.blend.stop_loss(np.append(inside, (low, high)))
+        # The known mean shows what the tails beyond the grids carry. A negative amount there is an error.
+        beyond = np.where(amounts > high, premiums[-1], premiums[-2] - (mean - low))
+        error = current.premium_error(inside, self._scale)
+        error += np.minimum(current.floor * np.abs(amounts - inside), np.abs(beyond) + error)
+        value = premiums[:-2] + np.maximum(self._terms.constant + low - retentions, 0.0) * (amounts < low)
+        possible = np.maximum(value, np.maximum(self.mean - retentions, 0.0))
+        error = np.maximum(error, possible - value) + 4 * EPSILON * (possible + abs(self._terms.constant))
+        return Estimate(possible, error)
+
+    def quantile(self, levels: Floats) -> Estimate:
+        central = (levels >= 0.001) & (levels <= 0.999)
+        share = np.where(central, self.accuracy.quantile, _OUTER_QUANTILE_ACCURACY)
+        return self._refined(lambda: self._quantile(levels), lambda q: share * np.maximum(np.abs(q), self.stdev or 0.0))
+
+    def _quantile(self, levels: Floats) -> Estimate:
+        """Invert the cdf, and the two curves between which the true cdf lies."""
+        current = self._current
+        nodes = current.blend.nodes
+        above, doubt = self._above(nodes), current.probability_error(nodes)
+        tails, sides = np.tile(1 - levels, 3), np.repeat([0.0, -1.0, 1.0], levels.size)
+        # The last node that is surely below the quantile and the first that is surely above, however rough between.
+        surely_below = np.maximum.accumulate((above - doubt)[::-1])[::-1]
+        curves = (np.minimum.accumulate(above), surely_below, np.minimum.accumulate(above + doubt))
+        index = np.concatenate([(-curve).searchsorted(levels - 1) for curve in curves])
+        low, high = nodes[np.maximum(index - 1, 0)], nodes[np.minimum(index, nodes.size - 1)]
+        margin = sides * np.maximum(doubt[np.maximum(index - 1, 0)], doubt[np.minimum(index, nodes.size - 1)])
+        for _ in range(_BISECTIONS):
+            middle = low / 2 + high / 2
+            reached = self._above(middle) + margin <= tails
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        value, most = high[: levels.size], high[2 * levels.size :]
+        least = low[levels.size : 2 * levels.size]
+        # A level within the error of 0 or 1 is off the grids, where only Markov's inequality speaks.
+        signs = np.sign(self._terms.means)
+        with np.errstate(over="ignore"):
+            lowest = np.maximum(-self._scale / levels, -1e300) if signs.min() < 0 else 0.0
+        highest = self._scale / (1 - levels) if signs.max() > 0 else 0.0
+        least = np.where(levels <= doubt[0], np.minimum(least, lowest), least)
+        most = np.where(1 - levels <= doubt[-1], np.maximum(most, highest), most)
+        error = np.maximum(np.abs(value - least), np.abs(most - value)) + self._slack(value)
+        return Estimate(value + self._terms.constant, error)
+
+
+def _limitation(terms: Terms) -> str:
+    if terms.streams:
+        return "Streams are the limit of ever finer payments, which is slow to settle at a kink or far out in a tail."
+    if terms.process.discrete:
+        return "The law has too many atoms to list, so the lighter ones were spread over a grid."
+    return "The value lies where the law is too steep, or its tail too thin, for the finest grid that the work allows."
