@@ -1,0 +1,31 @@
+"""From a user's file to the fragment of a request."""
+
+from app.files.cashflows import read_cashflows
+from app.files.claims import read_claims
+from app.files.mortality import read_mortality
+from app.models.files import (
+    CashflowsFileAnswer,
+    CashflowsFileRequest,
+    ClaimsFileAnswer,
+    ClaimsFileRequest,
+    MortalityFileAnswer,
+    MortalityFileRequest,
+    MortalityFragment,
+    SeverityFragment,
+)
+
+
+def mortality_table(request: MortalityFileRequest, data: bytes) -> MortalityFileAnswer:
+    table = read_mortality(data, request)
+    mortality = MortalityFragment(type="table", first_age=table.first_age, rates=table.rates)
+    return MortalityFileAnswer(mortality=mortality, notes=table.notes, warnings=table.warnings)
+
+
+def cashflows(request: CashflowsFileRequest, data: bytes) -> CashflowsFileAnswer:
+    return CashflowsFileAnswer(**read_cashflows(data, request)._asdict())
+
+
+def claims(request: ClaimsFileRequest, data: bytes) -> ClaimsFileAnswer:
+    listed = read_claims(data, request)
+    severity = SeverityFragment(type="discrete", values=listed.values, probabilities=listed.probabilities)
+    return ClaimsFileAnswer(severity=severity, notes=listed.notes, warnings=listed.warnings)

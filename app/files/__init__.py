@@ -1,0 +1,1 @@
+"""Readers of users' files. `table.read_table` is the one way from bytes to columns."""

@@ -1,0 +1,100 @@
+"""A schedule of payments, by time or by date."""
+
+import math
+from collections import defaultdict
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import InvalidInputError, LimitError
+from app.files.dates import DAY_COUNTS, read_dates
+from app.files.header import Layout
+from app.files.numbers import read_numbers, require, require_within
+from app.files.table import Table, open_grids, read_table
+from app.files.totals import data_rows
+from app.models.files import MAX_ROWS, CashflowsFileRequest
+from app.models.limits import MAX_PAYMENT_DATES
+
+MAX_YEARS = 1000.0
+MAX_AMOUNT = 1e15
+
+_LAYOUT = Layout(
+    names={
+        "time": ("times", "t", "year", "years", "term", "time in years"),
+        "date": ("dates", "payment date", "due date", "value date", "datum"),
+        "amount": ("amounts", "cash flow", "cash flows", "net cash flow", "cf", "payment", "payments", "value"),
+    },
+    required=(("time", "date"), ("amount",)),
+    max_rows=MAX_ROWS,
+    choosable="amount",
+)
+
+
+class Schedule(NamedTuple):
+    times: list[float]
+    amounts: list[float]
+    notes: list[str]
+    warnings: list[str]
+
+
+def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
+    table = read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column))
+    by_date = "date" in table.columns and (options.valuation_date is not None or "time" not in table.columns)
+    key = "date" if by_date else "time"
+    if "time" in table.columns and "date" in table.columns:
+        table.notes.append(f"The file has times and dates. The {key}s were read: valuation_date chooses the dates.")
+    elif options.valuation_date is not None and not by_date:
+        table.notes.append("The file has times and no dates, so valuation_date was not used.")
+    numbers = read_numbers(table, ["amount"] if by_date else ["time", "amount"], options.decimal)
+    times, amounts = _years_to_dates(table, options) if by_date else numbers["time"], numbers["amount"]
+    kept = data_rows(table, amounts, times, options.totals)
+    require(table, key, times, kept)
+    require(table, "amount", amounts, kept)
+    early = f"is before the valuation date, {options.valuation_date}" if by_date else "is a negative time"
+    for index in np.flatnonzero(kept & (times < 0)).tolist():
+        table.blame(key, index, f"{early}. Delete the payments that are past.")
+    advice = "Times are years from now, not calendar years."
+    require_within(table, key, np.where(kept, times, 0), (0, MAX_YEARS), advice)
+    require_within(table, "amount", np.where(kept, amounts, 0), (-MAX_AMOUNT, MAX_AMOUNT), "Use a larger unit.")
+    table.refuse_faults()
+    times, amounts = times[kept], amounts[kept]
+    table.notes.append(
+        f"Read {amounts.size:,} payments from time {times.min():g} to {times.max():g}, "
+        f"which add up to {math.fsum(amounts):,.12g}."
+    )
+    if amounts.size > MAX_PAYMENT_DATES:
+        table.notes.append(f"Payments were netted by date, to stay within {MAX_PAYMENT_DATES:,} entries.")
+        return Schedule(*_netted(times, amounts), table.notes, table.warnings)
+    return Schedule(times.tolist(), amounts.tolist(), table.notes, table.warnings)
+
+
+def _years_to_dates(table: Table, options: CashflowsFileRequest) -> Floats:
+    start = options.valuation_date
+    if start is None:
+        raise InvalidInputError(
+            "The file gives dates, so set valuation_date, the date of time 0, as in valuation_date=2027-01-01.",
+            "valuation_date",
+        )
+    days = read_dates(table, "date", options.date_order)
+    count = DAY_COUNTS[options.day_count]
+    years: dict[date | None, float] = {None: math.nan}
+    # Under 30/360 the 30th is no earlier than the 31st, so the calendar decides what is past.
+    years |= {day: count(start, day) if day >= start else -1.0 for day in set(days) if day}
+    table.notes.append(f"Times are years from {start.isoformat()} under the day count {options.day_count}.")
+    return np.array([years[day] for day in days])
+
+
+def _netted(times: Floats, amounts: Floats) -> tuple[list[float], list[float]]:
+    by_time = defaultdict(list)
+    for time, amount in zip(times.tolist(), amounts.tolist(), strict=True):
+        by_time[time].append(amount)
+    if len(by_time) > MAX_PAYMENT_DATES:
+        raise LimitError(
+            f"The file has {len(by_time):,} payment dates, past the limit of {MAX_PAYMENT_DATES:,}. "
+            "Group the payments by week or month.",
+            "file",
+        )
+    ordered = sorted(by_time)
+    return ordered, [math.fsum(by_time[time]) for time in ordered]

@@ -1,0 +1,43 @@
+"""Rows of text cells: what a CSV file and a worksheet have in common."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+STORED = "\ufdd0"
+"""Marks a cell that a workbook stores as a number, so that its point is beyond doubt. It is not a character of text."""
+
+MAX_LINES = 3_000_000
+"""Of any file, empty ones included."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to see a file as rows: a sheet of a workbook, or text split at one separator."""
+
+    rows: Callable[[], Iterator[list[str]]]
+    """Starts again from the top. Empty rows are kept, so that the nth is the one a spreadsheet numbers n."""
+    sheet: str | None = None
+    separator: str | None = None
+    """Of a text file: "" where each line is one cell, and " " where runs of spaces part the cells."""
+    notes: tuple[str, ...] = ()
+
+
+def cell_name(row: int, position: int) -> str:
+    """The name a spreadsheet gives to a cell, such as B7. Rows count from 1 and positions from 0."""
+    letters = ""
+    while position >= 0:
+        letters = chr(ord("A") + position % 26) + letters
+        position = position // 26 - 1
+    return f"{letters}{row}"
+
+
+def shown(text: str, most: int = 60) -> str:
+    """A user's text, quoted and cut to fit in a message."""
+    text = " ".join(text.replace(STORED, "").split())
+    return f'"{text}"' if len(text) <= most else f'"{text[:most]}…"'
+
+
+def listed(items: list[str], most: int = 12) -> str:
+    """The first few items, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more

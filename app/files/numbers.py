@@ -1,0 +1,169 @@
+"""Columns of numbers. One decimal mark holds for the whole file, and the file's own numbers must prove which."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from app.core.arrays import Booleans, Floats
+from app.core.errors import InvalidInputError
+from app.files.grid import listed, shown
+from app.files.header import split_unit
+from app.files.spelling import Mark, spell
+from app.files.table import JOINT, Table
+
+MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
+"""The values of the option `decimal`."""
+
+_BLOCK_CELLS = 512
+_ENOUGH_VOTES = 1_000
+_PLAIN = {mark: re.compile(f"[-+0-9eE {mark}{JOINT}]*") for mark in ".,"}
+_UNIT_POWERS = {
+    -2: re.compile(r"(in )?(%|per ?cent|pct)( p\.?a\.?| per year| a year)?"),
+    -3: re.compile(r"(in )?(‰|per[ _]?(mille|thousand|1[, ]?000))"),
+    -4: re.compile(r"(in )?(bps?|basis points)"),
+}
+_OTHER_SCALES = re.compile(
+    r"00|10\^|%|‰|thousand|illion|tsd|mio|month|week|day|quarter|(?<![a-z])([kmt](eur|usd|gbp|chf)?|mn|mm|bn)(?![a-z])"
+)
+_CURRENCY_CODES = {"€": "EUR", "£": "GBP", "US$": "USD", "$": "USD"}
+
+
+def read_numbers(
+    table: Table, names: Iterable[str], decimal: str | None, gaps: tuple[str, ...] = ()
+) -> dict[str, Floats]:
+    """The named columns that the table has. An empty cell or one of `gaps` is NaN; so is a bad one, with a fault."""
+    names = [name for name in names if name in table.columns]
+    mark = MARKS.get(decimal) or _prove_mark(table, names)
+    if mark == ",":
+        table.notes.append("Numbers were read with a decimal comma.")
+    return {name: _ColumnReader(table, name, mark, gaps).read() for name in names}
+
+
+def require(table: Table, name: str, values: Floats, rows: Booleans) -> None:
+    """Blames the empty cells of a column that needs a number in each of `rows`."""
+    for index in np.flatnonzero(rows & np.isnan(values)).tolist():
+        table.blame(name, index, "is empty. Fill it in, or delete the row.")
+
+
+def require_within(table: Table, name: str, values: Floats, bounds: tuple[float, float], advice: str) -> None:
+    low, high = bounds
+    for index in np.flatnonzero((values < low) | (values > high)).tolist():
+        side = f"below {low:,g}" if values[index] < low else f"above {high:,g}"
+        table.blame(name, index, f"gives {values[index]:.12g}, which is {side}. {advice}")
+
+
+def _prove_mark(table: Table, names: list[str]) -> Mark:
+    """The majority decides, so that one mistyped cell is blamed and not all the others."""
+    votes: Counter[str] = Counter()
+    doubt = None
+    for name in names:
+        column = table.columns[name]
+        if "." not in column.text and "," not in column.text:
+            continue
+        enough = votes.total() + _ENOUGH_VOTES
+        for index, cell in enumerate(column.cells()):
+            spelling = spell(cell) if "." in cell or "," in cell else None
+            evidence = spelling.evidence() if spelling else None
+            if evidence == "either" and table.separator == "," and "," not in cell:
+                evidence = "."  # Where the comma is the decimal mark, it does not also separate columns.
+            if evidence == "either":
+                doubt = doubt or (name, index, cell)
+            elif evidence:
+                votes[evidence] += 1
+                if votes.total() >= enough:
+                    break
+    if doubt and not votes:
+        name, index, cell = doubt
+        spelling = spell(cell)
+        assert spelling is not None
+        raise InvalidInputError(
+            f"{table.place(name, index)} holds {shown(cell)}, which is ambiguous, and no other number settles it. "
+            f"Set decimal=point to read it as {spelling.value('.'):g}, or decimal=comma for {spelling.value(','):g}.",
+            "decimal",
+        )
+    return "," if votes[","] > votes["."] else "."
+
+
+class _ColumnReader:
+    def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...]) -> None:
+        self.table, self.name, self.mark, self.gaps = table, name, mark, ("", *gaps)
+        self.power = self._unit_power()
+        self.currencies: dict[str, int] = {}
+
+    def read(self) -> Floats:
+        cells = self.table.columns[self.name].cells()
+        values = np.empty(len(cells))
+        for start in range(0, len(cells), _BLOCK_CELLS):
+            block = cells[start : start + _BLOCK_CELLS]
+            quick = self._plain_block(block)
+            values[start : start + len(block)] = self._any_block(block, start) if quick is None else quick
+        if len(self.currencies) > 1:
+            first = [f"{currency} in row {self.table.rows[index]}" for currency, index in self.currencies.items()]
+            raise InvalidInputError(
+                f"The column {self.name} mixes currencies: {listed(first)}. Convert the amounts to one currency.",
+                "file",
+            )
+        return values
+
+    def _unit_power(self) -> int:
+        """A unit in the heading either scales the column or is refused; only one that cannot matter is passed over."""
+        heading = self.table.columns[self.name].heading
+        unit = split_unit(heading)[1].strip().casefold()
+        for power, pattern in _UNIT_POWERS.items():
+            if pattern.fullmatch(unit):
+                self.table.notes.append(f"The column {shown(heading)} was divided by {10**-power:,}.")
+                return power
+        if _OTHER_SCALES.search(unit):
+            raise InvalidInputError(
+                f"The heading {shown(heading)} gives a unit that is not converted. Give times in years and amounts in "
+                "whole currency units, and take the unit out of the heading.",
+                "file",
+            )
+        return 0
+
+    def _plain_block(self, block: list[str]) -> Floats | None:
+        """The fast path, for cells that need nothing but `float`. The pattern keeps out nan, inf and 1_000."""
+        text = JOINT.join(block)
+        if self.power or not _PLAIN[self.mark].fullmatch(text):
+            return None
+        if self.mark == ",":
+            block = text.replace(",", ".").split(JOINT)
+        if "" in block:
+            block = [cell or "nan" for cell in block]
+        try:
+            values = np.fromiter(map(float, block), np.float64, len(block))
+        except ValueError:
+            return None
+        return None if np.isinf(values).any() else values
+
+    def _any_block(self, block: list[str], start: int) -> list[float]:
+        known: dict[str, float] = {}
+        values = []
+        for index, cell in enumerate(block, start):
+            value = known.get(cell)
+            if value is None and (value := self._cell(cell, index)) is not None:
+                known[cell] = value
+            values.append(math.nan if value is None else value)
+        return values
+
+    def _cell(self, cell: str, index: int) -> float | None:
+        if cell.strip() in self.gaps:
+            return math.nan
+        spelling = spell(cell)
+        value = spelling.value(self.mark, self.power) if spelling else None
+        if spelling and value is not None:
+            if currency := spelling.currency:
+                self.currencies.setdefault(_CURRENCY_CODES.get(currency, currency), index)
+            return value
+        if spelling and spelling.value("," if self.mark == "." else ".") is not None:
+            word = "point" if self.mark == "." else "comma"
+            fault = f"but the file is read with a decimal {word}. Write all numbers one way, or set decimal."
+        elif "formula" in cell:
+            fault = "not a number. Open the workbook in a spreadsheet and save it, so that it is calculated."
+        else:
+            fault = "which is not a number. Correct it, or delete the row."
+        self.table.blame(self.name, index, f"holds {shown(cell)}, {fault}")
+        return None

@@ -1,0 +1,65 @@
+"""Routes that take a user's file."""
+
+from app.calculations import files
+from app.models.files import (
+    CashflowsFileAnswer,
+    CashflowsFileRequest,
+    ClaimsFileAnswer,
+    ClaimsFileRequest,
+    MortalityFileAnswer,
+    MortalityFileRequest,
+)
+from app.runtime.calculation import Upload
+
+_TAG = "Your own files"
+
+ROUTES = (
+    Upload(
+        path="/v1/files/mortality-table",
+        tag=_TAG,
+        summary="Read a mortality table",
+        description=(
+            "Reads the SOA's XTbML or CSV export (select and ultimate too), a Human Mortality Database life table, or "
+            "a CSV, TSV or xlsx table with `age` and `qx` or `lx`. Paste the answer's `mortality` into a request and "
+            "add `age`. Nothing is stored."
+        ),
+        request=MortalityFileRequest,
+        answer=MortalityFileAnswer,
+        examples={"Ages with their rates": {}, "Another column of rates": {"column": "female"}},
+        compute=files.mortality_table,
+        sample="age,qx,female\n65,0.0121,0.0079\n66,0.0133,0.0087\n67,0.0146,0.0096\n68,0.0161,0.0107\n",
+    ),
+    Upload(
+        path="/v1/files/cashflows",
+        tag=_TAG,
+        summary="Read a schedule of payments",
+        description=(
+            "Reads a CSV, TSV or xlsx table with `amount`, and either `time` in years or `date`. Dates need "
+            "`valuation_date`. Paste the answer's `times` and `amounts` into a request for cash-flow bounds. "
+            "Nothing is stored."
+        ),
+        request=CashflowsFileRequest,
+        answer=CashflowsFileAnswer,
+        examples={
+            "Times in years": {},
+            "Dates, from a valuation date": {"valuation_date": "2027-01-01", "day_count": "actual/365"},
+            "Dates, in months of 30 days": {"valuation_date": "2027-01-01", "day_count": "30/360"},
+        },
+        compute=files.cashflows,
+        sample="time,date,amount\n0,2027-01-01,1000\n1,2028-01-01,1000\n2.5,2029-07-01,-750.50\n",
+    ),
+    Upload(
+        path="/v1/files/claims",
+        tag=_TAG,
+        summary="Read a list of claims",
+        description=(
+            "Reads a CSV, TSV or xlsx table with `amount` and, if you like, `weight`. Paste the answer's `severity` "
+            "into a period of a stop-loss request. Nothing is stored."
+        ),
+        request=ClaimsFileRequest,
+        answer=ClaimsFileAnswer,
+        examples={"Amounts, with a totals row": {}, "Another column of amounts": {"column": "paid"}},
+        compute=files.claims,
+        sample="claim,amount,paid\n001,1250.00,1250.00\n002,480.50,300.00\n003,9100.00,0\nTotal,10830.50,1550.00\n",
+    ),
+)

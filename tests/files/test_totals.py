@@ -1,0 +1,55 @@
+import pytest
+
+from app.core.errors import InvalidInputError
+from tests.files.making import cashflows, claims, said
+
+CLAIMS = "id,amount\na,100\nb,250\nc,40\n"
+
+
+@pytest.mark.parametrize("last", ["Total,390", "GRAND TOTAL:,390.2", "Summe,390", "Total claims,390", ",390", "Total,"])
+def test_a_totals_row_is_left_out_of_claims_with_a_note(last):
+    answer = claims(CLAIMS + last)
+    assert answer.severity.values == [100, 250, 40]
+    assert "Left out as totals: row 5" in said(answer)
+
+
+@pytest.mark.parametrize("last", ["Total,390,", ",390,", ",390,Sum", "Total 2027,1,", "2,390,Total"])
+def test_a_totals_row_is_left_out_of_cash_flows(last):
+    answer = cashflows("time,amount,note\n0,100,x\n1,250,y\n2,40,z\n" + last)
+    assert answer.amounts == [100, 250, 40]
+    assert "row 5" in said(answer)
+
+
+def test_subtotals_a_total_on_top_and_a_footer():
+    grouped = "id,amount\na,100\nb,250\nSubtotal,350\nc,40\nd,5\n2028 Total,45\nTotal,395\nAverage,98.75\n"
+    assert claims(grouped).severity.values == [100, 250, 40, 5]
+    assert claims("id,amount\nTotal,350\na,100\nb,250\n").severity.values == [100, 250]
+
+
+def test_a_total_that_does_not_add_up_warns():
+    answer = claims(CLAIMS + "Total,500")
+    assert answer.severity.values == [100, 250, 40]
+    assert "not the sum" in answer.warnings[0]
+
+
+def test_a_total_loss_is_a_claim():
+    assert claims("id,kind,amount\n1,Partial,100\n2,Total,100\n3,Total loss,900\n").severity.values == [100, 100, 900]
+    assert claims("kind,amount\nTotal loss,900\nGlass,40\n").severity.values == [900, 40]
+
+
+def test_a_payment_may_equal_the_sum_of_those_before_it():
+    assert cashflows("time,amount\n1,100\n2,100\n3,100\n4,300\n").amounts == [100, 100, 100, 300]
+    assert claims("amount\n100\n200\n300\n").severity.values == [100, 200, 300]
+
+
+@pytest.mark.parametrize("content", ["amount\n100\n250\n40\n390\n", CLAIMS + "All,390", CLAIMS + "Total loss,390.9"])
+def test_a_doubtful_row_is_refused_until_the_option_settles_it(content):
+    with pytest.raises(InvalidInputError, match=r"Row 5 .*totals=last.*totals=none"):
+        claims(content)
+    assert len(claims(content, totals="last").severity.values) == 3
+    assert len(claims(content, totals="none").severity.values) == 4
+
+
+def test_a_row_without_a_time_that_is_no_sum_is_not_dropped():
+    with pytest.raises(InvalidInputError, match=r"Cell A4 .*empty"):
+        cashflows("time,amount\n0,100\n1,250\n,77\n")
