@@ -28,6 +28,8 @@ Drift = Annotated[float, Field(ge=-1e4, le=1e4)]
 Volatility = Annotated[float, Field(ge=0, le=10), AfterValidator(_zero_or_sizeable)]
 Positive = Annotated[float, Field(ge=SMALLEST, le=1e10)]
 JumpIntensity = Annotated[float, Field(ge=0, le=1e5), AfterValidator(_zero_or_sizeable)]
+DecayRate = Annotated[float, Field(ge=1e-3, le=1e8)]
+Probability = Annotated[float, Field(ge=0, le=1)]
 LogStep = Annotated[float, Field(ge=-20, le=20)]
 StepsPerYear = Annotated[float, Field(ge=1e-3, le=1e6)]
 
@@ -117,7 +119,104 @@ class ShiftedInverseGaussianModel(_Process):
     """The drift taken off the log price, per year."""
 
 
-_Member = WienerModel | ShiftedPoissonModel | RandomWalkModel | ShiftedGammaModel | ShiftedInverseGaussianModel
+class LatticeModel(_Process):
+    """Steps that each multiply the price by one of a list of returns. Dates must fall on its steps."""
+
+    family = core.Lattice
+    type: Literal["lattice"]
+    """The kind of process."""
+    returns: list[Annotated[float, Field(ge=SMALLEST, le=1e8)]] = Field(min_length=2, max_length=MAX_STATES)
+    """The gross returns per step (1.05 for a gain of 5%), in any order."""
+    probabilities: list[Probability] = Field(min_length=2, max_length=MAX_STATES)
+    """The probability of each of `returns`. They sum to 1."""
+    steps_per_year: StepsPerYear = 1.0
+    """The number of steps per year."""
+    transform: Literal["exponential", "linear"] = "exponential"
+    """How the risk-neutral measure reweights a gross return Y: by Y^h, or by e^(hY), which has the least entropy."""
+
+
+class MertonModel(_Process):
+    """Brownian motion with normally distributed jumps."""
+
+    family = core.Merton
+    type: Literal["merton"]
+    """The kind of process."""
+    drift: Drift
+    """The drift of the log price between jumps, per year."""
+    volatility: Volatility
+    """The volatility between jumps, per √year."""
+    intensity: JumpIntensity
+    """The expected number of jumps per year."""
+    jump_mean: Annotated[LogStep, AfterValidator(_zero_or_sizeable)]
+    """The mean of a jump in the log price."""
+    jump_stdev: Volatility
+    """The standard deviation of a jump in the log price."""
+
+
+class KouModel(_Process):
+    """Brownian motion with exponentially distributed jumps up and down."""
+
+    family = core.Kou
+    type: Literal["kou"]
+    """The kind of process."""
+    drift: Drift
+    """The drift of the log price between jumps, per year."""
+    volatility: Volatility
+    """The volatility between jumps, per √year."""
+    intensity: JumpIntensity
+    """The expected number of jumps per year."""
+    up_probability: Annotated[Probability, AfterValidator(_zero_or_sizeable)]
+    """The probability that a jump is up."""
+    up_rate: DecayRate
+    """One over the mean jump up in the log price."""
+    down_rate: DecayRate
+    """One over the mean jump down in the log price."""
+
+
+class VarianceGammaModel(_Process):
+    """Brownian motion on a gamma clock, plus a drift."""
+
+    family = core.VarianceGamma
+    type: Literal["variance_gamma"]
+    """The kind of process."""
+    drift: Drift
+    """The linear drift of the log price, per year. The mean log return is drift + theta."""
+    sigma: Annotated[float, Field(ge=SMALLEST, le=10)]
+    """The volatility of the Brownian motion, per √year of the clock."""
+    nu: Annotated[float, Field(ge=1e-12, le=1e3)]
+    """The variance of the clock, in years. Near 0 the process is Brownian."""
+    theta: Drift
+    """The drift of the Brownian motion, per year of the clock. It sets the skew."""
+
+
+class NormalInverseGaussianModel(_Process):
+    """Brownian motion on an inverse Gaussian clock, plus a drift."""
+
+    family = core.NormalInverseGaussian
+    type: Literal["normal_inverse_gaussian"]
+    """The kind of process."""
+    drift: Drift
+    """The linear drift of the log price, per year."""
+    alpha: DecayRate
+    """The rate at which the tails decay, per unit of log return."""
+    beta: Annotated[float, Field(ge=-1e8, le=1e8)]
+    """The asymmetry, per unit of log return. It is smaller in size than alpha."""
+    delta: Annotated[float, Field(ge=SMALLEST, le=1e8)]
+    """The scale, in log return per year."""
+
+
+_Member = (
+    WienerModel
+    | ShiftedPoissonModel
+    | RandomWalkModel
+    | ShiftedGammaModel
+    | ShiftedInverseGaussianModel
+    | LatticeModel
+    | MertonModel
+    | KouModel
+    | VarianceGammaModel
+    | NormalInverseGaussianModel
+)
 ProcessModel = Annotated[_Member, Field(discriminator="type")]
 
 _MODELS = {model.family: model for model in get_args(_Member)}

@@ -18,7 +18,7 @@ def european(
 ) -> European:
     """Options on e^X(t) under a risk-neutral process, per unit of spot and undiscounted.
 
-    `times` (0 or more, and on steps where the process has them), `log_strikes` (ln(strike / spot)) and `call` (False for
+    `times` (0 or more, and on steps if the process has them), `log_strikes` (ln(strike / spot)) and `call` (False for
     a put) broadcast together. `h` is the Esscher parameter that led to `process`. Only the vega of a jump diffusion
     depends on it, because the real-world drift stays fixed while the volatility moves.
     """

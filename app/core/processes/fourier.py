@@ -1,7 +1,38 @@
-"""Prices and laws of a process from its cumulant function alone."""
+"""The families whose prices come from a contour integral of their cumulant function."""
 
-from app.core.processes.family import Family
+import numpy as np
+
+from app.core.arrays import Complexes, Floats
+from app.core.numerics.inversion import Integrals, invert
+from app.core.processes.base import Workload
+from app.core.processes.inverted import Inverted
 
 
-class Fourier(Family):
-    """A family whose κ continues to the cut plane without growing."""
+class Fourier(Inverted):
+    """A process whose `curve` continues to the cut plane, with a real part bounded above near the imaginary axis."""
+
+    def _tail_integrals(self, times: Floats, x: Floats) -> Integrals:
+        return invert(self._tail_ladder, lambda z, psi: [1 / z, np.ones_like(z)], 2, times, x)
+
+    def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> Integrals:
+        if not greeks:
+            return invert(self._option_ladder, lambda z, psi: [1 / (z * (z - 1))], 1, times, x)
+        mean = self.curve(np.zeros(1), 1)
+
+        def kernels(z: Complexes, psi: Complexes) -> list[Complexes]:
+            asset, cash = 1 / (z - 1), 1 / z
+            payoff = asset * cash
+            return [
+                payoff,
+                asset,
+                cash,
+                np.ones(z.size, np.complex128),
+                payoff * psi,
+                payoff * (self.curve(z, 1) - mean),
+            ]
+
+        return invert(self._option_ladder, kernels, 6, times, x)
+
+    def workload(self, horizon: float, dates: int, points: int) -> Workload:
+        count = dates * points
+        return Workload(3e-4 + 1e-4 * min(count, 40) + 3e-6 * count, 3e-4 * count)

@@ -59,9 +59,6 @@ class ShiftedGamma(Fourier):
     def bridge(self) -> Bridge:
         return GammaBridge(self.shape, self.shift)
 
-    def _smooth_at_trend(self, times: Floats) -> Any:
-        return self.shape * times > 1
-
 
 @dataclass(frozen=True)
 class _Gamma:

@@ -131,7 +131,7 @@ def jump_diffusion_vega(
         return european
     spread = times * np.exp(log_strikes) * european.density
     vega = volatility * (spread + (1 + 2 * h) * (times * sign * european.asset - european.d_growth))
-    if european.atom is not None:
+    if volatility == 0 and european.atom is not None:
         # With no diffusion yet, only an atom at the strike feels one to first order.
         vega = european.atom * np.exp(log_strikes) * np.sqrt(times) / ROOT_TWO_PI
     return european._replace(d_volatility=vega)

@@ -1,0 +1,121 @@
+"""Prices and laws of a process from integrals of its transform, however a family works those out."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Floats, floats
+from app.core.errors import MissingMomentError, NumericalRangeError
+from app.core.numerics.inversion import Integrals
+from app.core.numerics.saddles import Ladder
+from app.core.processes.base import Atoms, European, Marginal
+from app.core.processes.counts import rounding
+from app.core.processes.family import Family
+from app.core.processes.numeric_marginal import NumericMarginal, Tails
+
+# Nearer to the trend than this, the contour would have to be longer than it is.
+_ON_TREND = 1e-30
+
+
+class Inverted(Family):
+    """A process whose law is continuous but for an atom on its trend, where there has been no jump yet.
+
+    Write ψ for `curve` and x for a log return less the trend. A family supplies (1 / 2πi) ∫ exp(t ψ(z) - x z) K(z) dz
+    for a few kernels K. An atom at x counts half, as it does in any Fourier integral.
+    """
+
+    @abstractmethod
+    def _tail_integrals(self, times: Floats, x: Floats) -> Integrals:
+        """For the kernels 1/z and 1, which give a tail and the density."""
+
+    @abstractmethod
+    def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> Integrals:
+        """For F = 1 / (z (z - 1)), and with `greeks` also for 1/(z - 1), 1/z, 1, F ψ(z) and F (ψ'(z) - ψ'(0))."""
+
+    @property
+    def _leaving_rate(self) -> float:
+        """The yearly rate at which paths leave the trend. Where it is infinite there is no atom."""
+        return math.inf
+
+    @cached_property
+    def _tail_ladder(self) -> Ladder:
+        return Ladder(self.curve, self.strip, (0.0,))
+
+    @cached_property
+    def _option_ladder(self) -> Ladder:
+        if self.strip[1] < 1:
+            raise MissingMomentError("The price has no finite mean under this process. Give it a lighter upper tail.")
+        return Ladder(self.curve, self.strip, (0.0, 1.0))
+
+    def atoms(self, time: float) -> Atoms:
+        mass = math.exp(-self._leaving_rate * time)
+        return Atoms(floats([self.trend * time]), floats([mass])) if mass > 0 else super().atoms(time)
+
+    def marginal(self, times: Floats) -> Marginal:
+        return NumericMarginal(floats(times), self.trend, self._tail_ladder, self._tails, self._off_trend)
+
+    def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
+        zeros = np.zeros(np.broadcast(times, log_strikes, sign).shape)
+        flat = self._flat_european(
+            (times + zeros).ravel(), (log_strikes + zeros).ravel(), (sign + zeros).ravel(), greeks
+        )
+        return European._make(None if part is None else part.reshape(zeros.shape) for part in flat)
+
+    def _flat_european(self, times: Floats, log_strikes: Floats, sign: Floats, greeks: bool) -> European:
+        x = self._off_trend(times, log_strikes)
+        integrals, atom = self._within_support(self._option_integrals(times, x, greeks), times, x)
+        at_one, before_one = self.curve(floats([1.0, 1.0 - 64 * EPSILON])).tolist()
+        strike, forward = np.exp(log_strikes), np.exp((self.trend + at_one) * times)
+        # The residues at 1 and at 0, where the contour passed on the far side of them.
+        whole_asset, whole_cash = forward * (sign * (integrals.apex - 1) < 0), sign * integrals.apex < 0
+        value = np.maximum(strike * integrals.values[0] + sign * (whole_asset - strike * whole_cash), 0.0)
+        # The parameters are rounded, and the forward feels that most when the strip ends just past 1.
+        slip = abs(at_one - before_one) + 16 * EPSILON * (abs(self.trend) + abs(at_one))
+        error = strike * integrals.error + (64 * EPSILON + slip * times) * (whole_asset + strike * whole_cash + value)
+        if not math.isfinite(error.sum()):
+            raise NumericalRangeError(
+                "Double precision cannot reach the option's price under this process. Use less extreme parameters.",
+                field="process",
+            )
+        if not greeks:
+            return European(value, error)
+        _, asset, cash, density, d_time, d_tilt = integrals.values
+        asset = np.maximum(strike * (sign * asset - atom / 2) + whole_asset, 0.0)
+        cash = np.minimum(np.maximum(sign * cash - atom / 2 + whole_cash, 0.0), 1.0)
+        with np.errstate(divide="ignore"):
+            slope_at_zero, slope_at_one = self.curve(floats([0.0, 1.0]), 1).tolist()
+        d_growth = times * (strike * d_tilt / (slope_at_one - slope_at_zero) + sign * whole_asset)
+        d_time = strike * d_time + sign * (self.trend * asset + at_one * whole_asset)
+        density = np.where(integrals.peaked, np.nan, np.maximum(density, 0.0))
+        if math.isinf(self._leaving_rate):
+            return European(value, error, asset, cash, density, d_growth, d_time)
+        d_time[(atom > 0) & (self.trend != 0)] = np.nan
+        return European(value, error, asset, cash, density, d_growth, d_time, atom=floats(atom))
+
+    def _off_trend(self, times: Floats, log_returns: Floats) -> Floats:
+        """Log returns less the trend, and exactly 0 where only rounding parts them from a singular one."""
+        trend = self.trend * times
+        x = log_returns - trend
+        x[np.abs(x) <= _ON_TREND + (0.0 if self.singular_drift is None else rounding(log_returns, trend))] = 0.0
+        return x
+
+    def _tails(self, times: Floats, x: Floats) -> Tails:
+        integrals, atom = self._within_support(self._tail_integrals(times, x), times, x)
+        tail, density = integrals.values
+        upper = integrals.apex > 0
+        near = np.clip(np.where(upper, tail - atom / 2, atom / 2 - tail), 0.0, 1.0)
+        density = np.where(integrals.peaked, np.inf, np.maximum(density, 0.0))
+        return Tails(np.where(upper, 1 - near, near), np.where(upper, near, 1 - near), density)
+
+    def _within_support(self, integrals: Integrals, times: Floats, x: Floats) -> tuple[Integrals, Floats | float]:
+        """The integrals made exact at and beyond an edge of the law, and the mass of the atom at each x."""
+        rate = self._leaving_rate
+        atom = 0.0 if math.isinf(rate) else np.exp(-rate * times) * (x == 0)
+        for edge, side in zip(self.support, (-1.0, 1.0), strict=True):
+            if math.isfinite(edge):
+                # With an atom on the edge, the integrals there stand as they are.
+                outside = (side * x >= 0) & (atom == 0)
+                integrals.values[:, outside], integrals.error[outside], integrals.apex[outside] = 0.0, 0.0, 2 * side
+        return integrals, atom

@@ -1,0 +1,187 @@
+"""A lattice with any number of gross returns: the binomial and trinomial models and beyond."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.errors import InvalidInputError
+from app.core.numerics.roots import increasing_root
+from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
+from app.core.processes.family import out_of_reach, require_positive
+from app.core.processes.lattice_sums import Split, States
+from app.core.processes.random_walk import binomial_european, binomial_marginal, binomial_workload
+from app.core.processes.stepped import Stepped, log_mean_exp, reweighted
+from app.core.processes.steps import whole_steps
+
+# Probabilities written to six decimals, such as three of 0.333333, may miss 1 by this much each.
+_SUM_SLACK = 1e-6
+# A large lattice has some atom within rounding of any strike. One this light leaves the derivatives standing.
+_LIGHT_ATOM = 1e-11
+
+
+@dataclass(frozen=True)
+class Lattice(Stepped):
+    """Each step multiplies the price by one of `returns`, which may repeat and come in any order.
+
+    `transform` says how the risk-neutral measure reweights a gross return Y: by Y^h (exponential) or by e^(hY) (linear).
+    `tilt` is always the first, since the protocol means exp(h X) by it.
+    """
+
+    returns: tuple[float, ...]
+    probabilities: tuple[float, ...]
+    steps_per_year: float = 1
+    transform: Literal["exponential", "linear"] = "exponential"
+
+    def __post_init__(self) -> None:
+        require_positive(steps_per_year=self.steps_per_year)
+        returns, probabilities = floats(self.returns), floats(self.probabilities)
+        if self.transform not in ("exponential", "linear"):
+            raise InvalidInputError('The transform must be "exponential" or "linear".', field="process/transform")
+        if returns.ndim != 1 or returns.shape != probabilities.shape:
+            raise InvalidInputError(
+                f"There are {returns.size} returns but {probabilities.size} probabilities. Give one for each return.",
+                field="process/probabilities",
+            )
+        if not (np.isfinite(returns) & (returns > 0)).all():
+            raise InvalidInputError("Returns are gross (1.05 for 5%) and must be above 0.", field="process/returns")
+        total = probabilities.sum()
+        if not ((probabilities >= 0).all() and abs(total - 1) <= _SUM_SLACK * min(returns.size, 10)):
+            raise InvalidInputError(
+                f"The probabilities must each be 0 or more and sum to 1, but they sum to {total:.9g}.",
+                field="process/probabilities",
+            )
+        object.__setattr__(self, "returns", tuple(returns.tolist()))
+        object.__setattr__(self, "probabilities", tuple((probabilities / total).tolist()))
+        if self.states.values.size < 2:
+            raise InvalidInputError(
+                "A lattice needs two or more different returns with a probability above 0.", field="process/returns"
+            )
+
+    @cached_property
+    def states(self) -> Atoms:
+        values, index = np.unique(np.log(self.returns), return_inverse=True)
+        probabilities = floats(np.bincount(index, self.probabilities))
+        return Atoms(values[probabilities > 0], probabilities[probabilities > 0])
+
+    def tilt(self, h: float) -> "Lattice":
+        return self._reweighted(h * np.log(self.returns))
+
+    def tilt_gross(self, a: float) -> "Lattice":
+        return self._reweighted(a * floats(self.returns))
+
+    def risk_neutral(self, growth: float) -> EsscherMeasure:
+        values, probabilities = self.states
+        rate = growth / self.steps_per_year
+        excess, marks = np.expm1(values - rate), self._marks(values)
+
+        def mean_excess(h: float) -> float:
+            weights = probabilities * np.exp(h * marks - (h * marks).max())
+            return float(weights @ excess / weights.sum())
+
+        h = increasing_root(mean_excess)
+        if h is None:
+            raise out_of_reach(growth)
+        tilted = self._reweighted(h * self._marks(np.log(self.returns)))
+        cumulant = log_mean_exp(h * marks, probabilities)
+        entropy = h * float(reweighted(probabilities, h * marks) @ marks) - cumulant
+        cumulant += h if self.transform == "linear" else 0.0
+        return EsscherMeasure(h, self.steps_per_year * cumulant, self.steps_per_year * max(entropy, 0.0), tilted)
+
+    def marginal(self, times: Floats) -> Marginal:
+        if self.states.values.size == 2:
+            return binomial_marginal(self.states, self._steps(times))
+        return _LatticeMarginal(self, whole_steps(times, self.step))
+
+    def atoms(self, time: float) -> Atoms:
+        steps = whole_steps(time, self.step)
+        if self.states.values.size == 2:
+            return binomial_marginal(self.states, floats(steps)).atoms()
+        return Split.best(self._step_law, int(steps), 1, 1).atoms(int(steps))
+
+    def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
+        steps, law = whole_steps(times, self.step), self._step_law
+        if law.values.size == 2:
+            return binomial_european(self.states, self.steps_per_year, floats(steps), log_strikes, sign)
+        cash, share, marked_cash, marked_share, atom, rounding = _by_rows(self._tails, steps, log_strikes, floats(sign))
+        forward, strike = np.exp(steps * log_mean_exp(law.values, law.chances)), np.exp(log_strikes)
+        asset = forward * share
+        value = np.maximum(sign * (asset - strike * cash), 0.0)
+        error = rounding * (asset + strike * (cash + atom)) + 1e-17 * np.minimum(forward, strike)
+        d_growth = (
+            sign * (forward * marked_share - strike * marked_cash) / (self.steps_per_year * law.shares @ law.marks)
+        )
+        atom = np.where(atom > _LIGHT_ATOM, atom, 0.0)
+        density, d_time = np.where(atom > 0, np.nan, 0.0), np.full_like(value, np.nan)
+        return European(value, error, asset, np.minimum(cash, 1.0), density, d_growth, d_time, atom=atom)
+
+    def workload(self, horizon: float, dates: int, points: int) -> Workload:
+        if self.states.values.size == 2:
+            return binomial_workload(dates, points)
+        steps = max(round(horizon * self.steps_per_year), 1)
+        return Split.best(self._step_law, steps, dates, points).workload(dates, points)
+
+    @cached_property
+    def _step_law(self) -> States:
+        values, chances = self.states
+        marks = self._marks(values)
+        return States(values, chances, reweighted(chances, values), marks - chances @ marks)
+
+    def _marks(self, log_returns: Floats) -> Floats:
+        """What h multiplies in the transform, less 1 for a gross return so that short steps keep their digits."""
+        return np.expm1(log_returns) if self.transform == "linear" else log_returns
+
+    def _reweighted(self, powers: Floats) -> "Lattice":
+        return replace(self, probabilities=tuple(reweighted(floats(self.probabilities), powers).tolist()))
+
+    def _tails(self, steps: Integers, x: Floats, sign: Floats) -> Floats:
+        """The five sums of `Split.tails`, and their relative error."""
+        split = Split.best(self._step_law, int(steps[-1]), *x.shape)
+        rounding = (steps + 1) * (split.slack + 4 * EPSILON * math.log(steps[-1] + 2)) + 512 * EPSILON
+        return np.dstack([split.tails(steps, x, sign), np.broadcast_to(rounding[:, None], x.shape)])
+
+
+def _by_rows(tails: Callable[[Integers, Floats, Floats], Floats], steps: Integers, x: Floats, sign: Floats) -> Floats:
+    """`tails` on arrays that broadcast, laid out for it with a row for each of `steps` in rising order."""
+    shape = np.broadcast_shapes(steps.shape, x.shape, sign.shape)
+    if 0 in shape:
+        return np.zeros((6, *shape))
+    owner = np.broadcast_to(steps.ravel().argsort().argsort().reshape(steps.shape), shape)
+    layout = owner.ravel().argsort(kind="stable").reshape(steps.size, -1)
+    found = tails(np.sort(steps.ravel()), *(np.broadcast_to(array, shape).ravel()[layout] for array in (x, sign)))
+    sums = np.empty((found.shape[-1], layout.size))
+    sums[:, layout.ravel()] = found.reshape(layout.size, -1).T
+    return sums.reshape(-1, *shape)
+
+
+@dataclass(frozen=True)
+class _LatticeMarginal:
+    lattice: Lattice
+    steps: Integers
+
+    def cdf(self, x: Floats) -> Floats:
+        sums = _by_rows(self.lattice._tails, self.steps, np.clip(x, -1e30, 1e30), floats(-1))
+        return floats(np.minimum(sums[0] + sums[4], 1.0))
+
+    def survival(self, x: Floats) -> Floats:
+        return floats(np.minimum(_by_rows(self.lattice._tails, self.steps, np.clip(x, -1e30, 1e30), floats(1))[0], 1.0))
+
+    def density(self, x: Floats) -> Floats:
+        return np.zeros(np.broadcast(x, self.steps).shape)
+
+    def quantile(self, score: Floats) -> Floats:
+        steps, scores = np.broadcast_arrays(self.steps, score)
+        quantile = np.empty(scores.shape)
+        for count in np.unique(self.steps):
+            values, chances = self.lattice.atoms(count * self.lattice.step)
+            chosen = steps == count
+            level = special.ndtr(-np.abs(scores[chosen]))
+            below = chances.cumsum().searchsorted(level * (1 - 64 * EPSILON))
+            above = chances[::-1].cumsum().searchsorted(level * (1 + 64 * EPSILON), side="right")
+            quantile[chosen] = values[np.where(scores[chosen] > 0, values.size - 1 - above, below)]
+        return quantile
