@@ -1,0 +1,45 @@
+"""The error of a law that had to be coarsened, from a second one that is coarser still."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr
+
+from app.core.arrays import Estimate, Floats
+from app.core.law import Law
+
+_LEVELS = ndtr(np.linspace(-7, 7, 281))
+_NEIGHBOURS = 8
+_SAFETY = 2.0
+
+
+class Compared:
+    """`fine`, with errors from its distance to `coarse`.
+
+    Two curves may cross by chance, so the distance at a point is the largest in its neighbourhood.
+    """
+
+    def __init__(self, fine: Law, coarse: Law, limitation: str) -> None:
+        self._fine, self._coarse = fine, coarse
+        self.mean, self.stdev, self.accuracy, self.limitation = fine.mean, fine.stdev, fine.accuracy, limitation
+        self._points = np.maximum.accumulate(fine.quantile(_LEVELS).value)
+
+    def _compare(self, name: str, grid: Floats, probes: Floats) -> Estimate:
+        both = np.concatenate([grid, probes])
+        fine, coarse = getattr(self._fine, name)(both), getattr(self._coarse, name)(both)
+        distance = np.abs(fine.value - coarse.value)
+        nearby = sliding_window_view(np.pad(distance[grid.size :], _NEIGHBOURS), 2 * _NEIGHBOURS + 1).max(axis=1)
+        around = nearby[np.minimum(np.searchsorted(probes, grid), probes.size - 1)]
+        error = fine.error[: grid.size] + _SAFETY * np.maximum(distance[: grid.size], around)
+        return Estimate(fine.value[: grid.size], error)
+
+    def cdf(self, points: Floats) -> Estimate:
+        return self._compare("cdf", points, self._points)
+
+    def survival(self, points: Floats) -> Estimate:
+        return self._compare("survival", points, self._points)
+
+    def quantile(self, levels: Floats) -> Estimate:
+        return self._compare("quantile", levels, _LEVELS)
+
+    def stop_loss(self, retentions: Floats) -> Estimate:
+        return self._compare("stop_loss", retentions, self._points)

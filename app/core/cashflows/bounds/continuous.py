@@ -1,0 +1,163 @@
+"""The four bounds for processes that are not made of atoms."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.cashflows.bounds import scores
+from app.core.cashflows.bounds.curve import CurveLaw, fit_curve, within_doubles
+from app.core.cashflows.bounds.rules import Payments, Rules, compress, dense
+from app.core.cashflows.bounds.scores import CENTRAL, Tails
+from app.core.cashflows.bounds.spread import root_square_beyond, variance_is_cut_off
+from app.core.cashflows.bounds.sums import Exponents, magnitude, rounding, sample
+from app.core.cashflows.bounds.surface import fit_surface
+from app.core.cashflows.bounds.surface_law import SurfaceLaw
+from app.core.cashflows.terms import Terms
+from app.core.law import Accuracy
+from app.core.numerics import chebyshev
+from app.core.processes.base import Marginal
+from app.core.processes.bridges import ContinuousBridge, WienerBridge
+
+_PROBES = np.linspace(-5, 5, 21)
+# The work that a fit may take, in evaluations of one term: a second or two.
+_CURVE_BUDGET, _SURFACE_BUDGET = 1_500_000, 16_000_000
+_MOST_NODES = 400
+_MOST_KINKS = 400
+_CELLS = 200_000
+
+
+def lower(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> CurveLaw:
+    """E[V | X(horizon)]."""
+    end = terms.process.marginal(floats(terms.horizon))
+
+    def exponents(payments: Payments, score: Floats) -> Floats:
+        means = bridge.log_mean(terms.sign, payments.durations, terms.horizon, end.quantile(terms.sign * score))
+        return means - terms.growth * payments.durations
+
+    rules = _rules(terms, exponents)
+    law = _curve_law(terms, accuracy, exponents, rules)
+    if law.stdev is not None and variance_is_cut_off(terms, law):
+        start = float(end.quantile(floats(terms.sign * law.limit)))
+        if (beyond := root_square_beyond(terms, bridge, rules.fine, start)) is not None:
+            law.stdev, law.limit = math.hypot(law.stdev, beyond), math.inf
+    return law
+
+
+def weighted_lower(terms: Terms, accuracy: Accuracy, bridge: WienerBridge) -> CurveLaw:
+    """E[V | Λ] for Λ = Σ E[term] X(duration). Given Λ a term is lognormal, with the loading Cov(X(d), Λ) / sd Λ."""
+    payments = dense(terms, terms.durations, 16 if terms.durations.size < 200 else 6)
+    # The covariance is the integral of what is still outstanding, which is linear between two payments.
+    outstanding = np.cumsum(payments.weights[::-1])[::-1]
+    gaps = np.diff(payments.durations, prepend=0.0)
+    covariances, variance = np.cumsum(outstanding * gaps), float(outstanding**2 @ gaps)
+    if terms.streams:
+        covariances, variance = _stream_covariances(terms, payments)
+    loadings = bridge.volatility * covariances / math.sqrt(variance)
+
+    def exponents(part: Payments, score: Floats) -> Floats:
+        loading = loadings[np.searchsorted(payments.durations, part.durations)]
+        return (score[:, None] - loading / 2) * loading
+
+    return _curve_law(terms, accuracy, exponents, Rules(payments, None), both_tails=True)
+
+
+def _stream_covariances(terms: Terms, payments: Payments) -> tuple[Floats, float]:
+    """∫ min(d, u) dm(u) at each node d, for the measure m of the term means, and its own integral over m.
+
+    The kink of min(d, u) would spoil the nodes' own rule, so the integral is taken afresh with a cut at every node.
+    """
+    finer = dense(terms, payments.durations, 3)
+    before = np.searchsorted(finer.durations, payments.durations, side="right")
+    early = np.append(0.0, np.cumsum(finer.weights * finer.durations))[before]
+    late = np.append(np.cumsum(finer.weights[::-1])[::-1], 0.0)[before]
+    covariances = early + payments.durations * late
+    return covariances, float(covariances @ payments.weights)
+
+
+def upper(terms: Terms, accuracy: Accuracy) -> CurveLaw:
+    """The comonotonic sum of the terms."""
+    # A marginal may hold a costly table, so each set of dates gets one.
+    marginals: dict[bytes, Marginal] = {}
+
+    def exponents(payments: Payments, score: Floats) -> Floats:
+        key = payments.durations.tobytes()
+        if key not in marginals:
+            marginals[key] = terms.process.marginal(payments.durations)
+        direction = terms.sign * np.sign(payments.weights[0])
+        return terms.sign * marginals[key].quantile(direction * score[:, None]) - terms.growth * payments.durations
+
+    rules = _rules(terms, exponents)
+    both_tails = bool((rules.fine.weights < 0).any())
+    return _curve_law(terms, accuracy, exponents, rules, both_tails, rising=True, kinks=_kinks(terms, rules.fine))
+
+
+def _kinks(terms: Terms, payments: Payments) -> Floats:
+    """The scores at which a term's quantile reaches an atom and leaves it, unless they are too many to follow."""
+    found = []
+    if terms.process.atoms(float(payments.durations.min())).values.size:
+        for duration, weight in zip(payments.durations.tolist(), payments.weights.tolist(), strict=True):
+            values, masses = terms.process.atoms(duration)
+            law, values, masses = (
+                terms.process.marginal(floats(duration)),
+                values[masses > 1e-12],
+                masses[masses > 1e-12],
+            )
+            below, above = law.cdf(values), law.survival(values)
+            ends = scores.score_of(np.concatenate([below - masses, below]), np.concatenate([above + masses, above]))
+            found += (terms.sign * math.copysign(1, weight) * ends).tolist()
+    kinks = np.unique(found)
+    return kinks[np.abs(kinks) < CENTRAL - 1] if kinks.size <= _MOST_KINKS else np.empty(0)
+
+
+def _rules(terms: Terms, exponents: Exponents) -> Rules:
+    return compress(terms, lambda payments: magnitude(exponents, payments, _PROBES), _MOST_NODES)
+
+
+def _curve_law(
+    terms: Terms,
+    accuracy: Accuracy,
+    exponents: Exponents,
+    rules: Rules,
+    both_tails: bool = False,
+    rising: bool = False,
+    kinks: Floats | None = None,
+) -> CurveLaw:
+    function, tails = partial(sample, exponents, rules), Tails.of(terms)
+    limit = within_doubles(lambda z: function(z).size + (function(-z).size if both_tails else 0.0), tails.limit)
+    cuts = np.union1d([-limit if both_tails else -CENTRAL, limit], [] if kinks is None else kinks)
+    budget = cuts.size + min(max(_CURVE_BUDGET // (chebyshev.SIZE * rules.fine.weights.size), 150), 3_000)
+    curve = fit_curve(function, cuts, rounding(terms), accuracy.probability / 100, budget)
+    return CurveLaw(terms, accuracy, curve, tails, rising)
+
+
+def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> SurfaceLaw:
+    """Given X(horizon), the comonotonic sum of the terms."""
+    end = terms.process.marginal(floats(terms.horizon))
+
+    def log_magnitude(payments: Payments, outer: Floats, inner: Floats) -> Floats:
+        ends, levels = end.quantile(terms.sign * outer), terms.sign * np.sign(payments.weights[0]) * inner
+        offsets = np.log(np.abs(payments.weights)) - terms.growth * payments.durations
+        columns = []
+        for block in np.array_split(levels, min(1 + ends.size * levels.size * offsets.size // _CELLS, levels.size)):
+            logs = terms.sign * bridge.quantile(payments.durations, terms.horizon, ends, block) + offsets
+            top = logs.max(axis=2)
+            columns.append(top + np.log(np.exp(logs - top[:, :, None]).sum(axis=2)))
+        return np.concatenate(columns, axis=1)
+
+    rules = compress(terms, lambda part: np.exp(log_magnitude(part, _PROBES[2::4], _PROBES[2:-2])).ravel(), _MOST_NODES)
+    gains, losses, tails = rules.fine.where(1), rules.fine.where(-1), Tails.of(terms)
+
+    def sizes(z: Floats) -> Floats:
+        parts = [log_magnitude(part, z, sign * z) for sign, part in ((1, gains), (-1, losses)) if part.weights.size]
+        # The corner at which both scores favour the terms is the highest.
+        return floats(np.exp(np.minimum(np.max([np.diagonal(part) for part in parts], axis=0), 700.0)))
+
+    limit = within_doubles(sizes, tails.limit)
+    outer = floats([-CENTRAL, limit])
+    inner = floats([-limit if losses.weights.size else -CENTRAL, 0.0, limit if gains.weights.size else CENTRAL])
+    outer, inner = chebyshev.subdivide(outer, np.diff(outer) / 7), chebyshev.subdivide(inner, np.diff(inner) / 11)
+    budget = min(max(_SURFACE_BUDGET // (2 * chebyshev.SIZE**2 * rules.fine.weights.size), 60), 900)
+    surface = fit_surface(log_magnitude, rules, outer, inner, rounding(terms), accuracy.probability / 20, budget)
+    return SurfaceLaw(terms, accuracy, surface, tails)

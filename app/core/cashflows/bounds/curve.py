@@ -1,0 +1,145 @@
+"""The law of a function of one normal score, which need not be monotone."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev as series
+
+from app.core.arrays import EPSILON, Estimate, Floats, floats
+from app.core.cashflows.bounds import scores
+from app.core.cashflows.bounds.rising import RisingCurves, parts_for_density
+from app.core.cashflows.bounds.scaled import Outside, ScaledLaw, Values
+from app.core.cashflows.bounds.scores import CENTRAL, LARGEST_LOG, Tails
+from app.core.cashflows.bounds.sums import Sample, rounding
+from app.core.cashflows.terms import Terms
+from app.core.law import Accuracy
+from app.core.numerics import chebyshev
+from app.core.numerics.chebyshev import NODES, SIZE, TO_SERIES, WEIGHTS
+
+_WIDEST = 3.0
+_NARROWEST = 1e-10
+_TO_SLOPE_SERIES = series.chebder(np.eye(SIZE)).T
+_NODE_GAPS = np.diff(NODES)
+
+
+class Curve(NamedTuple):
+    """A function of the score, and the sum of its absolute terms, by panel and Chebyshev point."""
+
+    edges: Floats
+    values: Floats
+    sizes: Floats
+    errors: Floats
+
+
+def within_doubles(sizes: Callable[[Floats], Floats], limit: float) -> float:
+    """The largest score up to `limit` at which `sizes` is still in range."""
+    if limit <= CENTRAL + 4:
+        return limit
+    tried = np.linspace(CENTRAL, limit, 30)
+    in_range = np.logical_and.accumulate(sizes(tried) < math.exp(LARGEST_LOG - 100))
+    return float(tried[in_range].max(initial=CENTRAL))
+
+
+def fit_curve(function: Callable[[Floats], Sample], cuts: Floats, noise: float, tolerance: float, budget: int) -> Curve:
+    """Interpolates `function` between `cuts`, halving panels until each costs the cdf less than `tolerance`.
+
+    `noise` is the function's relative rounding error, and `budget` the most panels that may be tried.
+    """
+    edges = chebyshev.subdivide(cuts, np.diff(cuts) / _WIDEST)
+    left, right, earlier = edges[:-1], edges[1:], np.full(edges.size - 1, np.inf)
+    done = []
+    while left.size:
+        values, sizes, doubts = (part.reshape(-1, SIZE) for part in function(chebyshev.points(left, right).ravel()))
+        budget -= left.size
+        error, size, doubt = chebyshev.error(values - values[:, :1]), sizes.max(axis=1), doubts.max(axis=1)
+        floor = noise * size * (1 + np.abs(np.log(size + 1e-300)) / 8)
+        slopes = np.abs(np.diff(values)) / _NODE_GAPS
+        slope = np.maximum(slopes.min(axis=1), 1e-4 * slopes.max(axis=1))
+        mass = scores.mass(left, right) + 1e-300
+        allowed = np.where(mass > 1e-18, slope * np.minimum(tolerance / mass, 1e-7), 1e-7 * size)
+        allowed = np.minimum(allowed, np.maximum(tolerance / mass / 100, tolerance * size)) + 2 * floor + doubt / 4
+        # An error that is tiny and no longer falls is noise in the function, which halving cannot mend.
+        stuck = (error > 0.7 * earlier) & (error < 1e-9 * size)
+        shortfall = np.where((error > allowed) & ~stuck & (right - left > _NARROWEST), error / allowed, 0.0)
+        split = np.zeros(left.size, dtype=bool)
+        split[np.argsort(-shortfall)[: max(budget // 3, 0)]] = True
+        split &= shortfall > 0
+        done.append((left[~split], values[~split], sizes[~split], (error + floor + doubt)[~split]))
+        middle = (left + right)[split] / 2
+        left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
+        earlier = np.tile(error[split], 2)
+    starts, *rest = map(np.concatenate, zip(*done, strict=True))
+    order = np.argsort(starts)
+    return Curve(np.append(starts[order], edges[-1]), *(each[order] for each in rest))
+
+
+def turning_points(edges: Floats, values: Floats, errors: Floats) -> Floats:
+    """Every score at which the interpolant turns, on the panels where it moves by more than its error."""
+    slopes = (values - values[:, :1]) @ TO_SERIES @ _TO_SLOPE_SERIES
+    may_turn = (2 * np.abs(slopes[:, 0]) <= np.abs(slopes).sum(axis=1)) & (np.ptp(values, axis=1) > 4 * errors)
+    found = [np.empty(0)]
+    for panel in np.flatnonzero(may_turn):
+        roots = series.chebroots(series.chebtrim(slopes[panel], 1e-15 * np.abs(slopes[panel]).max()))
+        t = roots.real[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) < 1 - 1e-9)]
+        found.append(edges[panel] + (t + 1) * (edges[panel + 1] - edges[panel]) / 2)
+    return np.concatenate(found)
+
+
+class CurveLaw(ScaledLaw):
+    """The law of curve(Z). It is cut into monotone runs, and a run that falls is read as one that rises in -Z."""
+
+    def __init__(self, terms: Terms, accuracy: Accuracy, curve: Curve, tails: Tails, rising: bool = False) -> None:
+        super().__init__(terms, accuracy)
+        edges = chebyshev.subdivide(curve.edges, parts_for_density(curve.edges))
+        if not rising:
+            edges = np.union1d(edges, turning_points(curve.edges, curve.values, curve.errors))
+        values, sizes = chebyshev.resample(curve.edges, np.stack([curve.values, curve.sizes]), edges)
+        errors = curve.errors[np.searchsorted(curve.edges, edges[:-1], side="right") - 1]
+        errors = errors + 2 * EPSILON * abs(self._constant) / self._unit
+        self._runs = [RisingCurves(edges, values[None], errors[None])] if rising else _runs(edges, values, errors)
+
+        self._values = values
+        half = np.diff(edges)[:, None] / 2
+        self._masses = scores.density(chebyshev.points(edges[:-1], edges[1:])) * WEIGHTS * half
+        net, gross = float((self._masses * values).sum()), float((self._masses * sizes).sum())
+        error = float(self._masses.sum(axis=1) @ errors) + rounding(terms)
+        self.limit = max(-edges[0], edges[-1])
+        self._outside = Outside.of(terms, net, gross, error + 1e-13, tails.mean_beyond(self.limit))
+        nodes = chebyshev.points(edges[:-1], edges[1:])
+        self._set_stdev(terms, values, self._masses, np.abs(nodes) > self.limit - 1)
+
+    def _evaluate(self, points: Floats) -> Values:
+        totals, first = np.zeros((5, points.size)), np.zeros(points.size, dtype=np.intp)
+        for run in self._runs:
+            score, *rest = run.cross(first, points)
+            totals += [scores.mass(run.edges[:1], score), scores.mass(score, run.edges[-1:]), *rest]
+        below, above, error, excess, excess_error = np.maximum(totals, 0.0)
+        # What is beyond the last score is far above any retention that leaves a probability above it.
+        excess_error += self._outside.error + np.where(above > 0, 0.0, self._outside.excess)
+        error += 2e-16 + 1e-14 * np.minimum(below, above)
+        return Values(below, above, error, excess + self._outside.excess, excess_error)
+
+    def _samples(self) -> tuple[Floats, Floats]:
+        return self._values.ravel(), self._masses.ravel()
+
+    def _invert(self, targets: Floats) -> Estimate:
+        return Estimate(*self._runs[0].at(targets)) if len(self._runs) == 1 else super()._invert(targets)
+
+
+def _runs(edges: Floats, values: Floats, errors: Floats) -> list[RisingCurves]:
+    moves = values[:, -1] - values[:, 0]
+    # A panel that is flat to within its error goes with the last one that is not.
+    clear = np.flatnonzero(np.abs(moves) > errors)
+    rises = np.ones(moves.size, dtype=bool)
+    if clear.size:
+        rises = moves[clear[np.maximum(np.searchsorted(clear, np.arange(moves.size), side="right") - 1, 0)]] > 0
+    bounds = [0, *(np.flatnonzero(rises[1:] != rises[:-1]) + 1).tolist(), moves.size]
+    runs = []
+    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+        span, part, error = edges[start : stop + 1], values[None, start:stop], errors[None, start:stop]
+        if not rises[start]:
+            span, part, error = -span[::-1], part[:, ::-1, ::-1], error[:, ::-1]
+        runs.append(RisingCurves(span, part, floats(error).copy()))
+    return runs

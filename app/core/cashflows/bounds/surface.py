@@ -1,0 +1,105 @@
+"""Interpolation of the improved upper bound over its two scores: that of X(horizon), and that of the bridge.
+
+The sums of the gains and of the losses are fitted in logarithms, where they are far smoother.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.cashflows.bounds import scores
+from app.core.cashflows.bounds.rules import Payments, Rules
+from app.core.numerics import chebyshev
+from app.core.numerics.chebyshev import SIZE
+
+LogMagnitude = Callable[[Payments, Floats, Floats], Floats]
+"""The logarithm of the absolute sum of payments of one sign, by outer and inner score."""
+
+_NARROWEST = 1e-6
+_Span = tuple[float, float]
+
+
+class Surface(NamedTuple):
+    outer: Floats
+    """The edges of the panels in the score of X(horizon)."""
+    inner: Floats
+    """The same in the score of the bridge."""
+    signs: Floats
+    logs: Floats
+    """By sign, outer panel, outer point, inner panel and inner point."""
+    errors: Floats
+    """Relative to the sum of the absolute terms, by outer and inner panel."""
+
+
+def fit_surface(
+    function: LogMagnitude, rules: Rules, outer: Floats, inner: Floats, noise: float, tolerance: float, budget: int
+) -> Surface:
+    """Halves whole rows and columns of cells until each costs the cdf less than `tolerance`, or `budget` cells exist."""
+    signs = [sign for sign in (1, -1) if rules.fine.where(sign).weights.size]
+    cells: dict[tuple[_Span, _Span], Floats] = {}
+    while True:
+        logs = _tabulate(function, [rules.fine.where(sign) for sign in signs], outer, inner, cells)
+        total = np.logaddexp.reduce(logs, axis=0)
+        shares = np.exp(logs - total).max(axis=(2, 4))
+        across, along = np.moveaxis(logs - logs[:, :, :1], 2, 4), logs - logs[..., :1]
+        outer_error = (shares * chebyshev.error(across).max(axis=3)).sum(axis=0)
+        inner_error = (shares * chebyshev.error(along).max(axis=2)).sum(axis=0)
+        floor = noise * (1 + np.abs(total).max(axis=(1, 3)) / 4)
+
+        slope = np.maximum(
+            (shares * np.abs(across[..., -1]).mean(axis=3)).sum(axis=0) / np.diff(outer)[:, None],
+            (shares * np.abs(along[..., -1]).mean(axis=2)).sum(axis=0) / np.diff(inner),
+        )
+        allowed = _allowed(outer, inner, total, slope, tolerance) + 4 * floor
+        rows, columns = (outer_error / allowed).max(axis=1), (inner_error / allowed).max(axis=0)
+        rows[np.diff(outer) < _NARROWEST], columns[np.diff(inner) < _NARROWEST] = 0.0, 0.0
+        # The worst go first, so that a spent budget leaves the errors even.
+        threshold = max(1.0, 1e-3 * max(rows.max(), columns.max()))
+        rows, columns = 1.0 + (rows > threshold), 1.0 + (columns > threshold)
+        if not allowed.size < rows.sum() * columns.sum() <= budget:
+            break
+        outer, inner = chebyshev.subdivide(outer, rows), chebyshev.subdivide(inner, columns)
+    errors = outer_error + inner_error + floor
+    if rules.coarse is not None:
+        # Every other point is enough to compare the two rules in the duration.
+        nodes = [chebyshev.points(edges[:-1], edges[1:])[:, ::2].ravel() for edges in (outer, inner)]
+        fine = logs[:, :, ::2, :, ::2]
+        coarse = floats([function(rules.coarse.where(sign), *nodes) for sign in signs]).reshape(fine.shape)
+        errors += 2 * (shares * np.abs(fine - coarse).max(axis=(2, 4))).sum(axis=0)
+    return Surface(outer, inner, floats(signs), logs, errors)
+
+
+def _allowed(outer: Floats, inner: Floats, total: Floats, slope: Floats, tolerance: float) -> Floats:
+    """The relative error that each cell may have: little where it holds probability, mean or second moment."""
+    mass = np.outer(scores.mass(outer[:-1], outer[1:]), scores.mass(inner[:-1], inner[1:])) + 1e-300
+    allowed = np.where(mass > 1e-16, slope * np.minimum(tolerance / mass, 3e-5), 0.1)
+    first, second = (chebyshev.points(edges[:-1], edges[1:]) for edges in (outer, inner))
+    log_density = -(first[:, :, None, None] ** 2 + second**2) / 2 - math.log(2 * math.pi)
+    log_mean, log_square = ((order * total + log_density).max(axis=(1, 3)) for order in (1, 2))
+    share = np.maximum(np.exp(log_mean), 0.01 * np.exp(log_square - log_square.max()))
+    return np.minimum(allowed, tolerance / (share + 1e-300))
+
+
+def _tabulate(
+    function: LogMagnitude,
+    parts: list[Payments],
+    outer: Floats,
+    inner: Floats,
+    cells: dict[tuple[_Span, _Span], Floats],
+) -> Floats:
+    """The table on these panels. Only the cells that `cells` lacks are worked out, and it keeps them."""
+    rows, columns = (list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)) for edges in (outer, inner))
+    lacking: dict[tuple[_Span, ...], list[_Span]] = {}
+    for row in rows:
+        if missing := tuple(column for column in columns if (row, column) not in cells):
+            lacking.setdefault(missing, []).append(row)
+    for missing, group in lacking.items():
+        first, second = (chebyshev.points(*floats(spans).T).ravel() for spans in (group, missing))
+        block = floats([function(part, first, second) for part in parts])
+        block = block.reshape(len(parts), len(group), SIZE, len(missing), SIZE)
+        for i, row in enumerate(group):
+            cells.update({(row, column): block[:, i, :, j] for j, column in enumerate(missing)})
+    return floats([[cells[row, column] for column in columns] for row in rows]).transpose(2, 0, 3, 1, 4)

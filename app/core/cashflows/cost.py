@@ -1,0 +1,23 @@
+"""A forecast of the work in valuing a cash flow, from sizes alone."""
+
+from collections.abc import Iterable
+
+from app.core.cashflows.exact import exact_cost
+from app.core.cashflows.methods import Method, why_unavailable
+from app.core.processes import Process
+
+
+def forecast(process: Process, methods: Iterable[Method], payments: int, streams: int, values: int) -> float:
+    """Rough seconds on one core, for `values` evaluations of each law. Every bound has a budget that caps its share."""
+    terms = payments + 100 * bool(streams) + 16 * streams
+    seconds = 0.0
+    for method in methods:
+        if why_unavailable(process, method):
+            continue
+        if method == "exact":
+            seconds += exact_cost(payments, streams, values)
+        elif method == "improved_upper":
+            seconds += 0.02 + min(4e-3 * terms, 3.0) + 1e-4 * values
+        else:
+            seconds += 0.005 + min(3e-4 * terms, 2.0) + 3e-6 * values
+    return seconds

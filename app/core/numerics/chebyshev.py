@@ -1,0 +1,68 @@
+"""Piecewise polynomials, held as their values at the Chebyshev points of each panel.
+
+A panel's points include its ends, so no jump can hide between two panels. Values run along the last axis.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from app.core.arrays import Floats, floats
+
+DEGREE = 16
+SIZE = DEGREE + 1
+NODES = np.sin(np.linspace(-np.pi / 2, np.pi / 2, SIZE))
+"""The points of the panel from -1 to 1, rising."""
+TO_SERIES = floats(np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T)
+"""values @ TO_SERIES are the coefficients of the Chebyshev polynomials."""
+WEIGHTS = TO_SERIES @ floats([0.0 if k % 2 else 2 / (1 - k * k) for k in range(SIZE)])
+"""The Clenshaw-Curtis rule on that panel."""
+_TO_LAST_TERMS = np.ascontiguousarray(TO_SERIES[:, -3:])
+
+
+def to_powers(size: int) -> Floats:
+    """The matrix that turns `size` Chebyshev coefficients, from the right, into those of the powers of t."""
+    return floats([np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, size - 1 - k)) for k in range(size)])
+
+
+def points(left: Floats, right: Floats, nodes: Floats = NODES) -> Floats:
+    """The points of the panels from `left` to `right`, a row for each."""
+    return (left[:, None] * (1 - nodes) + right[:, None] * (1 + nodes)) / 2
+
+
+def basis(t: Floats) -> Floats:
+    """Weights, along a new last axis, that interpolate a panel's values at each t from -1 to 1."""
+    return floats(np.cos(np.arccos(np.clip(t, -1.0, 1.0))[..., None] * np.arange(SIZE)) @ TO_SERIES.T)
+
+
+def error(values: Floats) -> Floats:
+    """How far the polynomial may be from the function. The factor makes this hold at a kink or a jump as well."""
+    return floats(4 * np.abs(values @ _TO_LAST_TERMS).sum(axis=-1))
+
+
+def resample(edges: Floats, values: Floats, finer: Floats) -> Floats:
+    """`values`, whose last two axes are panel and point, on the panels of `finer`, which includes all of `edges`."""
+    parent = np.searchsorted(edges, finer[:-1], side="right") - 1
+    left, width = edges[parent], np.diff(edges)[parent]
+    weights = basis(points(2 * (finer[:-1] - left) / width - 1, 2 * (finer[1:] - left) / width - 1))
+    flat = values.reshape(-1, *values.shape[-2:])[:, parent].transpose(1, 0, 2)
+    # Interpolating the rise above the first value keeps a constant exact.
+    result = flat[..., :1] + (flat - flat[..., :1]) @ weights.transpose(0, 2, 1)
+    return floats(result.transpose(1, 0, 2).reshape(*values.shape[:-2], -1, SIZE))
+
+
+def subdivide(edges: Floats, parts: Floats) -> Floats:
+    """`edges`, with each panel cut into its number of equal `parts`, rounded up and at least 1."""
+    counts = np.maximum(np.ceil(parts), 1).astype(np.intp)
+    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.append(np.repeat(edges[:-1], counts) + place * np.repeat(np.diff(edges) / counts, counts), edges[-1])
+
+
+def horner(coefficients: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """Values and slopes at t of polynomials whose coefficients of rising powers run along the first axis."""
+    value, slope = coefficients[-1].copy(), np.zeros(t.shape)
+    for coefficient in coefficients[-2::-1]:
+        slope *= t
+        slope += value
+        value *= t
+        value += coefficient
+    return value, slope

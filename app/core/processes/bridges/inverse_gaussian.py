@@ -1,0 +1,112 @@
+"""The bridge of the shifted inverse Gaussian process.
+
+Let Y(t) = X(t) + shift t, y = Y(T), p = d / T, and A = a² d (T - d) / y. Write the share s = Y(d) / y through
+s / (1 - s) = e^t p / (1 - p), and let w = √(2A) sinh(t / 2). The density (21) of Vyncke et al. then becomes
+
+    φ(w) √(A / 2) ((1 - p) e^(-t/2) + p e^(t/2))  in t,
+
+with the cdf Φ(w) + (1 - 2p) exp(-w² / 2) erfcx(√(w² / 2 + A)) / 2. However spiky s is, w is close to normal.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx, expit, ndtr, ndtri
+
+from app.core.arrays import Floats, floats
+
+_SMALLEST_TOTAL = 1e-100
+# The integrand is followed until it has fallen by exp(-_DECAY).
+_DECAY = 36.0
+_CELLS = 200_000
+_ROOT_HALF = math.sqrt(0.5)
+_ROOT_TWO_OVER_PI = math.sqrt(2 / math.pi)
+
+
+@dataclass(frozen=True)
+class InverseGaussianBridge:
+    a: float
+    shift: float
+
+    def _totals(self, horizon: float, ends: Floats) -> Floats:
+        return np.maximum(ends + self.shift * horizon, _SMALLEST_TOTAL)[:, None]
+
+    def log_mean(self, sign: int, durations: Floats, horizon: float, ends: Floats) -> Floats:
+        inner, y = durations < horizon, self._totals(horizon, ends)
+        result = np.repeat(sign * y, durations.size, axis=1)
+        if inner.any():
+            d = durations[inner]
+            result[:, inner] = _log_share_mgf(
+                d / horizon, (horizon - d) / horizon, self.a**2 * d * (horizon - d) / y, sign * y
+            )
+        return result - sign * self.shift * durations
+
+    def quantile(self, durations: Floats, horizon: float, ends: Floats, scores: Floats) -> Floats:
+        inner, y = durations < horizon, self._totals(horizon, ends)[:, None]
+        shares = np.ones((ends.size, scores.size, durations.size))
+        if inner.any():
+            d = durations[inner]
+            p, q, peakedness = d / horizon, (horizon - d) / horizon, self.a**2 * d * (horizon - d) / y
+            # 1 - s has the law of s with p and 1 - p swapped, so only lower tails need solving.
+            side = np.where(scores > 0, -1.0, 1.0)[:, None]
+            w = side * _lower_quantile(-np.abs(scores)[:, None], np.where(side > 0, p, q), peakedness)
+            stretch = (np.abs(w) + np.sqrt(w * w + 2 * peakedness)) ** 2 / (2 * peakedness)
+            odds = p * np.where(w > 0, stretch, 1 / stretch)
+            shares[:, :, inner] = odds / (odds + q)
+        return y * shares - self.shift * durations
+
+
+def _lower_quantile(score: Floats, p: Floats, peakedness: Floats) -> Floats:
+    """The w at which the cdf is Φ(score), for scores up to 0, by Halley's method on its logarithm."""
+    skew, level = 1 - 2 * p, ndtr(score)
+    target = np.log(2 * level)
+    # Start as if the ratio of the cdf's second term to its first were the same at w as at the score.
+    ratio = erfcx(np.sqrt(score * score / 2 + peakedness)) / erfcx(-score * _ROOT_HALF)
+    start = floats(ndtri(np.minimum(level / np.maximum(1 + skew * ratio, 1e-15), 0.5 + level / 2)))
+    w, active = start.ravel(), np.arange(start.size)
+    skew, twice, target = (np.broadcast_to(each, start.shape).ravel() for each in (skew, 2 * peakedness, target))
+    now = w
+    for _ in range(60):
+        root = np.sqrt(now * now + twice)
+        scaled = np.maximum(erfcx(-now * _ROOT_HALF) + skew * erfcx(root * _ROOT_HALF), 1e-300)
+        weight = np.maximum(1 - skew * now / root, 1e-300)
+        slope = _ROOT_TWO_OVER_PI * weight / scaled
+        step = (target + now * now / 2 - np.log(scaled)) / slope
+        bend = -now - slope - skew * twice / (root * root * root * weight)
+        step /= np.clip(1 + step * bend / 2, 0.5, 2.0)
+        now = now + np.clip(step, -1.0, 1.0)
+        w[active] = now
+        # The error that is left is about the cube of the step, measured against the distance to the bend at w = 0.
+        moving = np.flatnonzero(np.abs(step) > 3e-5 * np.minimum(root, 1.0))
+        if not moving.size:
+            break
+        active, now, skew, twice, target = active[moving], now[moving], skew[moving], twice[moving], target[moving]
+    return w.reshape(start.shape)
+
+
+def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -> Floats:
+    """ln E exp(argument s) by the trapezoid rule in t, for a column of arguments and a row of p = 1 - q."""
+    log_odds, unit = np.log(p / q), np.sqrt(peakedness)
+    direction = np.where(argument > 0, 1.0, -1.0)
+    # On the side that the argument favours, go on until w² / 2 outweighs all that the argument can still gain.
+    gain = np.abs(argument) + np.zeros_like(p)
+    for _ in range(4):
+        far = 2 * np.arcsinh(np.sqrt(_DECAY + gain) / unit)
+        gain = np.abs(argument * (expit(log_odds + direction * far) - p))
+    near = 2 * np.arcsinh(math.sqrt(_DECAY) / unit)
+    step = (12 + peakedness + 0.6 * gain) ** -0.5
+    count = int(np.max((near + far) / step)) + 2
+    grid, result = np.linspace(0, 1, count), np.empty(peakedness.shape)
+    rows = max(1, _CELLS // (count * p.size))
+    for start in range(0, len(result), rows):
+        part = slice(start, start + rows)
+        t = direction[part, :, None] * ((near + far)[part, :, None] * grid - near[part, :, None])
+        half = np.exp(t / 2)
+        up, down = p[:, None] * half, q[:, None] / half
+        log_density = -peakedness[part, :, None] * np.sinh(t / 2) ** 2
+        exponent = log_density + argument[part, :, None] * (up / (up + down))
+        top = exponent.max(axis=2)
+        total = np.einsum("ijk,ijk->ij", np.exp(exponent - top[:, :, None]), up + down)
+        result[part] = top + np.log(total * unit[part] * (near + far)[part] / (2 * math.sqrt(math.pi) * (count - 1)))
+    return result
