@@ -1,0 +1,104 @@
+"""The price of an option under mortality, and a guarantee's fair fee."""
+
+import math
+
+import numpy as np
+from pydantic import ValidationError
+
+from app.core.errors import NumericalRangeError
+from app.core.mortality import Mortality
+from app.core.options import Valuation, fair_fee, value_options
+from app.core.processes import Process
+from app.models.mortality import age_of
+from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
+
+PRICE_ACCURACY = 1e-8
+"""As a share of the spot."""
+FEE_ACCURACY = 1e-8
+
+OUT_OF_RANGE = (
+    "The price or a Greek is past the range of double precision. Lower the rates, the maturity or the mortality."
+)
+UNSETTLED = (
+    "The integral over the date of death did not settle within its budget, as the process is very close to one made "
+    "of atoms. The error estimate covers the prices, but Greeks may be less accurate than 1e-5."
+)
+KINKED = (
+    "Some Greeks are null because the price has a kink there: the strike sits on an atom or a peak of the fund's law, "
+    "as it does at the money if there is no time left, or no diffusion and death can come at once. A strike slightly "
+    "to one side gives that side's Greeks."
+)
+
+
+def price(request: PriceRequest) -> PriceAnswer:
+    market = request.process.build()
+    mortality, process = _basis(request, market)
+    contract = request.contract()
+    value = value_options(process, request.interest_rate, contract, mortality)
+    without, error = value.without_mortality, value.error
+    if process is not market and process.step is not None:
+        # Until death a linked lattice has other probabilities, and with three states or more so has its transform.
+        immortal = value_options(market, request.interest_rate, contract, greeks=False)
+        without, error = immortal.price, np.maximum(error, immortal.error)
+    assert value.greeks is not None
+    greeks = {name: _nullable(column.tolist()) for name, column in value.greeks._asdict().items()}
+    largest_error = max(error.tolist())
+    fields = {
+        "price": value.price.tolist(),
+        "on_death": value.on_death.tolist(),
+        "on_survival": value.on_survival.tolist(),
+        "on_lapse": value.on_lapse.tolist(),
+        "without_mortality": without.tolist(),
+        "survival_probability": value.survival_probability.item(0),
+        "error_estimate": largest_error,
+        "greeks": greeks,
+        "warnings": _price_warnings(request, value, largest_error, None in greeks["gamma"], greeks["theta"]),
+    }
+    try:
+        return PriceAnswer.model_validate(fields)
+    except ValidationError:
+        raise NumericalRangeError(OUT_OF_RANGE) from None
+
+
+def fee(request: FairFeeRequest) -> FairFeeAnswer:
+    mortality, process = _basis(request, request.process.build())
+    found = fair_fee(process, request.interest_rate, request.contract(), mortality)
+    warnings = []
+    if found.fee == 0:
+        warnings.append("The guarantee adds nothing measurable to the fund's value, so it needs no fee.")
+    if found.error > FEE_ACCURACY:
+        warnings.append(
+            f"The fee is certain only to {found.error:.1e}, because the guarantee's value barely moves with it."
+        )
+    return FairFeeAnswer(fee=found.fee, error_estimate=found.error, warnings=warnings)
+
+
+def _basis(request: PriceRequest | FairFeeRequest, market: Process) -> tuple[Mortality | None, Process]:
+    return (None, market) if request.mortality is None else request.mortality.build(market)
+
+
+def _nullable(values: list[float]) -> list[float] | list[float | None]:
+    return [None if math.isnan(value) else value for value in values] if math.isnan(sum(values)) else values
+
+
+def _price_warnings(
+    request: PriceRequest, value: Valuation, error: float, kinked: bool, theta: list[float] | list[float | None]
+) -> list[str]:
+    warnings = []
+    if True in value.unsettled.tolist():
+        warnings.append(UNSETTLED)
+    if error > PRICE_ACCURACY * request.spot:
+        warnings.append(
+            f"The error may be {error:.1e}, which is more than {PRICE_ACCURACY:g} of the spot: the amounts are so "
+            "large beside the spot, or the process so extreme, that double precision cannot do better."
+        )
+    if kinked:
+        warnings.append(KINKED)
+    if request.mortality is not None and request.mortality.yearly and request.cover != "both" and request.maturity:
+        final_age = age_of(request.mortality) + request.maturity
+        if abs(final_age - round(final_age)) < 1e-12 and theta[0] is not None:
+            warnings.append(
+                "Maturity falls on a birthday, where the table's rate changes, so theta is taken as the maturity "
+                "shortens."
+            )
+    return warnings

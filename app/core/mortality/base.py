@@ -1,0 +1,43 @@
+"""The protocol behind which every law of mortality stands."""
+
+import math
+from typing import NamedTuple, Protocol
+
+from app.core.arrays import Booleans, Floats
+from app.core.errors import InvalidInputError
+
+
+class Curve(NamedTuple):
+    """The future of a life, with derivatives in the multiplier. A derivative that does not exist is NaN."""
+
+    survival: Floats
+    density: Floats
+    """Of the time of death. Where it jumps, the value just before."""
+    survival_slope: Floats
+    density_slope: Floats
+
+
+class Mortality(Protocol):
+    """A basis for lives of any age. Ages and times are in years, and broadcast against each other."""
+
+    @property
+    def yearly(self) -> bool:
+        """Whether the density of death jumps at birthdays."""
+
+    def curve(self, ages: Floats, times: Floats) -> Curve:
+        """What becomes, `times` from now, of lives that are alive now at `ages`."""
+
+    def horizon(self, ages: Floats, level: Floats) -> Floats:
+        """A time, perhaps infinite, by which survival is under exp(-level), and not long after it first is."""
+
+    def covers(self, ages: Floats, terms: Floats) -> Booleans:
+        """Whether the basis describes each life throughout its term."""
+
+    def check(self, age: float, term: float) -> None:
+        """Refuses a life that the basis does not cover, saying why."""
+
+
+def require_not_negative(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 <= value < math.inf:
+            raise InvalidInputError(f"{name} must be 0 or more, and finite, but is {value:g}.", f"mortality/{name}")

@@ -1,0 +1,109 @@
+"""What a payment at one date adds to a contract's price and Greeks, per unit of spot."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Floats, Integers
+from app.core.options.contract import Column
+from app.core.options.european import European, european
+from app.core.processes import Process
+
+# The rows of a stack of flows. Theta has none, as it depends on the last date alone.
+ERROR, VALUE, LAPSE, DELTA, GAMMA, VEGA, RHO, DIVIDEND_RHO, MORTALITY = range(9)
+ROWS = MORTALITY + 1
+MARKET_GREEKS = slice(DELTA, MORTALITY)
+
+
+class Columns(NamedTuple):
+    """What may differ from one contract to the next."""
+
+    log_strike: Column
+    """ln(strike / spot) at time 0."""
+    slide: Column
+    """The rate at which the log strike moves."""
+    discount: Column
+    maturity: Column
+    age: Column
+    dividend_yield: Column
+    lapse_rate: Column
+
+    def take(self, rows: Integers | slice) -> "Columns":
+        return Columns(*[column[rows] if isinstance(column, np.ndarray) else column for column in self])
+
+    def upright(self, rows: Integers | slice = slice(None)) -> "Columns":
+        """The chosen contracts down the first axis, which leaves the second for dates."""
+        return Columns(*[column[rows, None] if isinstance(column, np.ndarray) else column for column in self])
+
+
+class Pricer(NamedTuple):
+    """What all the contracts share."""
+
+    process: Process
+    """Under the risk-neutral measure."""
+    h: float
+    call: bool
+    fund: bool
+    """Whether every event pays the fund, besides any option."""
+    at_death: bool
+    """Whether a death pays the option."""
+    greeks: bool
+
+    def option(self, times: Column, log_strikes: Column) -> European:
+        return european(self.process, times, log_strikes, self.call, self.greeks, h=self.h)
+
+
+class Chance(NamedTuple):
+    """The probability or density of an event, and its derivative in the mortality multiplier."""
+
+    value: Column
+    slope: Column
+
+
+def set_option(flows: Floats, option: European, call: bool, times: Column, log_strikes: Column, paid: Chance) -> None:
+    """Fills an empty stack with an option, whose chance of being `paid` is already discounted."""
+    weight = paid.value
+    flows[ERROR] = option.error * weight
+    flows[VALUE] = value = option.value * weight
+    if option.asset is None or option.density is None or option.d_growth is None:
+        return
+    asset = option.asset if option.atom is None else np.where(option.atom > 0, np.nan, option.asset)
+    flows[DELTA] = asset * (weight if call else -weight)
+    flows[GAMMA] = np.exp(log_strikes) * option.density * weight
+    if option.d_volatility is not None:
+        flows[VEGA] = option.d_volatility * weight
+    growth = option.d_growth * weight
+    flows[RHO] = growth - times * value
+    flows[DIVIDEND_RHO] = -growth
+    flows[MORTALITY] = option.value * paid.slope
+    if math.isnan(flows[GAMMA].sum()):
+        # A kink in a payment that is never made is no kink in the price.
+        flows[MARKET_GREEKS] = np.where(weight == 0, 0.0, flows[MARKET_GREEKS])
+
+
+def add_fund(flows: Floats, row: int, times: Column, paid: Chance) -> None:
+    """Adds a payment of the fund, whose chance of being `paid` already allows for dividends."""
+    flows[row] += paid.value
+    flows[DELTA] += paid.value
+    flows[DIVIDEND_RHO] -= times * paid.value
+    flows[MORTALITY] += paid.slope
+
+
+def before_maturity(
+    pricer: Pricer, columns: Columns, times: Floats, shape: tuple[int, ...], death: Chance, lapse: Chance | None
+) -> Floats:
+    """The flows from deaths and lapses paid at `times`. `death` leaves out exp(-lapse_rate t), not having lapsed."""
+    flows = np.zeros((ROWS, *shape))
+    if pricer.at_death:
+        log_strikes = columns.log_strike + columns.slide * times
+        worth = np.exp(-(columns.discount + columns.lapse_rate) * times)
+        paid = Chance(worth * death.value, worth * death.slope)
+        set_option(flows, pricer.option(times, log_strikes), pricer.call, times, log_strikes, paid)
+    if pricer.fund:
+        worth = np.exp(-(columns.dividend_yield + columns.lapse_rate) * times)
+        add_fund(flows, VALUE, times, Chance(worth * death.value, worth * death.slope))
+        if lapse is not None:
+            worth = np.exp(-columns.dividend_yield * times)
+            add_fund(flows, LAPSE, times, Chance(worth * lapse.value, worth * lapse.slope))
+    return flows

@@ -1,0 +1,230 @@
+"""The price and Greeks of contracts that pay at death or at maturity.
+
+price = ∫ V(t) f(t) dt + V(T) P(alive at T), where V(t) is the European price and f the density of death. Every Greek
+is the same sum over the European's own derivative, so none is a finite difference.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from app.core.arrays import Booleans, Floats, floats
+from app.core.errors import InvalidInputError, NumericalRangeError
+from app.core.esscher.parameter import esscher_measure
+from app.core.mortality import ConstantForce, Curve, Mortality
+from app.core.options import flows as rows
+from app.core.options.continuous import integrate_over_time
+from app.core.options.contract import Column, Contract, greatest, size_of
+from app.core.options.european import European
+from app.core.options.flows import Chance, Columns, Pricer
+from app.core.options.stepped import sum_over_steps
+from app.core.processes import Process, Wiener, whole_steps
+
+LARGEST_EXPONENT = 600.0
+"""The most that rates may compound to, as a logarithm, which leaves room in a double for the amounts."""
+_IMMORTAL = ConstantForce(0.0)
+_CERTAIN = Curve(floats(1), floats(0), floats(0), floats(0))
+
+
+class Greeks(NamedTuple):
+    """Derivatives of the price, per unit, with the Esscher parameter solved afresh. NaN where one does not exist."""
+
+    delta: Floats
+    gamma: Floats
+    vega: Floats
+    rho: Floats
+    dividend_rho: Floats
+    theta: Floats
+    """Minus the derivative in maturity. On a table's birthday it is taken as the maturity shortens."""
+    mortality: Floats
+    """The derivative in the mortality's multiplier."""
+
+
+class Valuation(NamedTuple):
+    """Each array has one value for each contract. Amounts are in the spot's currency."""
+
+    price: Floats
+    on_death: Floats
+    on_survival: Floats
+    on_lapse: Floats
+    without_mortality: Floats
+    error: Floats
+    """A bound on the absolute error of each of the amounts above."""
+    survival_probability: Floats
+    """From death alone."""
+    greeks: Greeks | None
+    unsettled: Booleans
+    """Where the integral over the date of death ran out of work before its price and Greeks had converged."""
+
+
+def value_options(
+    process: Process, interest_rate: float, contract: Contract, mortality: Mortality | None = None, greeks: bool = True
+) -> Valuation:
+    """Prices under the Esscher transform of the real-world `process`.
+
+    Contracts may differ in dividend yield only under a Wiener process; any other needs a measure for each yield.
+    """
+    maturity = contract.maturity
+    if process.step is not None:
+        maturity = floats(whole_steps(maturity, process.step, "maturity")) * process.step
+    _check(interest_rate, contract, maturity, mortality)
+    # Far tails underflow and empty crossings divide by 0, by design.
+    with np.errstate(all="ignore"):
+        pricer, columns, drift_error = _risk_neutral(process, interest_rate, contract, maturity, greeks)
+        return _value(pricer, columns, contract, mortality, drift_error)
+
+
+def compounding(interest_rate: float, dividend_yield: Column, roll_up: Column, maturity: Column) -> Column:
+    """A bound on the logarithm of any factor by which a contract's amounts grow or shrink."""
+    return (abs(interest_rate) + size_of(dividend_yield) + size_of(roll_up)) * maturity
+
+
+def too_much_compounding(exponent: float) -> NumericalRangeError:
+    return NumericalRangeError(
+        f"Over the maturity, interest_rate, dividend_yield and roll_up compound to as much as exp({exponent:.4g}), "
+        f"past the limit of exp({LARGEST_EXPONENT:g}). Rates are decimals: write 0.05 for 5%.",
+        field="maturity",
+    )
+
+
+def shares_one_measure(process: Process) -> bool:
+    """Whether a change of yield only moves the risk-neutral drift, so that one call prices any mix of yields."""
+    return isinstance(process, Wiener)
+
+
+def _check(interest_rate: float, contract: Contract, maturity: Column, mortality: Mortality | None) -> None:
+    if not math.isfinite(interest_rate):
+        raise InvalidInputError("interest_rate must be a finite number.", "interest_rate")
+    exponent = greatest(compounding(interest_rate, contract.dividend_yield, contract.roll_up, maturity))
+    if exponent > LARGEST_EXPONENT:
+        raise too_much_compounding(exponent)
+    if mortality is None:
+        return
+    if isinstance(contract.age, float) and isinstance(maturity, float):
+        mortality.check(contract.age, maturity)
+    else:
+        ages, terms = np.broadcast_arrays(contract.age, maturity)
+        worst = mortality.covers(ages, terms).argmin()
+        mortality.check(ages[worst], terms[worst])
+
+
+def _risk_neutral(
+    process: Process, interest_rate: float, contract: Contract, maturity: Column, greeks: bool
+) -> tuple[Pricer, Columns, float]:
+    """Also gives the amount by which rounding leaves the measure's growth rate off its target."""
+    growth, slide = interest_rate - contract.dividend_yield, contract.roll_up
+    discount: Column = interest_rate
+    if isinstance(growth, np.ndarray):
+        if not shares_one_measure(process):
+            raise InvalidInputError("Under this process, price one dividend_yield at a time.", "dividend_yield")
+        # Measured against its own forward, every fund is the same process with no growth.
+        growth, slide, discount = 0.0, slide - growth, contract.dividend_yield
+    if isinstance(process, Wiener):
+        # Written out, because the price has a limit at a volatility of 0 where the measure has none.
+        neutral, h, miss = Wiener(growth - process.volatility**2 / 2, process.volatility), 0.0, 0.0
+        pricer_process: Process = neutral
+    else:
+        h, _, _, pricer_process = esscher_measure(process, growth)
+        miss = abs(pricer_process.cumulant(1.0) - growth)
+    payoff = contract.payoff
+    pricer = Pricer(pricer_process, h, payoff == "call", payoff == "guarantee", contract.cover != "survival", greeks)
+    log_strike = np.log(contract.strike / contract.spot)
+    columns = Columns(log_strike, slide, discount, maturity, contract.age, contract.dividend_yield, contract.lapse_rate)
+    return pricer, columns, miss
+
+
+def _value(
+    pricer: Pricer, columns: Columns, contract: Contract, mortality: Mortality | None, drift_error: float
+) -> Valuation:
+    shape, maturity = contract.shape, columns.maturity
+    size = shape[0] if shape else 1
+    at_maturity = contract.cover != "death"
+    life = _CERTAIN if mortality is None else mortality.curve(floats(columns.age), floats(maturity))
+    log_strike = columns.log_strike + columns.slide * maturity
+    option = pricer.option(maturity, log_strike)
+    worth = np.exp(-(columns.discount + columns.lapse_rate) * maturity)
+
+    flows = np.zeros((rows.ROWS, size))
+    without, error, fund = 0.0 * worth, 0.0 * worth, 0.0 * worth
+    if at_maturity:
+        paid = Chance(worth * life.survival, worth * life.survival_slope)
+        rows.set_option(flows, option, pricer.call, maturity, log_strike, paid)
+        without, error = worth * option.value, worth * option.error
+    if pricer.fund:
+        fund = np.exp(-(columns.dividend_yield + columns.lapse_rate) * maturity)
+        rows.add_fund(flows, rows.VALUE, maturity, Chance(fund * life.survival, fund * life.survival_slope))
+        without = without + fund + _lapses_of_immortals(columns, pricer.process.step)
+    on_survival = flows[rows.VALUE]
+
+    early, unsettled = _before_maturity(pricer, columns, size, mortality)
+    flows = flows + early
+    price = flows[rows.VALUE] + flows[rows.LAPSE]
+    error = error + early[rows.ERROR] + 1e-13 * (price + without)
+    if drift_error:
+        error = error + drift_error * maturity * np.maximum(np.exp(-columns.dividend_yield * maturity), 1)
+    amounts = np.empty((6, size))
+    amounts[0], amounts[1], amounts[2], amounts[3] = price, early[rows.VALUE], on_survival, early[rows.LAPSE]
+    amounts[4], amounts[5] = without, error
+    amounts *= contract.spot
+
+    greeks = None
+    if pricer.greeks:
+        theta = _theta(pricer, columns, option, life, log_strike, at_maturity) * worth
+        # A guarantee is the fund and a put, and a longer term costs the fund more dividends.
+        flows[rows.LAPSE] = theta + columns.dividend_yield * fund * life.survival
+        greeks = _greeks(flows, contract.spot, option.d_volatility is not None, mortality is not None)
+    price, on_death, on_survival, on_lapse, without, error = amounts
+    survival = life.survival + 0 * price
+    return Valuation(price, on_death, on_survival, on_lapse, without, error, survival, greeks, unsettled)
+
+
+def _before_maturity(
+    pricer: Pricer, columns: Columns, size: int, mortality: Mortality | None
+) -> tuple[Floats, Booleans]:
+    if mortality is None:
+        pricer = pricer._replace(at_death=False, fund=pricer.fund and greatest(columns.lapse_rate) > 0)
+    if not (pricer.at_death or pricer.fund):
+        return np.zeros((rows.ROWS, size)), np.zeros(size, dtype=bool)
+    if pricer.process.step is None:
+        return integrate_over_time(pricer, columns, size, mortality or _IMMORTAL)
+    return sum_over_steps(pricer, columns, size, mortality or _IMMORTAL, pricer.process.step)
+
+
+def _lapses_of_immortals(columns: Columns, step: float | None) -> Floats:
+    """The fund paid on lapses where nobody dies: a level annuity in continuous time, a geometric series in steps."""
+    decay = columns.dividend_yield + columns.lapse_rate
+    annuity = columns.maturity * exprel(-decay * columns.maturity)
+    if step is None:
+        return floats(columns.lapse_rate * annuity)
+    first = -np.expm1(-columns.lapse_rate * step) * np.exp(-columns.dividend_yield * step)
+    return floats(first * annuity / (step * exprel(-decay * step)))
+
+
+def _theta(
+    pricer: Pricer, columns: Columns, option: European, life: Curve, log_strike: Column, at_maturity: bool
+) -> Column:
+    """The option's part of theta, before discounting. A longer term also moves deaths from one cover to the other."""
+    if pricer.process.step is not None or option.d_time is None or option.cash is None:
+        return math.nan
+    moved = (at_maturity - pricer.at_death) * life.density * option.value
+    if not at_maturity:
+        return moved
+    rolled = (-1 if pricer.call else 1) * columns.slide * np.exp(log_strike) * option.cash
+    ageing = option.d_time + rolled - (columns.discount + columns.lapse_rate) * option.value
+    if option.atom is not None:
+        ageing = np.where((option.atom > 0) & (columns.slide != 0), np.nan, ageing)
+    return moved - np.where(life.survival > 0, life.survival * ageing, 0.0)
+
+
+def _greeks(flows: Floats, spot: Column, has_volatility: bool, has_mortality: bool) -> Greeks:
+    """From the flows per unit of spot, with theta in the row of lapses."""
+    # Adding 0 turns -0 into 0.
+    flows += 0.0
+    _, _, theta, _, _, vega, rho, dividend_rho, mortality = flows * spot
+    if not has_volatility:
+        vega[:] = np.nan
+    if not has_mortality:
+        mortality[:] = np.nan
+    return Greeks(flows[rows.DELTA], flows[rows.GAMMA] / spot, vega, rho, dividend_rho, theta, mortality)
