@@ -1,0 +1,137 @@
+"""The protocol behind which every claim size and every other risk stands."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import InvalidInputError
+
+if TYPE_CHECKING:
+    from app.core.distributions.continuous import Continuous
+
+
+class Cumulants(NamedTuple):
+    """κ(z) = ln E exp(z Y) and its first three derivatives, which are moments of Y tilted by z."""
+
+    log_moment: float
+    mean: float
+    variance: float
+    third: float
+    """The third central moment."""
+
+
+INFINITE = Cumulants(math.inf, math.inf, math.inf, math.inf)
+
+
+class Density(NamedTuple):
+    """The part of a law that is `weight` times the density of `family` below `limit`."""
+
+    weight: float
+    family: "Continuous"
+    limit: float
+
+
+class Parts(NamedTuple):
+    """A law taken apart. Probabilities are in logs, since a tilt can revive an atom that underflows."""
+
+    values: Floats
+    log_probabilities: Floats
+    densities: tuple[Density, ...]
+
+
+class Distribution(ABC):
+    """The law of a risk Y."""
+
+    @property
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value; either may be infinite."""
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        """The ends of the interval of z on which κ is finite. The upper end is 0 for a heavy tail."""
+        return -math.inf, math.inf
+
+    @abstractmethod
+    def cumulants(self, z: float) -> Cumulants:
+        """κ and three derivatives at z, each infinite where its moment is."""
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats:
+        """P(Y <= x), with a small relative error in the lower tail."""
+
+    @abstractmethod
+    def survival(self, x: Floats) -> Floats:
+        """P(Y > x), with a small relative error in the upper tail."""
+
+    @abstractmethod
+    def capped(self, limit: float) -> "Distribution":
+        """The law of min(Y, limit)."""
+
+    def parts(self) -> Parts:
+        """The atoms and densities of a claim size."""
+        raise InvalidInputError(f"A {type(self).__name__} risk cannot be a claim size. Use a law of positive amounts.")
+
+    def cumulant(self, z: float, order: int = 0) -> float:
+        """κ(z), or its derivative of order 1, 2 or 3."""
+        if order not in (0, 1, 2, 3):
+            raise InvalidInputError(f"The order of a cumulant must be 0, 1, 2 or 3, not {order}.")
+        return self.cumulants(z)[order]
+
+    @property
+    def mean(self) -> float:
+        return self.cumulants(0.0).mean
+
+    @property
+    def variance(self) -> float:
+        return self.cumulants(0.0).variance
+
+    def moment(self, order: int) -> float:
+        """E Y^order, for an order from 0 to 3."""
+        return raw_moments(self.cumulants(0.0))[order]
+
+
+def raw_moments(law: Cumulants) -> tuple[float, float, float, float]:
+    """The moments about zero, of orders 0 to 3, of a tilted law."""
+    _, mean, variance, third = law
+    return 1.0, mean, variance + mean * mean, third + mean * (3 * variance + mean * mean)
+
+
+def tilt_sample(values: Floats, log_weights: Floats, z: float) -> Cumulants:
+    """The cumulants at z of point masses that add up to 1."""
+    # Exponents are measured from the value that the tilt favours, so that a large z neither overflows nor blurs them.
+    with np.errstate(over="ignore"):
+        pivot = float(values[np.argmax(log_weights + z * (values - (values.max() if z > 0 else values.min())))])
+        offsets = values - pivot
+        exponents = log_weights + z * offsets
+    peak = float(exponents.max())
+    weights = np.exp(exponents - peak)
+    total = float(weights.sum())
+    shift = float(weights @ offsets) / total
+    mean = pivot + shift if abs(shift) < 0.5 * abs(pivot) else float(weights @ values) / total
+    offsets -= shift
+    squares = weights * offsets * offsets
+    log_moment = z * pivot + peak + math.log(total)
+    if not z:
+        log_moment = 0.0
+    elif abs(log_moment) < 0.01:
+        # Near z = 0 the terms above cancel, and κ(z) / z must keep its digits.
+        with np.errstate(over="ignore", invalid="ignore"):
+            excess = float(np.exp(log_weights) @ np.expm1(z * values))
+        log_moment = math.log1p(excess) if abs(excess - log_moment) < 1e-3 else log_moment
+    return Cumulants(log_moment, mean, float(squares.sum()) / total, float(squares @ offsets) / total)
+
+
+def require_positive(**parameters: float) -> None:
+    for name, value in parameters.items():
+        if not 0 < value < math.inf:
+            raise InvalidInputError(f"The {name} must be positive and finite, not {value:g}.", name)
+
+
+def require_finite(**parameters: float) -> None:
+    for name, value in parameters.items():
+        if not math.isfinite(value):
+            raise InvalidInputError(f"The {name} must be finite, not {value:g}.", name)

@@ -1,0 +1,192 @@
+"""What laws with a density share: quadrature that follows their mass, and the policy limit."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Floats, floats
+from app.core.distributions.base import (
+    INFINITE,
+    Cumulants,
+    Density,
+    Distribution,
+    Parts,
+    require_finite,
+    require_positive,
+    tilt_sample,
+)
+from app.core.numerics.quadrature import composite, gauss_legendre
+
+PANEL_RULE = gauss_legendre(16)
+PANEL_RATIO = 4.0
+"""On a panel whose ends are in this ratio, the rule integrates a power of y to rounding."""
+DEPTH = 150.0
+"""Mass that lies this many e-folds below the peak is left out."""
+
+_PROBES = np.linspace(0.0, 1.0, 5)
+_MARKS = np.arange(-9.0, 10.0)
+FARTHEST = 1e100
+"""Quadrature ends here, where cubes still fit in a double."""
+# Up to this value of |z| limit, the panels of z = 0 serve a capped law.
+_MILD_TILT = 40.0
+
+
+def ladder(bottom: float, top: float) -> Floats:
+    """Edges that fall from `top` by `PANEL_RATIO` until they pass `bottom`, in rising order."""
+    rungs = max(math.ceil((math.log(top) - math.log(bottom)) / math.log(PANEL_RATIO)), 1)
+    half = PANEL_RATIO ** (np.arange(-rungs, 1.0) / 2)
+    return top * half * half
+
+
+def fit_panels(log_density: Callable[[Floats], Floats], edges: Floats) -> Floats:
+    """Split `edges` until `PANEL_RULE` resolves the density and its first three moments, and trim the empty ends."""
+    for _ in range(60):
+        widths = np.diff(edges)
+        points = edges[:-1, None] + widths[:, None] * _PROBES
+        logs = log_density(points)
+        highest = logs.max(axis=1)
+        mass = highest + np.log(widths)
+        third = mass + 3 * np.log(np.maximum(np.abs(edges[1:]), widths))
+        depth = np.minimum(mass.max() - mass, third.max() - third)
+        with np.errstate(invalid="ignore"):
+            # A steady slope is easy for the rule, a bend is not, and deep panels need fewer digits.
+            bend = np.abs(logs[:, 0] + logs[:, -1] - 2 * logs[:, 2])
+            swing = highest - logs.min(axis=1)
+            allowance = 1 + depth / 25 + 64 * EPSILON * np.abs(highest)
+            rough = ~(np.maximum(swing / 14, bend / 4) <= allowance)
+        # A peak may hide between the probes of a steep panel that seems deep. It is next to a local maximum.
+        padded = np.concatenate([[-np.inf], highest, [-np.inf]])
+        live = (depth < DEPTH) | (rough & (highest >= np.maximum(padded[:-2], padded[2:])) & (highest > -np.inf))
+        rough &= live & (widths > 64 * EPSILON * np.abs(edges[1:]))
+        first, last = np.flatnonzero(live)[[0, -1]]
+        edges = edges[first : last + 2]
+        if not rough.any() or edges.size > 2000:
+            break
+        edges = np.union1d(edges, points[rough, 2] if swing[rough].max() < 60 else points[rough, 1:-1])
+    return edges
+
+
+class Continuous(Distribution):
+    """A law with a density that is smooth on the positive numbers."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    @abstractmethod
+    def bulk(self) -> tuple[float, float]:
+        """A typical value, and roughly the standard deviation of ln Y."""
+
+    @abstractmethod
+    def log_density(self, y: Floats) -> Floats:
+        """For y inside the support."""
+
+    @abstractmethod
+    def log_survival(self, y: float) -> float:
+        """ln P(Y > y), also where the probability underflows."""
+
+    def upper_moment(self, y: float, order: int) -> float:
+        """E[Y^order; Y > y]. Heavy tails have it in closed form, since no quadrature reaches their end."""
+        nodes, log_weights = self.sample(self.panels(0.0, math.inf, y))
+        return float(np.exp(log_weights) @ nodes**order)
+
+    def capped(self, limit: float) -> Distribution:
+        return Capped(self, limit)
+
+    def parts(self) -> Parts:
+        return Parts(np.empty(0), np.empty(0), (Density(1.0, self, math.inf),))
+
+    def seeds(self, z: float, top: float, bottom: float = 0.0) -> Floats:
+        """Edges between `bottom` and `top` that cannot miss the mass of the law tilted by z."""
+        centre, spread = self.bulk
+        if top == math.inf:
+            reach = ladder(max(centre, bottom), FARTHEST)
+            with np.errstate(over="ignore", invalid="ignore"):
+                logs = np.nan_to_num(self.log_density(reach) + z * reach + 4 * np.log(reach), nan=-np.inf)
+            top = float(reach[min(np.flatnonzero(logs >= logs.max() - 2 * DEPTH)[-1] + 2, reach.size - 1)])
+        edges = ladder(bottom or 1e-17 * min(centre, top, 1 / abs(z) if z else top), top)
+        edges[0] = bottom or edges[0]
+        if spread < 0.3:
+            # Marks on a shared grid coincide for laws that are alike, so a sum of many needs few panels.
+            step = 2.0 ** math.floor(math.log2(2.5 * spread))
+            marks = np.exp(step * (round(math.log(centre) / step) + _MARKS))
+            edges = np.concatenate([edges, marks[(marks > edges[0]) & (marks < top)]])
+        return np.unique(edges)
+
+    def panels(self, z: float, top: float, bottom: float = 0.0) -> Floats:
+        with np.errstate(over="ignore"):
+            return fit_panels(lambda y: self.log_density(y) + z * y, self.seeds(z, top, bottom))
+
+    def sample(self, edges: Floats) -> tuple[Floats, Floats]:
+        """The nodes of a quadrature of the law between `edges`, and the logs of their probabilities."""
+        nodes, weights = composite(PANEL_RULE, edges)
+        with np.errstate(over="ignore"):
+            return nodes, self.log_density(nodes) + np.log(weights)
+
+    def sample_up_to(self, edges: Floats, limit: float) -> tuple[Floats, Floats]:
+        """`sample`, with a node for the mass below the first edge and one for the atom at a finite limit."""
+        nodes, log_weights = self.sample(edges)
+        with np.errstate(divide="ignore"):
+            ends = [(float(edges[0]), float(np.log(self.cdf(edges[:1])[0])))]
+        if limit < math.inf:
+            ends.append((limit, self.log_survival(limit)))
+        values, logs = zip(*ends, strict=True)
+        return np.append(nodes, values), np.append(log_weights, logs)
+
+    def integrated_cumulants(self, z: float, limit: float = math.inf) -> Cumulants:
+        edges = self.panels(z, limit)
+        if edges[-1] >= FARTHEST:
+            return INFINITE
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = tilt_sample(*self.sample_up_to(edges, limit), z)
+        return INFINITE if math.isnan(found.third) else found
+
+
+@dataclass(frozen=True)
+class Capped(Distribution):
+    """min(Y, limit) for a Y with a density: the density below the limit, and an atom on it."""
+
+    family: Continuous
+    limit: float
+
+    def __post_init__(self) -> None:
+        (require_positive if self.family.support[0] == 0 else require_finite)(policy_limit=self.limit)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.family.support[0], self.limit
+
+    @cached_property
+    def _sample(self) -> tuple[Floats, Floats]:
+        edges = self.family.panels(0.0, self.limit)
+        marks = self.limit * floats([0.4, 0.6, 0.8])
+        return self.family.sample_up_to(np.union1d(edges, marks[(marks > edges[0]) & (marks < edges[-1])]), self.limit)
+
+    @cached_property
+    def _untilted(self) -> Cumulants:
+        return tilt_sample(*self._sample, 0.0)
+
+    def cumulants(self, z: float) -> Cumulants:
+        if not z:
+            return self._untilted
+        if self.support[0] == 0 and -_MILD_TILT / 4 <= z * self.limit <= _MILD_TILT:
+            return tilt_sample(*self._sample, z)
+        return self.family.integrated_cumulants(z, self.limit)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.where(x >= self.limit, 1.0, self.family.cdf(x))
+
+    def survival(self, x: Floats) -> Floats:
+        return np.where(x >= self.limit, 0.0, self.family.survival(x))
+
+    def capped(self, limit: float) -> Distribution:
+        return Capped(self.family, min(limit, self.limit))
+
+    def parts(self) -> Parts:
+        density = self.family.parts().densities[0]._replace(limit=self.limit)
+        return Parts(floats([self.limit]), floats([self.family.log_survival(self.limit)]), (density,))
