@@ -1,9 +1,9 @@
 """Inversion of a cumulant function ψ: the integrals (1 / 2πi) ∫ exp(t ψ(z) - x z) K(z) dz, upwards through the strip.
 
 The contour crosses the real axis near the saddle point, which keeps the digits of a far tail. It is a hyperbola,
-z(y) = apex + scale (i cos ω sinh y + sin ω (cosh y - 1)), that leans to the side where exp(-x z) decays. The trapezoidal
-rule in y then converges geometrically however slowly the characteristic function falls (the sinh-acceleration of
-Boyarchenko and Levendorskii).
+z(y) = apex + scale (i cos ω sinh y + sin ω (cosh y - 1)), that leans to the side where exp(-x z) decays. The
+trapezoidal rule in y then converges geometrically however slowly the characteristic function falls (the
+sinh-acceleration of Boyarchenko and Levendorskii).
 """
 
 import math

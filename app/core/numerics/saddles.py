@@ -18,6 +18,7 @@ Curve = Callable[[NDArray[Any], int], NDArray[Any]]
 _SPACING = 1 / 6
 # A point gives up a factor of e^bonus in cancellation to stand on a rung that more points share.
 _BONUS = np.array([3.0, 0, 0.5, 0, 1.0, 0, 0.5, 0, 2.0, 0, 0.5, 0, 1.0, 0, 0.5, 0])
+# Natural logarithms of distances.
 _NEAREST, _FARTHEST, _NEAREST_TO_EDGE = -7.0, 42.0, -12.0
 _CHUNK = 256
 
@@ -25,9 +26,12 @@ _CHUNK = 256
 class Ladder:
     """Real z inside the strip of ψ, in geometric steps away from each pole of a kernel and towards each edge."""
 
-    def __init__(self, curve: Curve, strip: tuple[float, float], poles: tuple[float, ...]) -> None:
+    def __init__(
+        self, curve: Curve, strip: tuple[float, float], poles: tuple[float, ...], nearest: float = _NEAREST
+    ) -> None:
+        """The first rungs are e^nearest from the poles, which suits standard deviations up to e^-nearest."""
         self.curve = curve
-        sections = [_outwards(poles[0], strip[0]), _outwards(poles[-1], strip[1])]
+        sections = [_outwards(poles[0], strip[0], nearest), _outwards(poles[-1], strip[1], nearest)]
         if len(poles) == 2:
             sections.append(_between(*poles))
         z, rank, share = np.concatenate(sections, axis=1)
@@ -53,21 +57,21 @@ class Ladder:
         return rungs
 
     def chernoff(self, times: Floats, score: float) -> Floats:
-        """For each time, an x beyond which lies at most exp(-score² / 2) of the law, on the side of the score's sign."""
+        """For each time, an x beyond which lies at most exp(-score² / 2) of the law, on the score's side."""
         side = self.z * score > 0
         bounds = (np.multiply.outer(times, self.psi[side]) + score * score / 2) / np.abs(self.z[side])
         return np.asarray(math.copysign(1.0, score) * bounds.min(axis=1))
 
 
-def _outwards(pole: float, edge: float) -> Floats:
+def _outwards(pole: float, edge: float, nearest: float) -> Floats:
     """Rows of z, of each rung's rank, and of the share of the way to the edge that is left."""
     length, side = abs(edge - pole), math.copysign(1.0, edge - pole)
     if length == 0:
         return np.empty((3, 0))
     if math.isinf(length):
-        rank = _ranks(_NEAREST, _FARTHEST)
+        rank = _ranks(nearest, _FARTHEST)
         return np.array([pole + side * np.exp(_SPACING * rank), rank, np.ones(rank.size)])
-    rank = _ranks(_NEAREST - max(math.log(length), 0.0), -_NEAREST_TO_EDGE)
+    rank = _ranks(nearest - max(math.log(length), 0.0), -_NEAREST_TO_EDGE)
     odds = np.exp(_SPACING * rank)
     share = 1 / (1 + odds)
     return np.array([pole + (side * length) * odds * share, rank, share])

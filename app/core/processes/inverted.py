@@ -13,10 +13,10 @@ from app.core.numerics.saddles import Ladder
 from app.core.processes.base import Atoms, European, Marginal
 from app.core.processes.counts import rounding
 from app.core.processes.family import Family
-from app.core.processes.numeric_marginal import NumericMarginal, Tails
+from app.core.processes.numeric_marginal import ON_TREND, NumericMarginal, Tails
 
-# Nearer to the trend than this, the contour would have to be longer than it is.
-_ON_TREND = 1e-30
+# A marginal has no error estimate to show, so it refuses where it cannot vouch for this much.
+_WORST_PROBABILITY = 1e-8
 
 
 class Inverted(Family):
@@ -41,7 +41,7 @@ class Inverted(Family):
 
     @cached_property
     def _tail_ladder(self) -> Ladder:
-        return Ladder(self.curve, self.strip, (0.0,))
+        return Ladder(self.curve, self.strip, (0.0,), nearest=-7 - math.log1p(self.cumulant(0.0, 2)) / 2)
 
     @cached_property
     def _option_ladder(self) -> Ladder:
@@ -54,7 +54,7 @@ class Inverted(Family):
         return Atoms(floats([self.trend * time]), floats([mass])) if mass > 0 else super().atoms(time)
 
     def marginal(self, times: Floats) -> Marginal:
-        return NumericMarginal(floats(times), self.trend, self._tail_ladder, self._tails, self._off_trend)
+        return NumericMarginal(floats(times), self.trend, self._tail_ladder, self._tails)
 
     def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
         zeros = np.zeros(np.broadcast(times, log_strikes, sign).shape)
@@ -64,7 +64,10 @@ class Inverted(Family):
         return European._make(None if part is None else part.reshape(zeros.shape) for part in flat)
 
     def _flat_european(self, times: Floats, log_strikes: Floats, sign: Floats, greeks: bool) -> European:
-        x = self._off_trend(times, log_strikes)
+        trend = self.trend * times
+        x = log_strikes - trend
+        # A strike that only rounding parts from an atom, an edge or a peak is on it.
+        x[np.abs(x) <= ON_TREND + (0.0 if self.singular_drift is None else rounding(log_strikes, trend))] = 0.0
         integrals, atom = self._within_support(self._option_integrals(times, x, greeks), times, x)
         at_one, before_one = self.curve(floats([1.0, 1.0 - 64 * EPSILON])).tolist()
         strike, forward = np.exp(log_strikes), np.exp((self.trend + at_one) * times)
@@ -75,18 +78,13 @@ class Inverted(Family):
         slip = abs(at_one - before_one) + 16 * EPSILON * (abs(self.trend) + abs(at_one))
         error = strike * integrals.error + (64 * EPSILON + slip * times) * (whole_asset + strike * whole_cash + value)
         if not math.isfinite(error.sum()):
-            raise NumericalRangeError(
-                "Double precision cannot reach the option's price under this process. Use less extreme parameters.",
-                field="process",
-            )
+            raise _beyond_doubles("the option's price")
         if not greeks:
             return European(value, error)
         _, asset, cash, density, d_time, d_tilt = integrals.values
         asset = np.maximum(strike * (sign * asset - atom / 2) + whole_asset, 0.0)
         cash = np.minimum(np.maximum(sign * cash - atom / 2 + whole_cash, 0.0), 1.0)
-        with np.errstate(divide="ignore"):
-            slope_at_zero, slope_at_one = self.curve(floats([0.0, 1.0]), 1).tolist()
-        d_growth = times * (strike * d_tilt / (slope_at_one - slope_at_zero) + sign * whole_asset)
+        d_growth = times * (strike * d_tilt / self._growth_per_tilt() + sign * whole_asset)
         d_time = strike * d_time + sign * (self.trend * asset + at_one * whole_asset)
         density = np.where(integrals.peaked, np.nan, np.maximum(density, 0.0))
         if math.isinf(self._leaving_rate):
@@ -94,15 +92,16 @@ class Inverted(Family):
         d_time[(atom > 0) & (self.trend != 0)] = np.nan
         return European(value, error, asset, cash, density, d_growth, d_time, atom=floats(atom))
 
-    def _off_trend(self, times: Floats, log_returns: Floats) -> Floats:
-        """Log returns less the trend, and exactly 0 where only rounding parts them from a singular one."""
-        trend = self.trend * times
-        x = log_returns - trend
-        x[np.abs(x) <= _ON_TREND + (0.0 if self.singular_drift is None else rounding(log_returns, trend))] = 0.0
-        return x
+    def _growth_per_tilt(self) -> float:
+        """κ'(1) - κ'(0), or the curvature between them where that difference would cancel."""
+        with np.errstate(divide="ignore"):
+            at_zero, at_one = self.curve(floats([0.0, 1.0]), 1).tolist()
+        return float(at_one - at_zero) if at_one - at_zero > 1e-6 * abs(at_zero) else self.cumulant(0.5, 2)
 
     def _tails(self, times: Floats, x: Floats) -> Tails:
         integrals, atom = self._within_support(self._tail_integrals(times, x), times, x)
+        if not integrals.error.max(initial=0.0) <= _WORST_PROBABILITY:
+            raise _beyond_doubles("the law of the log return")
         tail, density = integrals.values
         upper = integrals.apex > 0
         near = np.clip(np.where(upper, tail - atom / 2, atom / 2 - tail), 0.0, 1.0)
@@ -119,3 +118,9 @@ class Inverted(Family):
                 outside = (side * x >= 0) & (atom == 0)
                 integrals.values[:, outside], integrals.error[outside], integrals.apex[outside] = 0.0, 0.0, 2 * side
         return integrals, atom
+
+
+def _beyond_doubles(what: str) -> NumericalRangeError:
+    return NumericalRangeError(
+        f"Double precision cannot reach {what} under this process. Use less extreme parameters.", field="process"
+    )

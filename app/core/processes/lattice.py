@@ -14,6 +14,8 @@ from app.core.errors import InvalidInputError
 from app.core.numerics.roots import increasing_root
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
 from app.core.processes.family import out_of_reach, require_positive
+from app.core.processes.lattice_atoms import lattice_atoms, too_many_atoms
+from app.core.processes.lattice_smoothing import rounding_of_series, smoothed_tails, smoothing_workload
 from app.core.processes.lattice_sums import Split, States
 from app.core.processes.random_walk import binomial_european, binomial_marginal, binomial_workload
 from app.core.processes.stepped import Stepped, log_mean_exp, reweighted
@@ -23,13 +25,17 @@ from app.core.processes.steps import whole_steps
 _SUM_SLACK = 1e-6
 # A large lattice has some atom within rounding of any strike. One this light leaves the derivatives standing.
 _LIGHT_ATOM = 1e-11
+# A bound on the total mass of the atoms that were each too light to keep.
+_DROPPED = 1e-17
+# The seconds and mebibytes that an exact price may take before smoothing is preferred.
+_PATIENCE, _ROOM = 4.0, 400.0
 
 
 @dataclass(frozen=True)
 class Lattice(Stepped):
     """Each step multiplies the price by one of `returns`, which may repeat and come in any order.
 
-    `transform` says how the risk-neutral measure reweights a gross return Y: by Y^h (exponential) or by e^(hY) (linear).
+    `transform` says how the risk-neutral measure reweights a gross return Y: by Y^h (exponential) or e^(hY) (linear).
     `tilt` is always the first, since the protocol means exp(h X) by it.
     """
 
@@ -102,29 +108,29 @@ class Lattice(Stepped):
         steps = whole_steps(time, self.step)
         if self.states.values.size == 2:
             return binomial_marginal(self.states, floats(steps)).atoms()
-        return Split.best(self._step_law, int(steps), 1, 1).atoms(int(steps))
+        return lattice_atoms(self.states, int(steps))
 
     def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
         steps, law = whole_steps(times, self.step), self._step_law
         if law.values.size == 2:
             return binomial_european(self.states, self.steps_per_year, floats(steps), log_strikes, sign)
-        cash, share, marked_cash, marked_share, atom, rounding = _by_rows(self._tails, steps, log_strikes, floats(sign))
+        cash, share, marked_cash, marked_share, atom, error = _by_rows(
+            self._option_tails, steps, log_strikes, floats(sign)
+        )
         forward, strike = np.exp(steps * log_mean_exp(law.values, law.chances)), np.exp(log_strikes)
-        asset = forward * share
+        asset = forward * np.maximum(share, 0.0)
         value = np.maximum(sign * (asset - strike * cash), 0.0)
-        error = rounding * (asset + strike * (cash + atom)) + 1e-17 * np.minimum(forward, strike)
         d_growth = (
             sign * (forward * marked_share - strike * marked_cash) / (self.steps_per_year * law.shares @ law.marks)
         )
         atom = np.where(atom > _LIGHT_ATOM, atom, 0.0)
         density, d_time = np.where(atom > 0, np.nan, 0.0), np.full_like(value, np.nan)
-        return European(value, error, asset, np.minimum(cash, 1.0), density, d_growth, d_time, atom=atom)
+        return European(value, error, asset, np.clip(cash, 0.0, 1.0), density, d_growth, d_time, atom=atom)
 
     def workload(self, horizon: float, dates: int, points: int) -> Workload:
         if self.states.values.size == 2:
             return binomial_workload(dates, points)
-        steps = max(round(horizon * self.steps_per_year), 1)
-        return Split.best(self._step_law, steps, dates, points).workload(dates, points)
+        return self._plan(max(round(horizon * self.steps_per_year), 1), dates, points)[1]
 
     @cached_property
     def _step_law(self) -> States:
@@ -139,11 +145,46 @@ class Lattice(Stepped):
     def _reweighted(self, powers: Floats) -> "Lattice":
         return replace(self, probabilities=tuple(reweighted(floats(self.probabilities), powers).tolist()))
 
-    def _tails(self, steps: Integers, x: Floats, sign: Floats) -> Floats:
+    def _plan(self, steps: int, dates: int, points: int) -> tuple[int, Workload]:
+        """Up to how many steps options are priced exactly, with smoothing after that, and the cost of it all."""
+        law, reach = self._step_law, steps
+        exact = Split.best(law, steps, dates, points).workload(dates, points)
+        smoothed = smoothing_workload(law, steps, dates, points)
+        if exact.seconds <= max(2 * smoothed.seconds, _PATIENCE) and exact.mebibytes <= _ROOM + 2e-4 * dates * points:
+            return steps, exact
+        while reach > 1 and (exact.seconds > _PATIENCE / 4 or exact.mebibytes > _ROOM):
+            reach = int(0.7 * reach)
+            exact = Split.best(law, reach, min(dates, reach), points).workload(min(dates, reach), points)
+        return reach, Workload(exact.seconds + smoothed.seconds, max(exact.mebibytes, smoothed.mebibytes))
+
+    def _exact_tails(self, steps: Integers, x: Floats, sign: Floats) -> Floats:
         """The five sums of `Split.tails`, and their relative error."""
         split = Split.best(self._step_law, int(steps[-1]), *x.shape)
+        if split.workload(*x.shape).mebibytes > 4 * _ROOM:
+            raise too_many_atoms(int(steps[-1]))
         rounding = (steps + 1) * (split.slack + 4 * EPSILON * math.log(steps[-1] + 2)) + 512 * EPSILON
         return np.dstack([split.tails(steps, x, sign), np.broadcast_to(rounding[:, None], x.shape)])
+
+    def _option_tails(self, steps: Integers, log_strikes: Floats, sign: Floats) -> Floats:
+        """The five sums of `Split.tails`, and the absolute error of the option's value."""
+        law = self._step_law
+        forward, strike = np.exp(steps * log_mean_exp(law.values, law.chances))[:, None], np.exp(log_strikes)
+        cut = int(steps.searchsorted(self._plan(int(steps[-1]), *log_strikes.shape)[0], side="right"))
+        sums = np.zeros((*log_strikes.shape, 6))
+        if cut > 0:
+            exact = sums[:cut] = self._exact_tails(steps[:cut], log_strikes[:cut], sign[:cut])
+            legs = forward[:cut] * exact[..., 1] + strike[:cut] * (exact[..., 0] + exact[..., 4])
+            sums[:cut, :, 5] = exact[..., 5] * legs + _DROPPED * np.minimum(forward[:cut], strike[:cut])
+        if cut < steps.size:
+            blurred, forward, strike = (
+                smoothed_tails(law, steps[cut:], log_strikes[cut:], sign[cut:]),
+                forward[cut:],
+                strike[cut:],
+            )
+            gain = forward * (blurred[..., 5] - blurred[..., 1]) - strike * (blurred[..., 4] - blurred[..., 0])
+            sums[cut:, :, :4] = blurred[..., :4]
+            sums[cut:, :, 5] = 1.01 * np.abs(gain) + rounding_of_series(steps[cut:])[:, None] * (forward + strike)
+        return sums
 
 
 def _by_rows(tails: Callable[[Integers, Floats, Floats], Floats], steps: Integers, x: Floats, sign: Floats) -> Floats:
@@ -165,11 +206,13 @@ class _LatticeMarginal:
     steps: Integers
 
     def cdf(self, x: Floats) -> Floats:
-        sums = _by_rows(self.lattice._tails, self.steps, np.clip(x, -1e30, 1e30), floats(-1))
+        sums = _by_rows(self.lattice._exact_tails, self.steps, np.clip(x, -1e30, 1e30), floats(-1))
         return floats(np.minimum(sums[0] + sums[4], 1.0))
 
     def survival(self, x: Floats) -> Floats:
-        return floats(np.minimum(_by_rows(self.lattice._tails, self.steps, np.clip(x, -1e30, 1e30), floats(1))[0], 1.0))
+        return floats(
+            np.minimum(_by_rows(self.lattice._exact_tails, self.steps, np.clip(x, -1e30, 1e30), floats(1))[0], 1.0)
+        )
 
     def density(self, x: Floats) -> Floats:
         return np.zeros(np.broadcast(x, self.steps).shape)

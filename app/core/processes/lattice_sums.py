@@ -7,21 +7,18 @@ is binomial, and given that count the two sums are independent.
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from app.core.arrays import EPSILON, Floats, Integers
-from app.core.errors import LimitError
-from app.core.processes.base import Atoms, Workload
+from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.processes.base import Workload
 from app.core.processes.counts import MAX_ATOMS
+from app.core.processes.lattice_atoms import NEGLIGIBLE, REACH, common_rungs, step_rounding, too_many_atoms
 
-NEGLIGIBLE = 1e-25
-_REACH = 10.8
 _CHUNK = 30_000
-_MOST_RUNGS = 4_096
 
 
 class States(NamedTuple):
@@ -51,8 +48,9 @@ class _Group:
         self.odds = np.array([chances, shares]).T / self.totals
         self.base = float(self.values[0]) if members.size else 0.0
         self.span = float(self.values[-1]) - self.base if members.size else 0.0
-        self.rungs = _common_rungs(self.values)
+        self.rungs = common_rungs(self.values)
         self.unit = (self.span or 1.0) / (self.rungs or 2 ** (62 - most_steps.bit_length()))
+        self.moves = np.rint((self.values - self.base) / self.unit).astype(np.int64)
 
     def size(self, steps: float) -> float:
         """About how many atoms matter after so many steps."""
@@ -62,53 +60,61 @@ class _Group:
         chances = np.sort(self.odds[:, 0])[:-1]
         log_all = math.lgamma(steps + free + 1) - math.lgamma(steps + 1) - math.lgamma(free + 1)
         log_ball = free / 2 * math.log(math.pi) - math.lgamma(free / 2 + 1)
-        log_likely = log_ball + float(np.log(_REACH * np.sqrt(steps * chances) + 3).sum())
-        on_rungs = self.rungs * min(steps, _REACH * math.sqrt(steps)) + 1 if self.rungs else math.inf
+        # The likely counts fill an ellipsoid, though in many dimensions its volume undercounts them.
+        log_likely = log_ball + float(np.log(REACH * np.sqrt(steps * chances) + 3).sum()) if free < 9 else math.inf
+        on_rungs = self.rungs * min(steps, REACH * math.sqrt(steps)) + 1 if self.rungs else math.inf
         return min(math.exp(min(log_all, log_likely, 200.0)), on_rungs)
+
+    def seconds(self, steps: int) -> float:
+        """A forecast for `sums`."""
+        growth = 1.5 if self.rungs else max(self.values.size / 2, 1.5)
+        each = 1e-8 + 1e-9 * self.rungs if self._dense else 7e-8 * self.values.size
+        return steps * (4e-5 + each * self.size(steps) / min(growth, max(steps, 1)))
 
     def sums(self, most_steps: int) -> Iterator[_Sums]:
         """The law after 0, 1, 2, ... steps."""
-        moves = np.rint((self.values - self.base) / self.unit).astype(np.int64)
-        # One matrix for each state takes an atom's four masses to those of the atom that it leads to.
-        carry = np.zeros((moves.size, 4, 4))
+        keys, masses = np.zeros(1, dtype=np.int64), np.array([[1.0, 1.0, 0.0, 0.0]])
+        yield _Sums(np.zeros(1), masses)
+        for steps in range(1, most_steps + 1):
+            if keys.size * (1 if self._dense else self.moves.size) > 2 * MAX_ATOMS:
+                raise too_many_atoms(most_steps)
+            keys, masses = (self._convolved if self._dense else self._merged)(keys, masses)
+            yield _Sums(steps * self.base + self.unit * keys, masses)
+
+    @property
+    def _dense(self) -> bool:
+        """Whether the states fill enough of their rungs for a plain convolution to pay."""
+        return 0 < self.rungs <= 30 * self.values.size
+
+    @cached_property
+    def _carry(self) -> Floats:
+        """For each state, the matrix that takes an atom's four masses to those of the atom it leads to."""
+        carry = np.zeros((self.moves.size, 4, 4))
         for column in (0, 1):
             carry[:, column, column] = carry[:, column + 2, column + 2] = self.odds[:, column]
             carry[:, column, column + 2] = self.odds[:, column] * self.marks
-        keys, masses = np.zeros(1, dtype=np.int64), np.array([[1.0, 1.0, 0.0, 0.0]])
-        for steps in range(most_steps + 1):
-            yield _Sums(steps * self.base + self.unit * keys, masses)
-            if steps == most_steps:
-                return
-            if keys.size * moves.size > 2 * MAX_ATOMS:
-                raise too_many_atoms(most_steps)
-            keys = np.add.outer(moves, keys).ravel()
-            order = keys.argsort(kind="stable")
-            keys = keys[order]
-            starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-            masses = np.add.reduceat((masses @ carry).reshape(-1, 4).take(order, axis=0), starts)
-            kept = masses[:, 0] + masses[:, 1] > NEGLIGIBLE
-            keys, masses = keys[starts[kept]], masses.compress(kept, axis=0)
+        return carry
 
+    @cached_property
+    def _kernels(self) -> list[Floats]:
+        """The four masses of one step, on every rung."""
+        return [floats(np.bincount(self.moves, column)) for column in (self._carry[:, 0] + self._carry[:, 1]).T]
 
-def _common_rungs(values: Floats) -> int:
-    """Into how many equal parts the range must be cut for every value to fall on a cut; 0 if there is no such number."""
-    if values.size < 3:
-        return 1
-    span, rungs = values[-1] - values[0], 1
-    for position in ((values[1:-1] - values[0]) / span).tolist():
-        fraction = Fraction(position).limit_denominator(_MOST_RUNGS)
-        rungs = math.lcm(rungs, fraction.denominator)
-        if rungs > _MOST_RUNGS or abs(position - fraction) * span > 4 * EPSILON * (1 + np.abs(values).max()):
-            return 0
-    return rungs
+    def _convolved(self, keys: Integers, masses: Floats) -> tuple[Integers, Floats]:
+        columns = [np.convolve(masses[:, column], self._kernels[column % 2]) for column in range(4)]
+        for column in (0, 1):
+            columns[column + 2] += np.convolve(masses[:, column], self._kernels[column + 2])
+        kept = np.flatnonzero(columns[0] + columns[1] > NEGLIGIBLE)
+        return keys[0] + np.arange(kept[0], kept[-1] + 1), np.array(columns).T[kept[0] : kept[-1] + 1]
 
-
-def too_many_atoms(steps: int) -> LimitError:
-    return LimitError(
-        f"After {steps:,} steps the lattice has more than {MAX_ATOMS:,} distinct outcomes. Use fewer states or steps, "
-        "or returns that are whole powers of one number, so that the lattice recombines.",
-        field="process/returns",
-    )
+    def _merged(self, keys: Integers, masses: Floats) -> tuple[Integers, Floats]:
+        keys = np.add.outer(self.moves, keys).ravel()
+        order = keys.argsort(kind="stable")
+        keys = keys[order]
+        starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+        masses = np.add.reduceat((masses @ self._carry).reshape(-1, 4).take(order, axis=0), starts)
+        kept = masses[:, 0] + masses[:, 1] > NEGLIGIBLE
+        return keys[starts[kept]], masses.compress(kept, axis=0)
 
 
 class Split:
@@ -119,7 +125,7 @@ class Split:
         self.outer = _Group(states, order[:outer_count], most_steps)
         self.inner = _Group(states, order[outer_count:], most_steps)
         self.most_steps = most_steps
-        self.slack = 8 * EPSILON * (1 + np.abs(states.values).max()) + sum(
+        self.slack = step_rounding(states.values) + sum(
             group.unit for group in (self.outer, self.inner) if not group.rungs
         )
         """The rounding of an atom's value, for each step."""
@@ -133,14 +139,15 @@ class Split:
     def workload(self, dates: int, points: int) -> Workload:
         steps = self.most_steps
         fewest, most = (int(end[0]) for end in self._window(np.array([steps])))
-        seconds = mebibytes = 0.0
+        seconds, mebibytes = 1e-3 + 1.3e-4 * min(most, dates * (most - fewest + 1)), 2e-4 * dates * points
         for group, reach in ((self.inner, most), (self.outer, steps - fewest)):
-            work = group.size(reach) * group.values.size
-            seconds += reach * (5e-5 + 7e-8 * work / (1 + math.log(work + 1) / 10))
-            mebibytes += 1.3e-4 * work if work <= 2 * MAX_ATOMS else 1e4
-        mebibytes += 5e-5 * (steps - fewest) * self.outer.size(steps - fewest) + 2e-4 * dates * points
-        searches = (most - fewest + 1) * self.outer.size(steps * self.outer.totals[0]) * dates * (points + 1)
-        return Workload(1e-3 + 1e-4 * min(most, dates * (most - fewest + 1)) + 6e-8 * searches, mebibytes)
+            merged = group.size(max(reach - 1, 0)) * group.values.size
+            seconds += group.seconds(reach)
+            mebibytes += 1.3e-4 * merged * (1 if merged <= MAX_ATOMS else 10)
+        kept = (steps - fewest) / max(self.outer.values.size / 2, 1) + 1
+        mebibytes += 1e-4 * kept * self.outer.size(steps - fewest)
+        searches = (most - fewest + 1) * self.outer.size(steps * self.outer.totals[0]) * dates * (points + 2)
+        return Workload(seconds + 5e-8 * searches, mebibytes)
 
     def tails(self, steps: Integers, x: Floats, sign: Floats) -> Floats:
         """Five sums for each entry of the matrix x, whose rows go with the rising `steps`.
@@ -174,29 +181,12 @@ class Split:
                     np.add.at(totals[..., 4], (row[at], column), mass)
         return totals
 
-    def atoms(self, steps: int) -> Atoms:
-        values, chances, count = [], [], 0
-        for inner, _, outer in self._meetings(np.array([steps])):
-            if inner.values.size * outer.values.size > 2 * MAX_ATOMS:
-                raise too_many_atoms(steps)
-            masses = np.multiply.outer(outer.masses[:, 0], inner.masses[:, 0])
-            kept = masses > NEGLIGIBLE
-            values.append(np.add.outer(outer.values, inner.values)[kept])
-            chances.append(masses[kept])
-            count += chances[-1].size
-            if count > MAX_ATOMS:
-                raise too_many_atoms(steps)
-        value = np.concatenate(values)
-        order = value.argsort()
-        starts = np.flatnonzero(np.diff(value[order], prepend=-np.inf) > self.slack * (steps + 1))
-        return Atoms(value[order[starts]], np.add.reduceat(np.concatenate(chances)[order], starts))
-
     def _window(self, steps: Integers) -> tuple[Integers, Integers]:
         """The fewest and the most steps that are likely to fall in the inner group. Both rise with `steps`."""
         if not self.outer.values.size:
             return steps, steps
         mean = np.multiply.outer(steps, self.inner.totals)
-        reach = _REACH * np.sqrt(mean * self.outer.totals) + 30
+        reach = REACH * np.sqrt(mean * self.outer.totals) + 30
         fewest, most = np.maximum((mean - reach).min(axis=1), 0), np.minimum((mean + reach).max(axis=1), steps)
         return fewest.astype(np.intp), most.astype(np.intp)
 

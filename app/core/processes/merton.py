@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import gammaln, ndtr
 
 from app.core.arrays import EPSILON, Floats, Integers
 from app.core.errors import InvalidInputError, LimitError
@@ -22,7 +22,9 @@ from app.core.processes.wiener import ROOT_TWO_PI, diffusion_curve, jump_diffusi
 
 _CHUNK = 20_000
 _MAX_TERMS = 4e8
-_REACH = 9.5
+_REACH = 8.5
+# For so few jumps the plain formula of a Poisson mass keeps its digits, and is several times faster.
+_LOG_FACTORIALS = gammaln(np.arange(1.0, 257.0))
 
 
 class _Terms(NamedTuple):
@@ -149,7 +151,7 @@ class Merton(Inverted):
             asset = asset_side * np.exp(log_share) * ndtr(asset_side * (score + terms.stdev))
             cash = cash_side * weight * ndtr(cash_side * score)
             value = asset - cash
-            digits = 1e3 + 8 * (np.abs(terms.surplus) + np.abs(terms.gap) + variance)
+            digits = 4e3 + 8 * (np.abs(terms.surplus) + np.abs(terms.gap) + variance)
             parts = [EPSILON * digits * (np.abs(asset) + np.abs(cash)), value]
             if greeks:
                 density = weight * _normal_density(score) / terms.stdev
@@ -206,7 +208,11 @@ class Merton(Inverted):
             mean = self.intensity * time
             # The floor turns an atom into a normal law too narrow to tell from one.
             stdev = np.sqrt(self.volatility**2 * time + self.jump_stdev**2 * jumps + 1e-120)
-            log_weight = log_poisson_mass(jumps, mean) + np.log(step)
+            if jumps.max() < _LOG_FACTORIALS.size:
+                log_weight = jumps * np.log(mean + 1e-300) - mean - _LOG_FACTORIALS.take(jumps.astype(np.intp))
+            else:
+                log_weight = log_poisson_mass(jumps, mean)
+            log_weight += np.log(step)
             yield _Terms(points, starts, z, jumps - mean, log_weight, stdev, self.jump_mean * jumps - at)
             start = points.stop
 

@@ -13,6 +13,9 @@ from app.core.numerics.roots import increasing_roots
 from app.core.numerics.saddles import Ladder
 from app.core.processes.family import LARGEST_SCORE
 
+ON_TREND = 1e-30
+"""A value this near the trend is on it: the contour of an inversion ends before it could tell them apart."""
+
 _CHUNK = 100_000
 _BOUND_SCORES = (2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 13.0, 18.0, 26.0, LARGEST_SCORE + 0.5)
 _INNER_NODES = 24
@@ -40,13 +43,12 @@ class _Table(NamedTuple):
 
 @dataclass(frozen=True)
 class NumericMarginal:
-    """`tails` takes flat arrays of times and of values less the trend, which `off_trend` gives."""
+    """`tails` takes flat arrays of times and of values less the trend."""
 
     times: Floats
     trend: float
     ladder: Ladder
     tails: Callable[[Floats, Floats], Tails]
-    off_trend: Callable[[Floats, Floats], Floats]
 
     def cdf(self, x: Floats) -> Floats:
         return self._at(x).cdf
@@ -67,8 +69,8 @@ class NumericMarginal:
         return self.trend * self.times + x.reshape(rows.shape)
 
     def _at(self, x: Floats) -> Tails:
-        times, values = np.broadcast_arrays(self.times, np.clip(x, -1e30, 1e30))
-        tails = self.tails(times.ravel(), self.off_trend(times.ravel(), values.ravel()))
+        times, values = np.broadcast_arrays(self.times, np.clip(x, -1e30, 1e30) - self.trend * self.times)
+        tails = self.tails(times.ravel(), np.where(np.abs(values) > ON_TREND, values, 0.0).ravel())
         return Tails._make(part.reshape(times.shape) for part in tails)
 
     def _scores(self, times: Floats, width: Floats, u: Floats) -> tuple[Floats, Floats]:
