@@ -2,10 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
-from app.core.arrays import Floats
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.compound.atoms import all_sums
+from app.core.compound.claims import Claims
+from app.core.compound.law import CompoundLaw
+from app.core.compound.pieces import Sample
 from app.core.distributions.base import INFINITE, Cumulants, Distribution, raw_moments, require_positive
-from app.core.errors import NoSolutionError
+from app.core.errors import NumericalRangeError
+from app.core.numerics.quadrature import composite, gauss_legendre
 
 
 @dataclass(frozen=True)
@@ -35,11 +43,120 @@ class CompoundPoisson(Distribution):
         _, first, second, third = raw_moments(claim)
         return Cumulants(self.intensity * math.expm1(claim.log_moment), count * first, count * second, count * third)
 
+    @cached_property
+    def law(self) -> CompoundLaw:
+        """The same law, with error estimates, quantiles and stop-loss premiums."""
+        return CompoundLaw([Claims(self.intensity, self.severity)])
+
     def cdf(self, x: Floats) -> Floats:
-        raise NoSolutionError("The law of a compound sum is not available.")
+        return self.law.cdf(np.ravel(x)).value.reshape(np.shape(x))
 
     def survival(self, x: Floats) -> Floats:
-        raise NoSolutionError("The law of a compound sum is not available.")
+        return self.law.survival(np.ravel(x)).value.reshape(np.shape(x))
 
     def capped(self, limit: float) -> Distribution:
-        raise NoSolutionError("The law of a compound sum is not available.")
+        return CappedSum(self, limit) if self.support[1] else self
+
+
+@dataclass(frozen=True)
+class CappedSum(Distribution):
+    """min(S, limit) for a compound Poisson sum S. Its cumulants are integrals of the sum's tails, by parts."""
+
+    total: CompoundPoisson
+    limit: float
+
+    def __post_init__(self) -> None:
+        require_positive(policy_limit=self.limit)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, self.limit
+
+    @cached_property
+    def law(self) -> CompoundLaw:
+        """The law of S, which is this one below the limit. No claim needs to be larger than that."""
+        return CompoundLaw([Claims(self.total.intensity, self.total.severity.capped(2 * self.limit))])
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.where(x >= self.limit, 1.0, self.law.cdf(np.ravel(x)).value.reshape(np.shape(x)))
+
+    def survival(self, x: Floats) -> Floats:
+        return np.where(x >= self.limit, 0.0, self.law.survival(np.ravel(x)).value.reshape(np.shape(x)))
+
+    def capped(self, limit: float) -> Distribution:
+        return CappedSum(self.total, min(limit, self.limit))
+
+    def cumulants(self, z: float) -> Cumulants:
+        if self._out_of_reach(z):
+            return self.total.cumulants(z)
+        sizes, masses, nodes, tails, errors = self._outline
+        # E g(S) is the sum of masses g(sizes) and of tails g'(nodes), here for g(x) = (x - pivot)^k exp(z (x - pivot)).
+        places = np.concatenate([sizes, nodes])
+        weights = np.concatenate([masses, tails])
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            logs = np.log(np.abs(weights)) + np.where(np.arange(places.size) < sizes.size, 0.0, np.log(abs(z)))
+            best = int(np.argmax(logs + z * (places - (self.limit if z > 0 else 0.0))))
+            pivot, peak = float(places[best]), float(logs[best])
+            offsets = places - pivot
+            atoms, slopes = np.split(
+                np.sign(weights) * np.exp(np.log(np.abs(weights)) + z * offsets - peak), [sizes.size]
+            )
+            doubts = np.exp(np.log(errors) + z * offsets - peak)
+        total = float(atoms.sum() + z * slopes.sum())
+        if not doubts[: sizes.size].sum() + abs(z) * doubts[sizes.size :].sum() < 1e-5 * total:
+            raise NumericalRangeError(
+                f"A tilt by {z:g} rests on outcomes of the capped sum that are too unlikely to work out. "
+                "Use a smaller tilt, or no policy_limit on the sum."
+            )
+
+        def moment(order: int, centre: float) -> float:
+            near, far = np.split(places - centre, [sizes.size])
+            return float(atoms @ near**order + slopes @ (far ** (order - 1) * (order + z * far))) / total
+
+        mean = pivot + moment(1, pivot)
+        log_moment = z * pivot + peak + math.log(total)
+        if abs(z) * self.limit < 1:
+            log_moment = math.log1p(float(masses @ np.expm1(z * sizes) + z * (tails @ np.exp(z * nodes))))
+        return Cumulants(log_moment, mean, max(moment(2, mean), 0.0), moment(3, mean))
+
+    def _out_of_reach(self, z: float) -> bool:
+        """Whether Chernoff's bound shows that the sum, tilted by z, never comes near the limit."""
+        log_moment, mean, variance, _ = self.total.cumulants(z)
+        if not (mean < self.limit and 0 < variance < math.inf):
+            return False
+        steps = (self.limit - mean) / variance * 0.25 ** np.arange(20)
+        bounds = (self.total.cumulant(z + step) - log_moment - step * self.limit for step in steps.tolist())
+        # A positive tilt must not revive the atom on the limit either, which the same bound covers.
+        return any(bound < -80 for bound in bounds)
+
+    @cached_property
+    def _outline(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Three masses (at 0, near the median, on the limit), quadrature of the tails about the second, and errors."""
+        limit, law = self.limit, self.law
+        median = min(float(law.quantile(floats([0.5])).value[0]), limit)
+        marks = [
+            limit * np.linspace(0, 1, 33),
+            limit * 2.0 ** -np.arange(1, 110),
+            limit * (1 - 4.0 ** -np.arange(3, 20)),
+            median + (law.stdev or 0.0) * np.arange(-16, 17, 0.5),
+        ]
+        values, log_probabilities, _ = self.total.severity.parts()
+        atoms = Sample(values, self.total.intensity * np.exp(log_probabilities))
+        if 0 < values.size <= 64 and (
+            sums := all_sums(Sample(*(each[atoms.counts > 0] for each in atoms)), limit, 4_000)
+        ):
+            marks.append(sums.sizes)
+        edges = np.unique(np.clip(np.concatenate(marks), 0.0, limit))
+        nodes, weights = composite(gauss_legendre(12), edges)
+        points = np.concatenate([[0.0, limit * (1 - 1e-13)], nodes])
+        below, above = law.cdf(points), law.survival(points)
+        left = nodes < median
+        # A probability that is all error is taken for 0, and its error is kept.
+        low, high = (np.where(each.value > each.error, each.value, 0.0) for each in (below, above))
+        none, full = low[0], high[1]
+        between = max(high[0] - full if none > full else low[1] - none, 0.0)
+        tails = weights * np.where(left, np.minimum(none - low[2:], 0.0), np.maximum(high[2:] - full, 0.0))
+        errors = np.concatenate(
+            [[below.error[0], 0.0, above.error[1]], weights * np.where(left, below.error[2:], above.error[2:])]
+        )
+        return floats([0.0, median, limit]), floats([none, between, full]), nodes, tails, errors

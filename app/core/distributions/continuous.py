@@ -42,6 +42,11 @@ def ladder(bottom: float, top: float) -> Floats:
     return top * half * half
 
 
+def starts_at_zero(edges: Floats) -> bool:
+    """Whether what lies below the first edge is as good as 0. If not, it was trimmed for having no weight."""
+    return bool(0 < edges[0] <= 1e-16 * edges[-1])
+
+
 def fit_panels(log_density: Callable[[Floats], Floats], edges: Floats) -> Floats:
     """Split `edges` until `PANEL_RULE` resolves the density and its first three moments, and trim the empty ends."""
     for _ in range(60):
@@ -60,7 +65,8 @@ def fit_panels(log_density: Callable[[Floats], Floats], edges: Floats) -> Floats
             rough = ~(np.maximum(swing / 14, bend / 4) <= allowance)
         # A peak may hide between the probes of a steep panel that seems deep. It is next to a local maximum.
         padded = np.concatenate([[-np.inf], highest, [-np.inf]])
-        live = (depth < DEPTH) | (rough & (highest >= np.maximum(padded[:-2], padded[2:])) & (highest > -np.inf))
+        summits = (highest >= np.maximum(padded[:-2], padded[2:])) & (highest > -np.inf)
+        live = (depth < DEPTH) | (rough & (np.convolve(summits, np.ones(3))[1:-1] > 0))
         rough &= live & (widths > 64 * EPSILON * np.abs(edges[1:]))
         first, last = np.flatnonzero(live)[[0, -1]]
         edges = edges[first : last + 2]
@@ -103,20 +109,25 @@ class Continuous(Distribution):
 
     def seeds(self, z: float, top: float, bottom: float = 0.0) -> Floats:
         """Edges between `bottom` and `top` that cannot miss the mass of the law tilted by z."""
-        centre, spread = self.bulk
+        centre = self.bulk[0]
         if top == math.inf:
             reach = ladder(max(centre, bottom), FARTHEST)
             with np.errstate(over="ignore", invalid="ignore"):
                 logs = np.nan_to_num(self.log_density(reach) + z * reach + 4 * np.log(reach), nan=-np.inf)
             top = float(reach[min(np.flatnonzero(logs >= logs.max() - 2 * DEPTH)[-1] + 2, reach.size - 1)])
         edges = ladder(bottom or 1e-17 * min(centre, top, 1 / abs(z) if z else top), top)
-        edges[0] = bottom or edges[0]
-        if spread < 0.3:
-            # Marks on a shared grid coincide for laws that are alike, so a sum of many needs few panels.
-            step = 2.0 ** math.floor(math.log2(2.5 * spread))
-            marks = np.exp(step * (round(math.log(centre) / step) + _MARKS))
-            edges = np.concatenate([edges, marks[(marks > edges[0]) & (marks < top)]])
-        return np.unique(edges)
+        if bottom:
+            edges = np.append(bottom, edges[edges > bottom])
+        marks = self.marks()
+        return np.union1d(edges, marks[(marks > edges[0]) & (marks < top)]) if marks.size else edges
+
+    def marks(self) -> Floats:
+        """Edges about a narrow peak. They lie on a shared grid, so that a sum of many like laws needs few panels."""
+        centre, spread = self.bulk
+        if spread >= 0.3:
+            return np.empty(0)
+        step = 2.0 ** math.floor(math.log2(2.5 * spread))
+        return np.exp(step * (round(math.log(centre) / step) + _MARKS))
 
     def panels(self, z: float, top: float, bottom: float = 0.0) -> Floats:
         with np.errstate(over="ignore"):
@@ -131,11 +142,9 @@ class Continuous(Distribution):
     def sample_up_to(self, edges: Floats, limit: float) -> tuple[Floats, Floats]:
         """`sample`, with a node for the mass below the first edge and one for the atom at a finite limit."""
         nodes, log_weights = self.sample(edges)
-        with np.errstate(divide="ignore"):
-            ends = [(float(edges[0]), float(np.log(self.cdf(edges[:1])[0])))]
-        if limit < math.inf:
-            ends.append((limit, self.log_survival(limit)))
-        values, logs = zip(*ends, strict=True)
+        values, logs = ([limit], [self.log_survival(limit)]) if limit < math.inf else ([], [])
+        if starts_at_zero(edges) and (below := float(self.cdf(edges[:1])[0])):
+            values, logs = [*values, 0.0], [*logs, math.log(below)]
         return np.append(nodes, values), np.append(log_weights, logs)
 
     def integrated_cumulants(self, z: float, limit: float = math.inf) -> Cumulants:

@@ -1,0 +1,65 @@
+"""Stop-loss premiums under each measure."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from app.core.arrays import floats
+from app.core.compound import CompoundLaw
+from app.core.errors import MissingMomentError, NoSolutionError, NumericalRangeError
+from app.core.reinsurance import MEASURES, PeriodMeasure, change_measures, premium_income, total_law
+from app.core.reinsurance.measures import MeasureName
+from app.core.summary import Grids, summarise
+from app.models.reinsurance import MeasureSummary, PeriodAnswer, PremiumsAnswer, PremiumsRequest, build_periods
+
+# With a smaller chance than this of any payment, the usual grids would show little but the atom at zero.
+_RARE = 0.1
+
+
+def premiums(request: PremiumsRequest) -> PremiumsAnswer:
+    periods = build_periods(request.periods)
+    changes: dict[MeasureName, list[PeriodMeasure]] = {}
+    unavailable: dict[MeasureName, str] = {}
+    for name in request.measures or MEASURES:
+        try:
+            changes[name] = change_measures(periods, name)
+        except (MissingMomentError, NoSolutionError, NumericalRangeError) as refusal:
+            if request.measures:
+                raise
+            unavailable[name] = str(refusal)
+
+    layer = request.per_claim.build() if request.per_claim else None
+    laws = {name: total_law(periods, change, layer) for name, change in changes.items()}
+    grids = _grids(request, laws.values())
+    measures, warnings = {}, []
+    for name, change in changes.items():
+        law = laws.pop(name)  # A law holds its windows, which may be large.
+        limited = partial(law.limited_stop_loss, limit=request.aggregate_limit) if request.aggregate_limit else None
+        summary = summarise(law, grids, limited)
+        described = [
+            PeriodAnswer(parameter=p.parameter, intensity=p.intensity, mean_claim=p.mean_claim, drift=p.drift)
+            for p in change
+        ]
+        measures[name] = MeasureSummary(**MeasureSummary.fields_of(summary), periods=described)
+        warnings += [f"{name}: {sentence}" for sentence in summary.warnings]
+    return PremiumsAnswer(
+        **PremiumsAnswer.fields_of(grids),
+        premium_income=premium_income(periods),
+        measures=measures,
+        unavailable=unavailable,
+        warnings=warnings,
+    )
+
+
+def _grids(request: PremiumsRequest, laws: Collection[CompoundLaw]) -> Grids:
+    grids = request.grids(laws)
+    if request.points or request.levels or request.retentions:
+        return grids
+    chances = [float(law.survival(np.zeros(1)).value[0]) for law in laws]
+    if not 1e-13 < min(chances) < _RARE:
+        return grids
+    top = max(law.quantile(floats([1 - chance / 100])).value[0] for law, chance in zip(laws, chances, strict=True))
+    points = np.linspace(0.0, 1.02 * top, grids.points.size)
+    return replace(grids, points=points, retentions=points)

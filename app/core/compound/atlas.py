@@ -1,0 +1,214 @@
+"""Windows that between them cover the points asked about, each made and refined only when a point needs it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from app.core.arrays import Booleans, Floats, floats
+from app.core.compound.atoms import BLUR_REACH, SNAP, all_sums, find_span
+from app.core.compound.bodies import body_within
+from app.core.compound.jumps import Jumps
+from app.core.compound.pieces import Sample
+from app.core.compound.planning import find_floor, plan_window
+from app.core.compound.values import CDF, NOISE, PREMIUM, ROUGHNESS, SURVIVAL, blank
+from app.core.compound.windows import FourierWindow, LatticeWindow, ListedWindow
+from app.core.numerics.fourier import FILTER_REACH
+
+Goal = Callable[[Floats, Floats], Floats]
+"""From points and their values to the errors allowed there, of the probabilities and of the premium."""
+
+NEAREST, FARTHEST = 1e-150, 1e90
+"""Closer to zero and further out than this, the law is bounded by its value here."""
+
+# One window serves points whose distances from the floor are within this ratio.
+_RANGE = 4.0
+_MOST_FREQUENCIES = 2**17
+_EASY_LATTICE, _LARGEST_LATTICE = 2**15, 2**22
+# A point of a lattice costs about this share of a frequency of a filtered series.
+_LATTICE_COST = 1 / 12
+# The frequencies that one law may spend on refinement, which is a few seconds' work.
+_BUDGET = 2**21
+
+
+class _Chart:
+    """One window, with the claims too large for it put back."""
+
+    def __init__(self, atlas: "Atlas", low: float, high: float) -> None:
+        floor, stdev = atlas.floor, atlas.stdev
+        distance = floor.distance(high)
+        self._atlas, self.low, self.high = atlas, low, high
+        # The cut in the claims is a kink of its own, which must stay as far from the points as the origin is.
+        self._body = body = body_within(atlas.jumps, 1.01 * distance + max(floor.distance(low), 0.3 * distance))
+        self._span: float | None = None
+        self.window: FourierWindow | LatticeWindow | ListedWindow
+        if body.count < 1e-200 or body.large_count > 700:
+            self.window = ListedWindow(Sample(np.zeros(1), np.ones(1)), stdev, stdev)
+            return
+        self._plan = plan = plan_window(body, stdev, low, high, distance, atlas.scale)
+        cutoff = max((6 if floor.level else 2) * FILTER_REACH / floor.distance(plan.low), 8 * abs(plan.tilt))
+        size = fft.next_fast_len(min(math.ceil(cutoff * plan.period / (2 * math.pi)), _MOST_FREQUENCIES), real=True)
+        if not any(piece.edges[0] < body.reach for piece in body.pieces if body.atoms.sizes.size) and self._by_atoms():
+            return
+        self.low = plan.low
+        self.window = FourierWindow(body, stdev, plan, None if stdev else self._span)
+        self.window.resolve(size)
+
+    def _by_atoms(self) -> bool:
+        """Use a method that is exact for listed claims, if one is cheap."""
+        body, plan, stdev = self._body, self._plan, self._atlas.stdev
+        if not body.atoms.sizes.size:
+            return False
+        span = self._atlas.span(body.atoms.sizes.size)
+        self._span = span if span and stdev < 2 * span and span > 1e3 * SNAP * abs(self.high) else None
+        if self._span and 16 <= plan.period / self._span <= _EASY_LATTICE:
+            self.low, self.window = plan.low, LatticeWindow(body, stdev, plan, self._span)
+            return True
+        if body.atoms.sizes.size <= 12 and (stdev < plan.period / 2**13 or self._span):
+            top = self.high + 2 * BLUR_REACH * stdev + 0.01 * body.reach
+            if sums := all_sums(body.atoms, top, 30_000 if stdev else 400_000):
+                self.window = ListedWindow(sums, stdev, body.reach)
+                return True
+        return False
+
+    def values(self, points: Floats, goal: Goal) -> Floats:
+        values = self._with_large_claims(points, self.window.values(points))
+        while isinstance(window := self.window, FourierWindow):
+            misses = _misses(values, goal(points, values))
+            if (mend := misses > 1).any() and self._body.atoms.sizes.size:
+                mended = self._with_large_claims(points, window.values(points, mend))
+                after = _misses(mended, goal(points, mended))
+                better: Booleans = after < misses
+                values[:, better], misses = mended[:, better], np.minimum(after, misses)
+            if misses.max() <= 1 or not self._refine(window, float(misses.max())):
+                break
+            values = self._with_large_claims(points, self.window.values(points))
+        return values
+
+    def _refine(self, window: FourierWindow, miss: float) -> bool:
+        atlas = self._atlas
+        size = min(window.size * (2 if miss < 8 else 4), _MOST_FREQUENCIES)
+        size = fft.next_fast_len(size, real=True)
+        exhausted = size < 1.3 * window.size
+        lattice = self._plan.period / self._span if self._span else math.inf
+        if self._span and lattice <= _LARGEST_LATTICE and (exhausted or lattice * _LATTICE_COST < 2 * size):
+            if not atlas.spend(lattice * _LATTICE_COST):
+                return False
+            self.window = LatticeWindow(self._body, atlas.stdev, self._plan, self._span)
+        elif exhausted or not atlas.spend(size * atlas.effort):
+            return False
+        else:
+            window.resolve(size)
+        return True
+
+    def _with_large_claims(self, points: Floats, values: Floats) -> Floats:
+        body = self._body
+        if body.large_count or body.large_mean:
+            some = -math.expm1(-body.large_count)
+            values *= math.exp(-body.large_count)
+            values[SURVIVAL] += some
+            values[PREMIUM] += some * (body.mean - points) + body.large_mean
+            values[NOISE][1] += body.precision * (some * (body.mean + np.abs(points)) + body.large_mean)
+        tail = np.minimum(np.abs(values[CDF]), np.abs(values[SURVIVAL]))
+        values[NOISE] += 50 * body.precision * floats([tail, 0.1 * np.abs(values[PREMIUM])])
+        return values
+
+    def snap(self, point: float) -> float:
+        """The atom that `point` is within a search's tolerance of, or else the point."""
+        if self._span:
+            nearest = round(point / self._span) * self._span
+        else:
+            window = self.window
+            atoms = window.singular_points() if isinstance(window, FourierWindow) else window.atoms
+            index = int(np.searchsorted(atoms, point * (1 - 1e-11)))
+            nearest = float(atoms[index]) if index < atoms.size else point
+        if abs(nearest - point) > 1e-11 * point:
+            return point
+        # 3 × 0.1 is to come back as 0.3.
+        tidy = float(f"{nearest:.14g}")
+        return tidy if abs(tidy - nearest) <= SNAP / 8 * nearest else nearest
+
+
+def _misses(values: Floats, allowed: Floats) -> Floats:
+    """By what factor each point misses its goal, as far as a finer resolution can help."""
+    return floats((values[ROUGHNESS] / np.maximum(np.maximum(allowed, values[NOISE]), 1e-290)).max(axis=0))
+
+
+class Atlas:
+    """The law of the sum of `jumps` and a centred normal term with `stdev`."""
+
+    def __init__(self, jumps: Jumps, stdev: float) -> None:
+        self.jumps, self.stdev = jumps, stdev
+        self.count, self.mean = jumps.moment(0), jumps.moment(1)
+        self.scale = max(self.mean / min(self.count, 1.0) if self.count else 0.0, stdev, NEAREST)
+        self.floor = find_floor(jumps, self.count, self.mean, stdev)
+        self.effort = 1 + (jumps.gamma.counts.size if jumps.gamma else sum(len(p.weights) for p in jumps.pieces)) / 8
+        """The cost of a frequency, relative to that with one kind of claim."""
+        self._charts: list[_Chart] = []
+        self._spans: dict[int, float | None] = {}
+        self._budget = float(_BUDGET)
+
+    def span(self, atoms: int) -> float | None:
+        """The lattice of the first so many atoms."""
+        if atoms not in self._spans:
+            self._spans[atoms] = find_span(self.jumps.atoms.sizes[:atoms])
+        return self._spans[atoms]
+
+    def spend(self, work: float) -> bool:
+        if work > max(self._budget, 2**12):
+            return False
+        self._budget -= work
+        return True
+
+    def values(self, points: Floats, goal: Goal, margin: float = 0.0) -> Floats:
+        """The values at `points`. New windows reach past them by `margin` of their distance from the floor."""
+        values = blank(points.size)
+        above = points > self.floor.level
+        places = np.minimum(points, FARTHEST)
+        if not self.stdev:
+            places = np.maximum(places, NEAREST)
+        pending = above.copy()
+        for chart in self._charts:
+            self._read(chart, places, pending, goal, values)
+        while pending.any():
+            self._read(self._new_chart(places[pending], margin), places, pending, goal, values)
+
+        if not above.all():
+            below = points[~above]
+            none = math.exp(-self.count) * ((below == 0) & (not self.stdev))
+            values[CDF, ~above], values[SURVIVAL, ~above] = none, np.where(none, -math.expm1(-self.count), 1.0)
+            values[PREMIUM, ~above] = self.mean - below
+            doubt = (self.count * none, np.full(below.shape, self.mean))
+            values[NOISE, ~above] = (1e-15 if self.jumps.gamma else 2e-13) * floats(doubt) + 1e-39 * bool(
+                self.floor.level
+            )
+        if (moved := above & (places != points)).any():
+            far = points[moved] > FARTHEST
+            gap = np.where(far, values[SURVIVAL, moved], values[CDF, moved] - math.exp(-self.count))
+            values[NOISE, moved] += np.abs([gap, values[PREMIUM, moved] * far])
+        if self.jumps.pieces:
+            values[NOISE, above] += floats([[1.0], [self.scale]]) * 1e-50
+        return values
+
+    def snap(self, point: float) -> float:
+        chart = next((chart for chart in self._charts if chart.low <= point <= chart.high), None)
+        return chart.snap(point) if chart and not self.stdev and self.jumps.atoms.sizes.size else point
+
+    @staticmethod
+    def _read(chart: _Chart, places: Floats, pending: Booleans, goal: Goal, values: Floats) -> None:
+        inside = pending & (places >= chart.low) & (places <= chart.high)
+        if inside.any():
+            values[:, inside] = chart.values(places[inside], goal)
+            pending &= ~inside
+
+    def _new_chart(self, points: Floats, margin: float) -> _Chart:
+        floor = self.floor
+        top = float(points.max())
+        high = min([top + margin * floor.distance(top), *(chart.low for chart in self._charts if chart.low > top)])
+        share = floor.distance(high) / _RANGE
+        lowest = min(floor.level + (share if share > floor.width else 0.0), top)
+        bottom = float(points[points >= lowest].min())
+        low = max([bottom - margin * floor.distance(bottom), lowest, *(c.high for c in self._charts if c.high < top)])
+        self._charts.append(_Chart(self, low, high))
+        return self._charts[-1]

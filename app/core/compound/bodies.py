@@ -1,0 +1,109 @@
+"""The claims that matter to one window, and their transform.
+
+A claim larger than the window's reach takes the sum past every point in it, so it counts only by its number and mean.
+What is left is bounded, and can be tilted however heavy the tail is.
+"""
+
+import math
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Complexes, Floats
+from app.core.compound.jumps import GammaTerms, Jumps, real_exponent
+from app.core.compound.pieces import Piece, Sample
+from app.core.numerics.fourier import contour, poisson_exponent
+
+_NO_ATOMS = Sample(np.empty(0), np.empty(0))
+_TOWARDS_RATE = 1 - 2.0 ** -np.arange(0.5, 13, 0.5)
+
+
+class Body(Protocol):
+    count: float
+    """The expected number of claims kept."""
+    mean: float
+    """The mean of their sum."""
+    large_count: float
+    """The expected number of claims left out for their size."""
+    large_mean: float
+    atoms: Sample
+    pieces: list[Piece]
+    reach: float
+    precision: float
+    """The relative error of the expected numbers of claims."""
+    headroom: float
+    """The log of the factor by which a window may magnify rounding, to serve more points."""
+
+    def upward_tilts(self, wanted: Floats) -> Floats:
+        """Positive tilts at which the transform is known, in rising order."""
+
+    def real_exponent(self, tilts: Floats) -> Floats:
+        """ln E exp(c V) for the sum V of the claims kept."""
+
+    def exponent(self, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
+        """The same along `contour`, and the size of the terms that cancel in it."""
+
+
+class GammaBody:
+    large_count = large_mean = 0.0
+    atoms = _NO_ATOMS
+    reach = math.inf
+    precision = 16 * EPSILON
+    headroom = math.log(300)
+
+    def __init__(self, terms: GammaTerms, pieces: list[Piece]) -> None:
+        self._terms, self.pieces = terms, pieces
+        self.count, self.mean = terms.moment(0), terms.moment(1)
+
+    def upward_tilts(self, wanted: Floats) -> Floats:
+        near = self._terms.rates.min() * _TOWARDS_RATE
+        return np.concatenate([wanted[wanted < near[0]], near])
+
+    def real_exponent(self, tilts: Floats) -> Floats:
+        return self._terms.exponent(tilts).real
+
+    def exponent(self, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
+        exponent = self._terms.exponent(contour(tilt, period, count))
+        return exponent, 2 * abs(exponent[0].real) + min(self.count, 1.0)
+
+
+class SampledBody:
+    precision = 2e-13
+    headroom = math.log(50)
+
+    def __init__(self, jumps: Jumps, reach: float) -> None:
+        self.reach, self.pieces = reach, jumps.pieces
+        sizes, counts = jumps.atoms
+        kept = int(np.searchsorted(sizes, reach, side="right"))
+        self.atoms = Sample(sizes[:kept], counts[:kept])
+        self.large_count, self.large_mean = float(counts[kept:].sum()), float(counts[kept:] @ sizes[kept:])
+        for piece in self.pieces:
+            count, mean = piece.beyond(reach)
+            self.large_count += count
+            self.large_mean += mean
+        self._coarse = self._sample(60 / reach)
+        self.count, self.mean = float(self._coarse.counts.sum()), float(self._coarse.counts @ self._coarse.sizes)
+
+    def _sample(self, frequency: float) -> Sample:
+        return Sample.join([self.atoms, *(piece.up_to(self.reach, frequency) for piece in self.pieces)])
+
+    @cached_property
+    def _largest(self) -> float:
+        return float(self._coarse.sizes.max())
+
+    def upward_tilts(self, wanted: Floats) -> Floats:
+        return wanted[wanted * self._largest < 400]
+
+    def real_exponent(self, tilts: Floats) -> Floats:
+        sizes, counts = self._coarse
+        # Claims too small for any tilt to bend their exponential count by their mean.
+        tiny = sizes < 1e-5 / np.abs(tilts).max()
+        return real_exponent(Sample(sizes[~tiny], counts[~tiny]), tilts) + tilts * float(counts[tiny] @ sizes[tiny])
+
+    def exponent(self, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
+        return poisson_exponent(*self._sample(2 * math.pi * count / period), tilt, period, count)
+
+
+def body_within(jumps: Jumps, reach: float) -> Body:
+    return GammaBody(jumps.gamma, jumps.pieces) if jumps.gamma else SampledBody(jumps, reach)

@@ -1,0 +1,94 @@
+"""Ripples too fine for a window to see.
+
+Where claims crowd around multiples of one amount, the law of their sum has a ripple at that spacing. Its transform dies
+away and then comes back, so agreement between two coarse resolutions proves nothing. These are the places where it may.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Floats, floats
+from app.core.compound.bodies import Body
+from app.core.compound.pieces import Sample
+from app.core.numerics.fourier import poisson_exponent
+
+# The scan samples the fastest wave in the transform this many times a turn.
+_SAMPLING = 16
+_FAINT = 35.0
+
+
+class Ripples(NamedTuple):
+    """Frequencies at which the transform may return, with its modulus there."""
+
+    frequencies: Floats
+    strengths: Floats
+    of_atoms: bool
+
+    def unseen(self, cutoff: float) -> Floats:
+        """Bounds on what a series cut off here misses, for a density of 1: of a probability, and of a premium."""
+        frequencies, strengths = self.frequencies, self.strengths
+        hidden = frequencies > cutoff / 2.5
+        # A ripple no stronger than one in the band that estimates the error is already accounted for.
+        hidden &= strengths > 3 * strengths[~hidden & (frequencies > cutoff / 5)].max(initial=0.0)
+        spacings = 2 * math.pi / frequencies[hidden]
+        sizes = strengths[hidden] * spacings
+        return floats([sizes.max(initial=0.0), (sizes * spacings / 4).max(initial=0.0)])
+
+
+def _damping(body: Body, stdev: float, frequencies: Floats) -> Floats:
+    """A lower bound on the e-folds by which the diffusion and the continuous claims weaken a ripple."""
+    damping = np.minimum(stdev * frequencies, 1e3) ** 2 / 2
+    for piece in body.pieces:
+        count = float(piece.whole.counts[piece.whole.sizes <= body.reach].sum())
+        damping += count / 2 * (1 - 1 / np.hypot(1, piece.spread * frequencies / math.sqrt(2)))
+    return damping
+
+
+def _scan(atoms: Sample, span: float | None) -> tuple[Floats, Floats, Floats]:
+    """Where D(ω), the sum of count (1 - cos ω size), has its minima, with D and |sum of count exp(iω size)| there."""
+    sizes, counts = atoms
+    largest, total = float(sizes[-1]), float(counts.sum())
+    period = _SAMPLING * largest
+    size = 2**15 if sizes.size > 8 else 2**13
+    exponent = poisson_exponent(sizes, counts, 0.0, period, size)[0][: 3 * size // 4]
+    depths = -exponent.real
+    dips = 1 + np.flatnonzero((depths[1:-1] <= depths[:-2]) & (depths[1:-1] < depths[2:]))
+    before, at, after = depths[dips - 1], depths[dips], depths[dips + 1]
+    # The vertex of a parabola through three samples, lowered by the most that the next terms can add.
+    doubt = float(counts @ (2 * math.pi / period * sizes) ** 4) / 24
+    lowest = at - (after - before) ** 2 / (8 * (before + after - 2 * at)) - doubt
+    # Past the scan, the round amounts to which people record claims.
+    round_amounts = np.outer(10.0 ** (math.floor(math.log10(largest)) - np.arange(3.0, 9.0)), [1, 5]).ravel()
+    round_frequencies = 2 * math.pi / round_amounts
+    round_waves = floats([counts @ np.cos(frequency * sizes) for frequency in round_frequencies])
+    frequencies = np.concatenate([2 * math.pi / period * dips, round_frequencies])
+    depths = np.maximum(np.concatenate([lowest, total - round_waves]), 0.0)
+    moduli = np.concatenate([np.abs(exponent[dips] + total) + at - lowest, np.abs(round_waves)])
+    below = frequencies < (1.5 * math.pi / span if span else math.inf)
+    return frequencies[below], depths[below], moduli[below]
+
+
+def find_ripples(body: Body, stdev: float, span: float | None, listed: int) -> list[Ripples]:
+    """The window allows for a lattice with `span`, and lists the sums of up to `listed` atoms."""
+    found = []
+    if peaks := [peak for piece in body.pieces for peak in piece.peaks() if peak <= body.reach]:
+        frequencies = 2 * math.pi / np.unique(peaks)
+        found.append(Ripples(frequencies, np.exp(-_damping(body, stdev, frequencies)), of_atoms=False))
+    sizes = body.atoms.sizes
+    if sizes.size == 1 and not span:
+        frequencies = 2 * math.pi / sizes
+        found.append(Ripples(frequencies, np.exp(-_damping(body, stdev, frequencies)), of_atoms=True))
+    elif sizes.size > 1 and _damping(body, stdev, math.pi / sizes[-1:])[0] < _FAINT:
+        frequencies, depths, moduli = _scan(body.atoms, span)
+        strengths = np.exp(-depths - _damping(body, stdev, frequencies))
+        if listed:
+            # What is not listed has more atoms than that, or a continuous claim that smooths it.
+            smoothed = sum(
+                piece.moment(0) / np.hypot(1, piece.spread * frequencies / math.sqrt(2)) for piece in body.pieces
+            )
+            strengths *= np.minimum(special.gammainc(listed + 1, moduli) + smoothed, 1.0)
+        found.append(Ripples(frequencies, strengths, of_atoms=True))
+    return found

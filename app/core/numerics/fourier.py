@@ -1,0 +1,88 @@
+"""Fourier sums at points off the grid, and the filter that makes them converge away from a singularity."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from app.core.arrays import Complexes, Floats
+
+Number = TypeVar("Number", np.float64, np.complex128)
+
+FILTER_REACH = 132.0
+"""Cut off at frequency Ω, the filter leaves a function unchanged, to 1e-13, further than this over Ω from a singularity."""
+
+_TAYLOR_TERMS = 17
+_GAUSS_WIDTH = 2.0
+_TAPS = np.arange(-16, 18)
+_CHUNK = 2048
+
+
+def low_pass(share: NDArray[Number]) -> NDArray[Number]:
+    """A filter that falls from 1 to 0, both to rounding, as the frequency's `share` of the cut-off rises to 1."""
+    return np.asarray(0.5 * special.erfc(12 * share - 6))
+
+
+def contour(tilt: float, period: float, count: int) -> Complexes:
+    """The points z = tilt - iω, at the first `count` frequencies of a Fourier series with `period`."""
+    return tilt - (2j * math.pi / period) * np.arange(count)
+
+
+def poisson_exponent(sizes: Floats, counts: Floats, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
+    """The sum of counts (exp(z sizes) - 1) along `contour`, and the size of the terms that cancel in it.
+
+    Each size is expanded about the nearest point of a grid, which leaves one FFT for each power (Anderson and Dahleh,
+    1996). Sizes nearest to 0 cancel nothing, so a million small claims cost no digits.
+    """
+    cells = 2 * count
+    step = period / cells
+    offsets = sizes / step
+    nearest = np.rint(offsets)
+    offsets -= nearest
+    terms = counts * np.exp((tilt * step) * nearest)
+    away = nearest > 0
+    index = nearest.astype(np.intp) % cells
+    used = int(index.max(initial=0)) + 1
+    moments = np.empty((_TAYLOR_TERMS, used))
+    moments[0] = np.bincount(index, terms * away, used)
+    for power in range(1, _TAYLOR_TERMS):
+        terms *= offsets
+        moments[power] = np.bincount(index, terms, used) / math.factorial(power)
+
+    scaled = contour(tilt, period, count) * step
+    total = np.zeros(count, np.complex128)
+    rows = max(2**17 // cells, 1)
+    for first in range(0, _TAYLOR_TERMS, rows):
+        for spectrum in fft.rfft(moments[::-1][first : first + rows], cells):
+            total *= scaled
+            total += spectrum[:count]
+    distant = float(counts @ away)
+    return total - distant, distant + float(moments[0].sum())
+
+
+class Series:
+    """The sums of `coefficients[row, k]` exp(2πi k t / period), ready for any t from `low` to `high`.
+
+    One FFT tabulates the sums with a Gaussian divided out, and interpolating with that Gaussian puts it back (Dutt and
+    Rokhlin, 1993). The last quarter of the coefficients must be filtered.
+    """
+
+    def __init__(self, coefficients: Complexes, period: float, low: float, high: float) -> None:
+        count = coefficients.shape[1]
+        size = fft.next_fast_len(3 * count)
+        self._step = period / size
+        sharpen = np.exp(2 * (math.pi * _GAUSS_WIDTH / size * np.arange(count)) ** 2)
+        table = fft.ifft(coefficients * (sharpen / (_GAUSS_WIDTH * math.sqrt(2 * math.pi))), size, norm="forward")
+        self._first = math.floor(low / self._step) + int(_TAPS[0]) - 1
+        self._table = table.take(np.arange(self._first, math.floor(high / self._step) + _TAPS[-1] + 2) % size, axis=1)
+
+    def __call__(self, t: Floats) -> Complexes:
+        if t.size > _CHUNK:
+            return np.concatenate([self(t[first : first + _CHUNK]) for first in range(0, t.size, _CHUNK)], axis=1)
+        position = t / self._step
+        below = np.floor(position)
+        weights = np.exp(((position - below)[:, None] - _TAPS) ** 2 / (-2 * _GAUSS_WIDTH**2))
+        near = self._table.take((below.astype(np.intp) - self._first)[:, None] + _TAPS, axis=1)
+        return np.asarray(np.einsum("rpt,pt->rp", near, weights))

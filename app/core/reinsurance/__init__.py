@@ -1,0 +1,7 @@
+"""Stop-loss premiums under Møller's martingale measures."""
+
+from app.core.reinsurance.measures import MEASURES, PeriodMeasure, change_measure
+from app.core.reinsurance.periods import Period
+from app.core.reinsurance.treaty import change_measures, premium_income, total_law
+
+__all__ = ["MEASURES", "Period", "PeriodMeasure", "change_measure", "change_measures", "premium_income", "total_law"]

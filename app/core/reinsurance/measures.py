@@ -1,0 +1,195 @@
+"""The real-world measure and five martingale measures (Møller 2003, Stochastic orders in dynamic reinsurance markets).
+
+A measure makes claims of size y more frequent by a kernel 1 + φ(y) and gives the diffusion a drift, so that the mean
+amount equals the premium income. Below, ϑ is the loading, λ the intensity, σ the volatility and μk = E Y^k.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from app.core.compound import Kernel
+from app.core.distributions import Cumulants, Distribution
+from app.core.errors import InvalidInputError, MissingMomentError, NoSolutionError, NumericalRangeError
+from app.core.reinsurance.periods import Period
+
+MeasureName = Literal[
+    "real_world",
+    "expected_value_principle",
+    "variance_principle",
+    "esscher_principle",
+    "minimal_martingale",
+    "minimal_entropy",
+]
+MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
+
+
+@dataclass(frozen=True)
+class PeriodMeasure:
+    """One period under a measure. `intensity` and `drift` are per year."""
+
+    parameter: float
+    kernel: Kernel
+    """1 + φ(y)."""
+    intensity: float
+    mean_claim: float
+    drift: float = 0.0
+
+
+def _real_world(period: Period) -> PeriodMeasure:
+    return PeriodMeasure(0.0, Kernel(), period.intensity, period.severity.mean)
+
+
+def _expected_value(period: Period) -> PeriodMeasure:
+    factor = 1 + period.loading
+    return PeriodMeasure(period.loading, Kernel(factor), factor * period.intensity, period.severity.mean)
+
+
+def _variance(period: Period) -> PeriodMeasure:
+    """1 + b (y - μ1), with b = ϑ μ1 / Var Y."""
+    mean, variance = period.severity.mean, _finite_variance(period.severity)
+    least, greatest = period.severity.support
+    if least == greatest:
+        raise NoSolutionError(
+            f"Every claim is {least:g}, so reweighting claims by size cannot earn a loading of {period.loading:g}. "
+            "Use claims that vary, or another measure.",
+            "loading",
+        )
+    most = variance / (mean * (mean - least)) if mean > least else math.inf
+    if period.loading >= most * (1 - 1e-14):
+        raise NoSolutionError(
+            f"A loading of {period.loading:g} leaves claims near {least:g} with no positive weight: "
+            f"1 + b (y - mean) is {1 - period.loading / most:.6g} there. Use a loading under {most:.6g}.",
+            "loading",
+        )
+    slope = period.loading * mean / _held(variance)
+    return PeriodMeasure(slope, Kernel(1 - slope * mean, slope), period.intensity, (1 + period.loading) * mean)
+
+
+def _esscher(period: Period) -> PeriodMeasure:
+    """exp(ρ y) / E exp(ρ Y), with ρ such that the tilted mean is (1 + ϑ) μ1."""
+    severity = period.severity
+    _require_light_tail(severity)
+    mean, greatest = severity.mean, severity.support[1]
+    target = (1 + period.loading) * mean
+    if target >= greatest * (1 - 1e-14):
+        most = max(greatest / mean - 1, 0.0)
+        mend = f"Use a loading under {most:.6g}, or" if most > 1e-12 else "Use claims that vary, or"
+        raise NoSolutionError(
+            f"A loading of {period.loading:g} needs a mean claim of {target:.6g}, but none is above {greatest:.6g}. "
+            f"{mend} a higher policy_limit.",
+            "loading",
+        )
+
+    def gap(_rate: float, tilted: Cumulants) -> tuple[float, float]:
+        return math.log(tilted.mean / target), tilted.variance / tilted.mean
+
+    guess = math.log1p(period.loading) * mean / _held(severity.variance)
+    rate, tilted = _solve(severity, gap, guess, period.loading)
+    return PeriodMeasure(rate, Kernel(rate=rate, offset=tilted.log_moment), period.intensity, target)
+
+
+def _minimal_martingale(period: Period) -> PeriodMeasure:
+    """1 + a y, with a = ϑ λ μ1 / (λ μ2 + σ²)."""
+    mean = period.severity.mean
+    second = _finite_variance(period.severity) + mean * mean
+    slope = period.loading * mean / _held(second + period.volatility**2 / period.intensity)
+    factor = 1 + slope * mean
+    mean_claim = (mean + slope * second) / factor
+    return PeriodMeasure(slope, Kernel(1.0, slope), factor * period.intensity, mean_claim, slope * period.volatility**2)
+
+
+def _minimal_entropy(period: Period) -> PeriodMeasure:
+    """exp(η y), with η σ² + λ E Y exp(η Y) = (1 + ϑ) λ μ1, Møller's (3.11)."""
+    severity = period.severity
+    _require_light_tail(severity)
+    mean, noise = severity.mean, period.volatility**2 / period.intensity
+
+    def gap(rate: float, tilted: Cumulants) -> tuple[float, float]:
+        shrink = math.exp(-tilted.log_moment)
+        amount = tilted.mean + rate * noise * shrink
+        value = tilted.log_moment + math.log(amount / mean) - math.log1p(period.loading)
+        return value, (tilted.variance + tilted.mean**2 + noise * shrink) / amount
+
+    guess = math.log1p(period.loading) * mean / _held(severity.moment(2) + noise)
+    rate, tilted = _solve(severity, gap, guess, period.loading)
+    intensity = period.intensity * math.exp(tilted.log_moment)
+    return PeriodMeasure(rate, Kernel(rate=rate), intensity, tilted.mean, rate * period.volatility**2)
+
+
+def _solve(
+    severity: Distribution, gap: Callable[[float, Cumulants], tuple[float, float]], guess: float, loading: float
+) -> tuple[float, Cumulants]:
+    """The positive root of a rising `gap`, which also gives its slope, by Newton's method inside a bracket."""
+    if loading < 1e-8:  # The guess is right to first order, and the gap would be mostly rounding.
+        return guess, severity.cumulants(guess)
+    low, high = 0.0, severity.strip[1]
+    rate, stride, last = min(guess, high / 2), 4.0, math.inf
+    for _ in range(400):
+        tilted = severity.cumulants(rate)
+        value, slope = gap(rate, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else (math.inf, 0.0)
+        low, high = (rate, high) if value < 0 else (low, rate)
+        step = value / slope if slope > 0 else math.inf
+        if abs(value) < 1e-15 or abs(step) < 4e-16 * rate or (abs(value) < 1e-13 and abs(step) > last / 2):
+            return rate, tilted
+        if high - low <= 4e-16 * low:
+            if abs(value) < 1e-9:
+                return rate, tilted
+            break
+        if low < rate - step < high and abs(step) < last / 1.5:
+            rate, last = rate - step, abs(step)
+        elif low == 0 or high == math.inf:
+            rate, stride, last = (high / stride if low == 0 else low * stride), min(stride**1.5, 1e10), math.inf
+        else:
+            rate, last = (math.sqrt(low) * math.sqrt(high) if high > 2 * low else (low + high) / 2), math.inf
+    raise NumericalRangeError(
+        f"The tilt that earns a loading of {loading:g} is too close to the end of the claims' exponential moments for "
+        "double precision. Use a smaller loading, or a lower policy_limit.",
+        "loading",
+    )
+
+
+def _held(moment: float) -> float:
+    if not moment > 1e-290:
+        raise NumericalRangeError("The claims vary too little for double precision. Use another measure.", "severity")
+    return moment
+
+
+def _finite_variance(severity: Distribution) -> float:
+    if severity.variance == math.inf:
+        raise MissingMomentError(
+            "The claim size has no finite variance, which this measure needs. "
+            "Give it a policy_limit, or a Pareto shape above 2.",
+            "severity",
+        )
+    return severity.variance
+
+
+def _require_light_tail(severity: Distribution) -> None:
+    if severity.strip[1] <= 0:
+        raise MissingMomentError(
+            "The claims have a heavy tail: this measure needs a finite E exp(z Y) for some z > 0, and there is none. "
+            "Give it a policy_limit.",
+            "severity",
+        )
+
+
+_RULES: dict[str, Callable[[Period], PeriodMeasure]] = {
+    "real_world": _real_world,
+    "expected_value_principle": _expected_value,
+    "variance_principle": _variance,
+    "esscher_principle": _esscher,
+    "minimal_martingale": _minimal_martingale,
+    "minimal_entropy": _minimal_entropy,
+}
+
+
+def change_measure(period: Period, name: str) -> PeriodMeasure:
+    """`period` under the measure `name`. A measure that does not exist is refused, with the reason."""
+    if name not in _RULES:
+        raise InvalidInputError(f"There is no measure {name!r}. Use one of {', '.join(MEASURES)}.", "measures")
+    # With no loading to earn, the real-world measure is a martingale measure already.
+    if name != "expected_value_principle" and not (period.loading and period.intensity and period.severity.mean):
+        return _real_world(period)
+    return _RULES[name](period)
