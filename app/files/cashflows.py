@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError, LimitError
@@ -14,11 +15,9 @@ from app.files.header import Layout
 from app.files.numbers import read_numbers, require, require_within
 from app.files.table import Table, open_grids, read_table
 from app.files.totals import data_rows
+from app.models.cashflows import MAX_YEARS, Amount, Date
 from app.models.files import MAX_ROWS, CashflowsFileRequest
 from app.models.limits import MAX_PAYMENT_DATES
-
-MAX_YEARS = 1000.0
-MAX_AMOUNT = 1e15
 
 _LAYOUT = Layout(
     names={
@@ -30,6 +29,7 @@ _LAYOUT = Layout(
     max_rows=MAX_ROWS,
     choosable="amount",
 )
+_TIMES, _AMOUNTS = TypeAdapter(list[Date]), TypeAdapter(list[Amount])
 
 
 class Schedule(NamedTuple):
@@ -57,7 +57,8 @@ def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
         table.blame(key, index, f"{early}. Delete the payments that are past.")
     advice = "Times are years from now, not calendar years."
     require_within(table, key, np.where(kept, times, 0), (0, MAX_YEARS), advice)
-    require_within(table, "amount", np.where(kept, amounts, 0), (-MAX_AMOUNT, MAX_AMOUNT), "Use a larger unit.")
+    _require_valid(table, key, np.where(kept, times, 0), _TIMES)
+    _require_valid(table, "amount", np.where(kept, amounts, 0), _AMOUNTS)
     table.refuse_faults()
     times, amounts = times[kept], amounts[kept]
     table.notes.append(
@@ -68,6 +69,16 @@ def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
         table.notes.append(f"Payments were netted by date, to stay within {MAX_PAYMENT_DATES:,} entries.")
         return Schedule(*_netted(times, amounts), table.notes, table.warnings)
     return Schedule(times.tolist(), amounts.tolist(), table.notes, table.warnings)
+
+
+def _require_valid(table: Table, name: str, values: Floats, rule: TypeAdapter[list[float]]) -> None:
+    """Holds the extremes of a column to the rules of a request, so that the fragment passes when pasted."""
+    sizes = np.abs(np.nan_to_num(values))
+    for index in (int(sizes.argmax()), int(np.where(sizes > 0, sizes, np.inf).argmin())):
+        try:
+            rule.validate_python([float(sizes[index])])
+        except ValidationError:
+            table.blame(name, index, f"gives {values[index]:g}, which is too large or too near 0 to calculate with.")
 
 
 def _years_to_dates(table: Table, options: CashflowsFileRequest) -> Floats:

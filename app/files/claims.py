@@ -77,7 +77,7 @@ def read_claims(data: bytes, options: ClaimsFileRequest) -> Claims:
 
 
 def _check_heading(table: Table) -> None:
-    """The word claim as often heads the claim's number, so it is read only where no other column can hold the amounts."""
+    """A column headed "claim" may number the claims, so it is read only where no other can hold the amounts."""
     heading = table.columns["amount"].heading
     rivals = [other for other in table.unused if not _NO_AMOUNT.search(other)]
     if rivals and plain(heading) in _LAYOUT.last_resorts["amount"]:

@@ -10,6 +10,10 @@ MAX_LINES = 3_000_000
 """Of any file, empty ones included."""
 
 
+class Misquoted(list[str]):
+    """A line whose quotation marks do not pair up, split as if it had none."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """One way to see a file as rows: a sheet of a workbook, or text split at one separator."""

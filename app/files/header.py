@@ -12,6 +12,8 @@ from app.files.spelling import CURRENCY, is_number
 
 HEAD_ROWS = 100
 """How far down the header may stand."""
+_SENTENCE = 30
+"""So many words on a line are prose, not headings."""
 
 _UNIT = re.compile(
     rf"(.+?)[\s_]*(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin )?([%‰]|(?<![a-z])(?:{CURRENCY}|years|per[ _]?(?:1,?000|mille))))",
@@ -97,12 +99,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 
 def head(grid: Grid) -> Iterator[list[str]]:
-    """The first rows, as far as they can be read: under the wrong separator, quotes seem misplaced."""
-    try:
-        yield from islice(grid.rows(), HEAD_ROWS)
-    except UnreadableError:
-        if grid.separator is None:
-            raise
+    return islice(grid.rows(), HEAD_ROWS)
 
 
 def find_header(grids: list[Grid], layout: Layout) -> Header:
@@ -116,7 +113,7 @@ def find_header(grids: list[Grid], layout: Layout) -> Header:
     # Spaces are the last resort, since they also stand inside headings and numbers.
     several = len(layout.required) > 1
     for grid in grids:
-        if several and grid.separator == " " and (header := _best_row(grid, layout)):
+        if several and grid.separator == " " and (header := _best_row(grid, layout)) and len(header.cells) < _SENTENCE:
             return header
         if not several and layout.chosen is None and _is_bare_list(grid, len(grids)):
             return Header(grid, 0, [layout.required[0][0]], {layout.required[0][0]: [0]})
@@ -158,8 +155,6 @@ def _no_header(grids: list[Grid], layout: Layout) -> InvalidInputError | Unreada
         if any(map(str.strip, cells))
     ]
     if not rows:
-        for grid in grids[:1]:
-            next(grid.rows(), None)  # Raises whatever kept the first row from being read.
         return UnreadableError(f"The file's first {HEAD_ROWS} rows are empty. Put the table at the top.", "file")
     number, cells = max(rows, key=lambda row: (len(layout.matches(row[1])), len(row[1])))
     missing = layout.missing(layout.matches(cells)) or list(layout.required)

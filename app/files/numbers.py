@@ -9,7 +9,7 @@ import numpy as np
 
 from app.core.arrays import Booleans, Floats
 from app.core.errors import InvalidInputError
-from app.files.grid import listed, shown
+from app.files.grid import shown
 from app.files.header import split_unit
 from app.files.spelling import Mark, spell
 from app.files.table import JOINT, Table
@@ -91,7 +91,7 @@ class _ColumnReader:
     def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...]) -> None:
         self.table, self.name, self.mark, self.gaps = table, name, mark, ("", *gaps)
         self.power = self._unit_power()
-        self.currencies: dict[str, int] = {}
+        self.currency = ""
 
     def read(self) -> Floats:
         cells = self.table.columns[self.name].cells()
@@ -100,12 +100,6 @@ class _ColumnReader:
             block = cells[start : start + _BLOCK_CELLS]
             quick = self._plain_block(block)
             values[start : start + len(block)] = self._any_block(block, start) if quick is None else quick
-        if len(self.currencies) > 1:
-            first = [f"{currency} in row {self.table.rows[index]}" for currency, index in self.currencies.items()]
-            raise InvalidInputError(
-                f"The column {self.name} mixes currencies: {listed(first)}. Convert the amounts to one currency.",
-                "file",
-            )
         return values
 
     def _unit_power(self) -> int:
@@ -155,10 +149,12 @@ class _ColumnReader:
         spelling = spell(cell)
         value = spelling.value(self.mark, self.power) if spelling else None
         if spelling and value is not None:
-            if currency := spelling.currency:
-                self.currencies.setdefault(_CURRENCY_CODES.get(currency, currency), index)
-            return value
-        if spelling and spelling.value("," if self.mark == "." else ".") is not None:
+            currency = _CURRENCY_CODES.get(spelling.currency, spelling.currency)
+            self.currency = self.currency or currency
+            if currency in ("", self.currency):
+                return value
+            fault = f"but the amounts above it are in {self.currency}. Convert them all to one currency."
+        elif spelling and spelling.value("," if self.mark == "." else ".") is not None:
             word = "point" if self.mark == "." else "comma"
             fault = f"but the file is read with a decimal {word}. Write all numbers one way, or set decimal."
         elif "formula" in cell:

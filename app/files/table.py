@@ -9,7 +9,7 @@ import numpy as np
 
 from app.core.arrays import Integers
 from app.core.errors import InvalidInputError, TooLargeError
-from app.files.grid import STORED, Grid, cell_name, listed, shown
+from app.files.grid import STORED, Grid, Misquoted, cell_name, listed, shown
 from app.files.header import Header, Layout, find_header
 from app.files.text import Text
 
@@ -145,6 +145,10 @@ class _Body:
         text = " ".join(lines).lower()
         if any(hint in text for hint in _TOTAL_HINTS):
             self._find_labels(chunk, start)
+        if Misquoted in map(type, chunk):
+            for index in (index for index, cells in enumerate(chunk, start) if isinstance(cells, Misquoted)):
+                fault = "has a quotation mark that is not closed at the end of its cell. Close it, or remove it."
+                self.faults[index] = f"Row {self.rows[index]} {fault}"
         if self.named < self.width or set(map(len, chunk)) != {self.width}:
             chunk = [self._fitted(cells, index) for index, cells in enumerate(chunk, start)]
         columns = list(zip(*chunk, strict=True))
@@ -161,7 +165,7 @@ class _Body:
                     break
 
     def _fitted(self, cells: list[str], index: int) -> list[str]:
-        if self._is_shifted(cells):
+        if index not in self.faults and self._is_shifted(cells):
             mend = {
                 ",": "If a number or a text holds a comma, put it in quotes, or separate the columns with semicolons.",
                 " ": "Give every column a value, without spaces inside it.",
@@ -197,6 +201,8 @@ class _Body:
         if above:
             titles = listed([shown(" ".join(cells)) for cells in above], 3)
             notes.append(f"The header is in row {header.row}. What stands above it was not read as data: {titles}.")
+        if empty := self.rows[-1] - self.rows[0] + 1 - len(self.rows):
+            notes.append(f"Empty rows among the data, which were passed over: {empty:,}.")
         if unused:
             notes.append(f"Columns not used: {listed([shown(heading) for heading in unused])}.")
         columns = {

@@ -6,14 +6,15 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice, tee
 
 from app.core.errors import TooLargeError, UnreadableError
-from app.files.grid import MAX_LINES, STORED, Grid
+from app.files.grid import MAX_LINES, STORED, Grid, Misquoted
 
 MAX_LINE_CHARACTERS = 65_536
 SEPARATORS = ("", ",", ";", "\t", "|", " ")
 
+_LINES_KEPT = 1_000
 _MEND = "Save the table as CSV or xlsx."
 _SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one locked with a password",
@@ -87,23 +88,32 @@ class Text:
             yield io.StringIO(block.replace("\ufeff", "").rstrip(_END_OF_FILE))
 
     def _rows(self, separator: str) -> Iterator[list[str]]:
-        lines = chain.from_iterable(self._blocks())
+        lines: Iterator[str] = chain.from_iterable(self._blocks())
         if separator == " ":
             yield from map(str.split, lines)
             return
         # Strict, or a quote that is never closed would swallow the rows below it without a word.
-        reader = csv.reader(lines, delimiter=separator or STORED, skipinitialspace=True, strict=True)
-        finished = 0
-        try:
-            for row in reader:
-                finished = reader.line_num
-                yield row
-        except csv.Error:
-            raise UnreadableError(
-                f"Line {finished + 1:,} has a quotation mark that is not closed at the end of its cell. "
-                "Close it, or remove it.",
-                "file",
-            ) from None
+        split = partial(csv.reader, delimiter=separator or STORED, skipinitialspace=True, strict=True)
+        while True:
+            lines, behind = tee(lines)
+            reader, finished, dropped = split(lines), 0, 0
+            try:
+                for row in reader:
+                    finished = reader.line_num
+                    if finished - dropped > _LINES_KEPT:
+                        _drop(behind, finished - dropped)
+                        dropped = finished
+                    yield row
+                return
+            except csv.Error:
+                # Only the line that opened the quote is lost: reading starts again on the next.
+                _drop(behind, finished - dropped)
+                yield Misquoted(next(behind).rstrip("\n").split(separator or STORED))
+                lines = behind
+
+
+def _drop(lines: Iterator[str], count: int) -> None:
+    next(islice(lines, count, count), None)
 
 
 def _encoding(data: bytes) -> str:
@@ -111,7 +121,9 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             if not _decodes(data, encoding):
                 name = encoding.removesuffix("-sig").upper()
-                raise UnreadableError(f"The file is marked as {name}, but is cut short or damaged. {_MEND}", "file")
+                raise UnreadableError(
+                    f"The file is marked as {name}, but is cut short or damaged. Save it again.", "file"
+                )
             return encoding
     # Without a mark, UTF-16 shows in the zero byte beside each Latin letter and digit.
     for encoding, high_bytes in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])):

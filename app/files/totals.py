@@ -1,5 +1,6 @@
 """Telling totals rows from data, by their labels, their empty cells and their sums."""
 
+import re
 from enum import Enum
 
 import numpy as np
@@ -12,6 +13,7 @@ from app.files.table import Table
 _LABELLED_TOLERANCE = 1e-3
 """Relative. A sheet adds up unrounded numbers and exports rounded ones."""
 _UNLABELLED_TOLERANCE = 1e-6
+_KIND_OF_PAYMENT = re.compile(r"total loss\b|sum (as|in)sured", re.IGNORECASE)
 
 
 class _Verdict(Enum):
@@ -48,6 +50,7 @@ class _Search:
         self.used = {column.position for column in table.columns.values()}
         self.leading = min(set(range(len(self.used) + 1)) - self.used)
         self.keyless = np.zeros(amounts.size, dtype=bool) if keys is None else np.isnan(keys)
+        self.keys_add_up = ~self.keyless if keys is None else 2 * keys == np.nancumsum(keys)
         self.thin = table.others_filled < np.median(table.others_filled)
         known = np.nan_to_num(amounts)
         self.before = np.concatenate([[0.0], np.cumsum(known)])
@@ -92,14 +95,15 @@ class _Search:
         if not placed_as_total:
             return _Verdict.DOUBT if summed >= 2 and index == self.last else _Verdict.DATA
         if summed >= (1 if label.bare and index == self.last else 2):
-            return _Verdict.TOTAL
+            could_be_data = _KIND_OF_PAYMENT.search(label.text) or (self.keys is not None and not label.bare)
+            return _Verdict.DOUBT if could_be_data else _Verdict.TOTAL
         if label.bare and self._in_footer(index):
             self.table.warnings.append(
                 f"Row {self.table.rows[index]} was left out for its label, though it is not the sum of the rows above "
                 "it. Check that no row is missing, or set totals=none if it is data."
             )
             return _Verdict.TOTAL
-        return _Verdict.DOUBT if label.bare or index == self.last else _Verdict.DATA
+        return _Verdict.DOUBT if label.bare or (index == self.last and self.keys is None) else _Verdict.DATA
 
     def _in_footer(self, index: int) -> bool:
         return self.last - index < 5 and all(below in self.table.labels for below in range(index, self.last + 1))
@@ -111,7 +115,7 @@ class _Search:
         if self.keyless[index]:
             return _Verdict.DATA if index in self.table.faults else _Verdict.TOTAL
         # A bond's redemption may equal its coupons, so a row with a time is suspect only if the times add up too.
-        if not self.amounts[index] or (self.keys is not None and self.keys[index] != np.nansum(self.keys[:index])):
+        if not self.amounts[index] or not self.keys_add_up[index]:
             return _Verdict.DATA
         if self.thin[index]:
             return _Verdict.TOTAL if index == self.last else _Verdict.DOUBT

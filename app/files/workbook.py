@@ -114,7 +114,7 @@ class _Workbook:
 def _cells(page: Any) -> Iterator[Any]:
     # Some programs declare a smaller range than they fill, and openpyxl would stop at its edge.
     page.reset_dimensions()
-    return iter(page.iter_rows())
+    yield from page.iter_rows()
 
 
 def _unpack(data: bytes) -> dict[str, bytes]:

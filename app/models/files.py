@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from app.models.base import Answer, Model, Request
+from app.models.portfolio import PortfolioAnswer, PortfolioAssumptions
 
 MAX_ROWS = 1_000_000
 
@@ -77,8 +78,15 @@ class CashflowsFileRequest(AmountsFileRequest):
     """The order of day, month and year. Needed only where the file leaves it open, as 03/04/2027 alone does."""
 
 
+class PortfolioFileRequest(FileRequest):
+    """How to read a table of policies, and what to price them under."""
+
+    assumptions: PortfolioAssumptions
+    """`process`, `interest_rate` and `bases`, as JSON: a portfolio request without its `policies`."""
+
+
 class FileAnswer(Answer):
-    """A fragment to paste into a request."""
+    """What was made of a file."""
 
     notes: list[str]
     """Sentences on how the file was read, and on each row or column that was left out."""
@@ -127,3 +135,7 @@ class ClaimsFileAnswer(FileAnswer):
 
     severity: SeverityFragment
     """Goes into a period of a stop-loss request."""
+
+
+class PortfolioFileAnswer(PortfolioAnswer, FileAnswer):
+    """Every row of data is in `policies` or in `rejected`, and each list keeps the order of the file."""

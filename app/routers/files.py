@@ -8,10 +8,27 @@ from app.models.files import (
     ClaimsFileRequest,
     MortalityFileAnswer,
     MortalityFileRequest,
+    PortfolioFileAnswer,
+    PortfolioFileRequest,
 )
 from app.runtime.calculation import Upload
 
 _TAG = "Your own files"
+_BASES = {
+    "male": {"type": "makeham", "a": 0.0007, "b": 0.00005, "c": 1.096},
+    "female": {"type": "makeham", "a": 0.0005, "b": 0.00003, "c": 1.096},
+}
+_FUNDS = {
+    "A lognormal fund": {"type": "wiener", "drift": 0.06, "volatility": 0.2},
+    "A fund with jumps": {
+        "type": "merton",
+        "drift": 0.08,
+        "volatility": 0.15,
+        "intensity": 0.3,
+        "jump_mean": -0.1,
+        "jump_stdev": 0.15,
+    },
+}
 
 ROUTES = (
     Upload(
@@ -61,5 +78,29 @@ ROUTES = (
         examples={"Amounts, with a totals row": {}, "Another column of amounts": {"column": "paid"}},
         compute=files.claims,
         sample="claim,amount,paid\n001,1250.00,1250.00\n002,480.50,300.00\n003,9100.00,0\nTotal,10830.50,1550.00\n",
+    ),
+    Upload(
+        path="/v1/options/portfolio/file",
+        tag="Options under mortality",
+        summary="Price a portfolio from a file",
+        description=(
+            "Prices up to 1,000,000 policies from a CSV, TSV or xlsx table whose columns are the fields of a policy "
+            "in `/v1/options/portfolio`. A row that cannot be read or priced is listed in `rejected`, by the number "
+            "that a spreadsheet gives it, and stops nothing."
+        ),
+        request=PortfolioFileRequest,
+        answer=PortfolioFileAnswer,
+        examples={
+            title: {"assumptions": {"process": process, "interest_rate": 0.03, "bases": _BASES}}
+            for title, process in _FUNDS.items()
+        },
+        compute=files.portfolio_file,
+        sample=(
+            "id,spot,strike,maturity,payoff,cover,age,basis,dividend_yield,count\n"
+            "007,100000,100000,10,put,death,55,male,1.5%,1\n"
+            "008,82500.50,90000,7.5,put,both,62.25,female,1.5%,3\n"
+        ),
+        portfolio=True,
+        cached=True,
     ),
 )

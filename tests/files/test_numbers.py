@@ -91,7 +91,7 @@ def test_a_unit_in_the_heading_scales_once(heading, cell):
     assert mortality(f"age,{heading}\n60,{cell}\n").mortality.rates == [0.011]
 
 
-@given(st.lists(st.floats(-1e15, 1e15), min_size=1, max_size=8))
+@given(st.lists(st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30), min_size=1, max_size=8))
 def test_every_double_comes_back_exactly_on_the_fast_and_the_slow_path(values):
     assert amounts(*map(repr, values), separator=",") == values
     assert amounts(*(f"{value!r} €".replace(".", ",") for value in values), decimal="comma") == values

@@ -31,6 +31,7 @@ LIKE_CLEAN = {
     "headings": ' AMOUNT (EUR) , "Time [years]"\n1250.5, "0.5"\n-250, 1\n',
     "other headings": "t,Cash_Flow\n0.5,1250.5\n1,-250\n",
     "title": "Payments, by time; in euros\nDate,2027-01-01\n\n" + CLEAN,
+    "title with an open quote": '"Plan B\n' + CLEAN,
     "empty rows": "\n\ntime,amount\n\n0.5,1250.5\n , \n   \n1,-250\n,\n,\n",
     "trailing separators": "time,amount,\n0.5,1250.5,\n1,-250,\n",
     "trailing separators below the header only": "time,amount\n0.5,1250.5,\n1,-250,\n",
@@ -57,6 +58,7 @@ def test_notes_say_what_was_passed_over():
         ("time,amount\n1,1,234.50\n", "Row 2 has 3 cells.*quotes"),
         ("time,amount,\n1,1,234.50,\n", "Row 2 has 4 cells"),
         ("time,amount,note\n1,1,234.50,\n", "Row 2 has 4 cells"),
+        ('time,amount,note\n1,2,"open\n3,4,x\n', "Row 2 has a quotation mark"),
         ("time amount\n1 2\n3\n", "Row 3 has 1 cells"),
         ("Title\n\ntime,amount\n1,2\n\n2,n/a\n3,\n", r'Cell B6 .* holds "n/a".*Other rows with a fault: 7'),
         ("time,amount\n,5\n", "Cell A2 .* is empty"),
@@ -69,7 +71,7 @@ def test_notes_say_what_was_passed_over():
         ("time (months),amount\n6,2\n", "unit that is not converted"),
         ("time,amount (€000)\n6,2\n", "unit that is not converted"),
         ("time,amount (kEUR)\n6,2\n", "unit that is not converted"),
-        ("time,amount\n1,$2\n2,€3\n", "mixes currencies"),
+        ("time,amount\n1,$2\n2,€3\n", "Cell B3 .*one currency"),
     ],
 )
 def test_refuses_content_by_its_place(content, words):
@@ -93,7 +95,6 @@ def test_refuses_content_by_its_place(content, words):
         (archive({"a.csv": CLEAN}), "zip archive"),
         (archive({"content.xml": ""}), r"\.ods"),
         (b"PK\x03\x04 and no more", "damaged"),
-        (b'time,amount,note\n1,2,"open\n3,4,x\n', "Line 2 has a quotation mark"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -37,6 +37,13 @@ def test_a_total_loss_is_a_claim():
     assert claims("kind,amount\nTotal loss,900\nGlass,40\n").severity.values == [900, 40]
 
 
+def test_a_sum_assured_is_a_payment():
+    premiums = "time,amount,note\n0,100,Premium\n1,100,Premium\n"
+    assert cashflows(premiums + "2,-900,Sum assured").amounts == [100, 100, -900]
+    with pytest.raises(InvalidInputError, match="totals=none"):
+        cashflows(premiums + "2,200,Sum assured")
+
+
 def test_a_payment_may_equal_the_sum_of_those_before_it():
     assert cashflows("time,amount\n1,100\n2,100\n3,100\n4,300\n").amounts == [100, 100, 100, 300]
     assert claims("amount\n100\n200\n300\n").severity.values == [100, 200, 300]

@@ -1,0 +1,106 @@
+"""Each answer as one rectangular table that loses nothing: errors, warnings and refusals have their cells too."""
+
+import io
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import Any
+
+from app.models.base import Answer, Request
+from app.models.files import FileAnswer, MortalityFileAnswer
+from app.models.options import PriceRequest
+from app.models.portfolio import MEASURES, POLICIES_AT_ONCE, PortfolioAnswer
+from app.models.summary import GridsAnswer
+from app.reports.cells import LINE_END, Cell, lines, number_rows, text_cell
+
+_GRID_OF = {"cdf": "points", "survival": "points", "quantile": "levels", "tvar": "levels", "stop_loss": "retentions"}
+_SENTENCES = ("notes", "warnings")
+_GROUPS = ("greeks", "nodes", "mortality", "severity")
+"""Objects and lists whose fields are clear without their name in front."""
+
+
+def to_csv(request: Request, answer: Answer) -> bytes:
+    if isinstance(answer, PortfolioAnswer):
+        return _portfolio(answer)
+    if isinstance(answer, GridsAnswer):
+        return lines(_summaries(answer.model_dump()))
+    return lines(_side_by_side(_inputs(request, answer), answer.model_dump()))
+
+
+def _inputs(request: Request, answer: Answer) -> dict[str, list[Any]]:
+    """The columns that the answer's arrays follow, but do not repeat."""
+    if isinstance(request, PriceRequest):
+        return {"strike": request.strikes}
+    if isinstance(answer, MortalityFileAnswer):
+        first = answer.mortality.first_age
+        return {"age": list(range(first, first + len(answer.mortality.rates)))}
+    return {}
+
+
+def _side_by_side(inputs: dict[str, list[Any]], fields: dict[str, Any]) -> Iterator[list[Cell]]:
+    """An array is a column, a single value is repeated down its column, and sentences stand in the first row."""
+    sentences = {name: [" ".join(fields.pop(name))] for name in _SENTENCES if name in fields}
+    flat = dict(_flatten(fields, ""))
+    height = max((len(value) for value in flat.values() if isinstance(value, list)), default=1) or 1
+    columns = {name: value if isinstance(value, list) else [value] * height for name, value in flat.items()}
+    columns = inputs | columns | sentences
+    yield list(columns)
+    yield from map(list, zip_longest(*columns.values()))
+
+
+def _flatten(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in fields.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = {key: [item[key] for item in value] for key in value[0]}
+        if isinstance(value, dict):
+            yield from _flatten(value, prefix if name in _GROUPS else f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _summaries(fields: dict[str, Any]) -> Iterator[list[Cell]]:
+    """One row for each number, since the three grids differ in length."""
+    series = "method" if "methods" in fields else "measure"
+    grids = {name: fields.pop(name) for name in set(_GRID_OF.values())}
+    yield [series, "quantity", "at", "value", "error_estimate", "note"]
+    for name, summary in fields.pop(f"{series}s").items():
+        errors = summary.pop("error_estimate")
+        errors["survival"] = errors["cdf"]
+        for quantity, at, value in _numbers(summary, grids):
+            note = "infinite" if quantity == "stdev" and value is None else None
+            yield [name, quantity, at, value, errors.get(quantity), note]
+    unavailable, warnings = fields.pop("unavailable"), fields.pop("warnings")
+    yield from ([None, quantity, at, value, None, None] for quantity, at, value in _numbers(fields, grids))
+    yield from ([name, "unavailable", None, None, None, reason] for name, reason in unavailable.items())
+    yield from ([None, "warning", None, None, None, warning] for warning in warnings)
+
+
+def _numbers(fields: dict[str, Any], grids: dict[str, list[float]]) -> Iterator[tuple[str, float | None, Cell]]:
+    """An array follows its grid, or else is numbered from 1, as periods are."""
+    for quantity, value in _flatten(fields, ""):
+        if isinstance(value, list):
+            places = grids[_GRID_OF[quantity]] if quantity in _GRID_OF else range(1, len(value) + 1)
+            yield from ((quantity, at, number) for at, number in zip(places, value, strict=True))
+        else:
+            yield quantity, None, value
+
+
+def _portfolio(answer: PortfolioAnswer) -> bytes:
+    """Written a chunk at a time, since there may be a million rows."""
+    body = io.BytesIO()
+    body.write(lines([["id", "status", *MEASURES, "error_estimate", "row", "note"]]))
+    end = f",{answer.error_estimate!r},,{LINE_END}"
+    blank = [None] * (len(MEASURES) + 1)
+    for first in range(0, len(answer.policies), POLICIES_AT_ONCE):
+        part = answer.policies[first : first + POLICIES_AT_ONCE]
+        ids = (text_cell(name) if isinstance(name, str) else name for name in part.ids)
+        rows = zip(ids, number_rows(part.values), strict=True)
+        body.write("".join([f"{name},priced,{numbers}{end}" for name, numbers in rows]).encode())
+    for first in range(0, len(answer.rejected), POLICIES_AT_ONCE):
+        rejected = answer.rejected[first : first + POLICIES_AT_ONCE]
+        body.write(lines([row["id"], "rejected", *blank, row["row"], row["reason"]] for row in rejected))
+    totals = [getattr(answer.totals, name) for name in MEASURES]
+    body.write(lines([[None, "total", *totals, answer.total_error_estimate, None, None]]))
+    body.write(lines([None, "warning", *blank, None, warning] for warning in answer.warnings))
+    if isinstance(answer, FileAnswer):
+        body.write(lines([None, "note", *blank, None, note] for note in answer.notes))
+    return body.getvalue()

@@ -1,0 +1,67 @@
+import subprocess
+import sys
+
+import pytest
+
+from app.core.errors import NumericalRangeError
+from app.reports import has_chart
+from app.reports.charts import chart_of
+from app.reports.drawing import Chart, Curve, compose, draw
+from app.routers import ROUTES
+
+CHARTED = {route.path: route for route in ROUTES if has_chart(route.answer)}
+NO_GRIDS = {"points": [], "levels": [], "retentions": []}
+
+
+def charted(path, **changes):
+    route = CHARTED[path]
+    request = route.request.model_validate(dict(next(iter(route.examples.values()))) | changes)
+    answer = route.compute(request)
+    return answer, chart_of(request, answer)
+
+
+def test_the_routes_with_a_chart():
+    assert set(CHARTED) == {"/v1/cashflows/bounds", "/v1/stop-loss/premiums", "/v1/options/price"}
+
+
+@pytest.mark.parametrize("path", CHARTED)
+def test_axes_are_labelled_and_lines_differ_without_colour(path):
+    (axes,) = compose(charted(path)[1]).axes
+    assert all((axes.get_title(), axes.get_xlabel(), axes.get_ylabel()))
+    assert len(axes.get_legend().get_texts()) == len({line.get_marker() for line in axes.lines}) == len(axes.lines) > 1
+    assert axes.get_yscale() == ("log" if path.endswith("tail") else "linear")
+
+
+def test_points_and_quantiles_make_one_sorted_curve():
+    answer, chart = charted("/v1/cashflows/bounds", **NO_GRIDS | {"points": [300.0, 80.0], "levels": [0.5]})
+    upper = answer.methods["upper"]
+    line = next(line for line in compose(chart).axes[0].lines if line.get_label() == "upper")
+    assert line.get_xydata().tolist() == [[80, upper.cdf[1]], [upper.quantile[0], 0.5], [300, upper.cdf[0]]]
+    assert "Not available: weighted_lower" in chart.caption
+
+
+@pytest.mark.parametrize("path", ["/v1/cashflows/bounds", "/v1/stop-loss/premiums"])
+@pytest.mark.parametrize(
+    ("grid", "shows"), [("points", "Distribution"), ("levels", "Distr"), ("retentions", "Stop-loss")]
+)
+def test_a_single_value_of_any_grid_is_drawn_as_a_marker(path, grid, shows):
+    _, chart = charted(path, **NO_GRIDS | {grid: [0.9]})
+    assert chart.title.startswith(shows)
+    assert all(line.get_markevery() == [0] for line in compose(chart).axes[0].lines)
+
+
+@pytest.mark.parametrize("y", [[None, None], [0.0, 0.0], [1e-320, 1.0], [0.5, None], [1.0, 1.0]])
+@pytest.mark.parametrize("log_y", [False, True])
+def test_gaps_zeros_and_flat_lines_can_be_drawn(y, log_y):
+    chart = Chart("t", "x", "y", [Curve("a", [2.0, 2.0] * 10, y * 10)], log_y, highest=1, caption=r"$\bad{$")
+    assert draw(chart).startswith(b"\x89PNG")
+
+
+def test_values_past_the_reach_of_an_axis_are_refused():
+    with pytest.raises(NumericalRangeError, match="format=csv"):
+        draw(Chart("t", "x", "y", [Curve("a", [-1e308, 1e308], [0, 1])]))
+
+
+def test_matplotlib_and_openpyxl_are_loaded_only_when_needed():
+    script = "import sys, app.reports, app.routers; print({'matplotlib', 'openpyxl'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"

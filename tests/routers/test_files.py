@@ -1,0 +1,101 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+DOCS = Path(__file__).parents[2] / "docs"
+WIENER = {"type": "wiener", "drift": 0.05, "volatility": 0.2}
+
+
+def upload(client, kind, content, **options):
+    return client.post(f"/v1/files/{kind}", files={"file": ("any.name", content)}, params=options)
+
+
+def fragment(response):
+    assert response.status_code == 200, response.text
+    return {name: value for name, value in response.json().items() if name not in ("notes", "warnings")}
+
+
+def test_a_mortality_table_can_be_pasted(client):
+    mortality = fragment(upload(client, "mortality-table", b"age,lx\n60,1000\n61,900\n62,720\n"))["mortality"]
+    request = {"process": WIENER, "interest_rate": 0, "spot": 1, "strikes": [1], "maturity": 2, "payoff": "put"}
+    answer = client.post("/v1/options/price", json=request | {"mortality": mortality | {"age": 60}}).json()
+    assert answer["survival_probability"] == pytest.approx(0.72, abs=1e-15)
+
+
+def test_cash_flows_can_be_pasted(client):
+    content = b"date,amount\n03/04/2027,100\n03/04/2028,(30)\n"
+    flows = fragment(upload(client, "cashflows", content, valuation_date="2027-03-04", date_order="mdy"))
+    request = {"process": WIENER, "interest_rate": 0, "methods": ["upper"], "levels": [0.5]}
+    assert flows["times"] == [0, 366 / 365]
+    assert client.post("/v1/cashflows/bounds", json=request | flows).json()["methods"]["upper"][
+        "mean"
+    ] == pytest.approx(70)
+
+
+@pytest.mark.parametrize("content", [b"amount\n0\n10\n50\n", b"amount,weight\n10,1\n20,1\n30,1\n99,0\n"])
+def test_claims_can_be_pasted(client, content):
+    period = {"intensity": 2, "loading": 0.5} | fragment(upload(client, "claims", content))
+    answer = client.post("/v1/stop-loss/premiums", json={"periods": [period], "retentions": [0]}).json()
+    assert answer["premium_income"] == pytest.approx(2 * 20 * 1.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "status", "pointer"),
+    [
+        (b"%PDF-1.7", 400, "/file"),
+        (b"time,amount\n1," + b"9" * 200_000, 413, "/file"),
+        (b"time,amount\n1,1e-200\n", 422, "/file"),
+        (b'time,amount\n1,"1,234"\n', 422, "/decimal"),
+    ],
+    ids=["binary", "long line", "tiny amount", "ambiguous"],
+)
+def test_each_kind_of_refusal_has_its_status(client, content, status, pointer):
+    response = upload(client, "cashflows", content)
+    assert (response.status_code, response.json()["errors"][0]["pointer"]) == (status, pointer)
+
+
+def test_a_portfolio_file_is_cached_by_its_content(client):
+    form = {"assumptions": (DOCS / "examples/assumptions.json").read_text()}
+    content = (DOCS / "examples/policies.csv").read_bytes()
+    first, again, other = (
+        client.post("/v1/options/portfolio/file", files={"file": file}, data=form)
+        for file in (content, content, content.replace(b"n/a", b"60000"))
+    )
+    assert [policy["id"] for policy in first.json()["policies"]] == ["007", "008"]
+    assert [(row["row"], row["id"]) for row in first.json()["rejected"]] == [(4, "009")]
+    assert "hit" in again.headers["cache-status"]
+    assert other.json()["rejected"] == []
+
+
+def test_the_chart_in_the_readme_is_drawn_and_cached(client):
+    request = json.loads((DOCS / "examples/bounds.json").read_text())
+    first, again = (client.post("/v1/cashflows/bounds?format=png", json=request) for _ in range(2))
+    assert (first.headers["content-type"], first.content[:4]) == ("image/png", b"\x89PNG")
+    assert "hit" in again.headers["cache-status"]
+
+
+def test_the_script_prints_the_figures_of_the_guide(base_url):
+    run = subprocess.run([sys.executable, DOCS / "examples/client.py", base_url], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    guarantee, treaty, reserve = re.findall(r": (\d+)\n", run.stdout)
+    guide = (DOCS / "guide.md").read_text()
+    assert f",{guarantee}," in guide
+    assert re.search(rf"minimal_entropy \[\d+,{treaty},", guide)
+    assert f"exact {reserve}\n" in guide
+
+
+@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="The guide's commands need curl and jq.")
+def test_the_guide_works_word_for_word(base_url, tmp_path):
+    (tmp_path / "docs").symlink_to(DOCS)
+    steps = re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", (DOCS / "guide.md").read_text(), re.DOTALL)
+    for commands, output in steps:
+        commands = commands.replace("localhost:8000", str(base_url).rstrip("/"))
+        run = subprocess.run(["sh", "-ec", commands], cwd=tmp_path, capture_output=True, text=True)
+        assert (run.stdout, run.stderr) == (output, "")
+    assert (tmp_path / "guarantee.csv").read_text().startswith("strike,price,")
+    assert (tmp_path / "reserve.png").read_bytes().startswith(b"\x89PNG")
