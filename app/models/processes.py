@@ -3,7 +3,9 @@
 from dataclasses import fields
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, GetJsonSchemaHandler, model_validator
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
 
 from app.core import processes as core
 from app.models.base import Model
@@ -47,6 +49,16 @@ class _Process(Model):
     def _consistent(self) -> Self:
         self.build()
         return self
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        """The bounds hold for requests alone: a transformed process may lie outside them."""
+        schema = handler(core_schema)
+        if handler.mode == "serialization":
+            for field in handler.resolve_ref_schema(schema)["properties"].values():
+                field.pop("minimum", None)
+                field.pop("maximum", None)
+        return schema
 
 
 class WienerModel(_Process):

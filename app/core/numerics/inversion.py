@@ -7,8 +7,9 @@ sinh-acceleration of Boyarchenko and Levendorskii).
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,13 @@ Kernels = Callable[[Complexes, Complexes], list[Complexes]]
 # A Gaussian factor decays within π/4 of the vertical, and the rule converges fastest in the middle of that sector.
 _LEAN = math.pi / 8
 _STEP = 0.08
-_FIRST_BLOCK = 80
+_FIRST_BLOCK = 96
+_LONGEST_BLOCK = 768
 _LAST_Y = 90.0
 _LOG_NEGLIGIBLE = -34.0
 _LOG_UNDERFLOW = -760.0
-_CHUNK = 24_000
+# Points at a time, and nodes times points at a time.
+_BATCH, _CHUNK = 10_000, 16_000
 # The rule with twice the step must agree this well. Its error is about the square root of the error of the rule itself.
 _AGREEMENT = 2e-6
 # The side to lean to (1 is where exp(-x z) decays) and the number of times to halve the step. The other side wins
@@ -52,41 +55,33 @@ def invert(ladder: Ladder, kernels: Kernels, count: int, times: Floats, x: Float
     apex = ladder.z[rungs]
     rise, fall = times * ladder.psi[rungs], x * apex
     height = rise - fall
-    sums = np.zeros((x.size, count))
-    doubt, size, peaked = np.full(x.size, np.inf), np.zeros(x.size), np.zeros(x.size, dtype=np.bool_)
-    pending = np.flatnonzero(height > _LOG_UNDERFLOW)
+    visible = height > _LOG_UNDERFLOW
+    # For each point: the sums, then the three measures of their quality that `_integrate` gives.
+    best = np.zeros((count + 3, x.size))
+    size, doubt, peaked = best[count:]
+    pending = visible.nonzero()[0]
+    doubt[pending] = np.inf
     with np.errstate(all="ignore"):
         for side, halvings in _ATTEMPTS:
-            contours = 3 * rungs[pending] + side * np.sign(x[pending]).astype(np.intp) + 1
-            for contour, points in _groups(contours, pending):
-                path = _Path(ladder, kernels, contour // 3, contour % 3 - 1, _STEP / 2**halvings)
-                found = path.integrate(times[points], x[points], count)
-                better = found.doubt < doubt[points]
-                if not better.all():
-                    points, found = points[better], _Sums(*(part[better] for part in found))
-                sums[points], doubt[points], size[points], peaked[points] = found
-            pending = pending[doubt[pending] > _AGREEMENT]
             if not pending.size:
                 break
+            keys = 3 * rungs[pending] + side * np.sign(x[pending]).astype(np.intp) + 1
+            order = keys.argsort(kind="stable")
+            for start in range(0, order.size, _BATCH):
+                batch = order[start : start + _BATCH]
+                which = pending[batch]
+                found = _integrate(ladder, kernels, count, keys[batch], times[which], x[which], _STEP / 2**halvings)
+                better = found[count + 1] < doubt[which]
+                best[:, which[better]] = found.compress(better, axis=1)
+            pending = pending[doubt[pending] > _AGREEMENT]
         factor = np.exp(height)
         relative = np.where(doubt > _AGREEMENT, doubt, 1e-4 * doubt) + 8 * EPSILON * (1e3 + np.abs(rise) + np.abs(fall))
-        error = np.where(height > _LOG_UNDERFLOW, factor * size * relative, 0.0)
-    return Integrals(sums.T * factor, error, apex, peaked)
-
-
-def _groups(keys: Integers, members: Integers) -> Iterator[tuple[int, Integers]]:
-    order = keys.argsort(kind="stable")
-    keys, members = keys[order], members[order]
-    start = 0
-    while start < keys.size:
-        key = int(keys[start])
-        stop = int(keys.searchsorted(key, side="right"))
-        yield key, members[start:stop]
-        start = stop
+        # A point for which every attempt failed has a size of 0 and an infinite doubt, so its error is NaN.
+        return Integrals(best[:count] * factor, factor * size * relative, apex, peaked > 0)
 
 
 class _Nodes(NamedTuple):
-    """A stretch of the upper half of a hyperbola of unit scale."""
+    """A stretch of the upper half of a hyperbola of unit scale, with rows that lean left, not at all, and right."""
 
     offset: Complexes
     weight: Complexes
@@ -96,93 +91,127 @@ class _Nodes(NamedTuple):
 
 
 @cache
-def _blocks(lean: int, step: float) -> tuple[_Nodes, ...]:
+def _blocks(step: float) -> tuple[_Nodes, ...]:
     """Stretches of doubling length, since most integrands end within the first."""
-    sine, cosine = math.sin(lean * _LEAN), math.cos(lean * _LEAN)
+    angles = np.array([[-_LEAN], [0.0], [_LEAN]])
+    sine, cosine = np.sin(angles), np.cos(angles)
     blocks, start, length = [], 0, round(_FIRST_BLOCK * _STEP / step)
     while start * step < _LAST_Y:
         index = np.arange(start, start + length)
         y = step * index
-        tangent = 1j * cosine * np.cosh(y) + sine * np.sinh(y)
         offset = 1j * cosine * np.sinh(y) + 2 * sine * np.sinh(y / 2) ** 2
-        weight = tangent * np.where(index == 0, 0.5, 1.0) * step / math.pi
-        blocks.append(_Nodes(offset, weight, 1.0 - 2 * (index % 2), _LOG_NEGLIGIBLE - np.log(np.abs(tangent))))
-        start, length = start + length, 2 * length
+        weight = (1j * cosine * np.cosh(y) + sine * np.sinh(y)) * np.where(index == 0, 0.5, 1.0) * step / math.pi
+        blocks.append(_Nodes(offset, weight, np.where(index % 2, -1.0, 1.0), _LOG_NEGLIGIBLE - np.log(np.cosh(y))))
+        start, length = start + length, min(2 * length, _LONGEST_BLOCK)
     return tuple(blocks)
 
 
-class _Sums(NamedTuple):
-    """Integrals over the integrand's value at the apex, with a row for each point."""
+def _integrate(
+    ladder: Ladder, kernels: Kernels, count: int, keys: Integers, times: Floats, x: Floats, step: float
+) -> Floats:
+    """The integrals over the integrand's value at the apex, for points in rising order of contour, 3 rung + lean + 1.
 
-    sums: Floats
-    doubt: Floats
-    """How far the rule with twice the step is from `sums`, as a share of the integral of the modulus."""
-    size: Floats
-    """The integral of the modulus, for the first kernel."""
-    peaked: Booleans
-
-
-class _Path(NamedTuple):
-    """One contour, shared by many points."""
-
-    ladder: Ladder
-    kernels: Kernels
-    rung: int
-    lean: int
-    step: float
-
-    def integrate(self, times: Floats, x: Floats, count: int) -> _Sums:
-        ladder, rung = self.ladder, self.rung
-        apex = ladder.z[rung]
-        stdev = math.sqrt(float(times.max() * ladder.curve(apex, 2)))
-        scale = 1 / max(1 / (1.4 * float(ladder.room[rung])), stdev / 2.5)
-        points = np.array([times, -x]).T
-        # For each kernel: the sum, the sum with alternating signs, and the sum of moduli.
-        totals = np.zeros((x.size, 3 * count))
-        going, at_apex = np.arange(x.size), 0.0
-        for nodes in _blocks(self.lean, self.step):
-            offset = scale * nodes.offset
-            z = apex + offset
-            psi = ladder.curve(z, 0)
-            exponents = np.array([psi - ladder.psi[rung], offset])
-            weights = np.array(self.kernels(z, psi)) * (scale * nodes.weight)
-            at_apex = at_apex or abs(weights[0, 0])
-            rows, unfinished = max(_CHUNK // z.size, 1), []
-            for start in range(0, going.size, rows):
-                chunk = going[start : start + rows]
-                added, alive = _block_sums(points[chunk], exponents, weights, nodes)
-                totals[chunk] += added
-                unfinished.append(chunk[alive])
-            going = np.concatenate(unfinished)
-            if not going.size:
-                break
-        sums, sizes = totals[:, :count], totals[:, 2 * count :]
-        doubts = np.abs(totals[:, count : 2 * count]) / (sizes + 1e-300)
-        peaked = np.zeros(x.size, dtype=np.bool_)
-        if going.size:
-            # Only at x = 0 does nothing cut off a power of z. In y, the density's terms are then a geometric series.
-            last = points[going] @ exponents[:, -2:]
-            ratio = np.exp((last[:, 1] - last[:, 0]).real + self.step)
-            peaked[going] = ratio > 1 - 1e-9
-            rest = np.where(peaked[going], 0.0, ratio / (1 - ratio))
-            sums[going] += (np.exp(last[:, 1:]) * weights[:, -1]).imag * rest[:, None]
-            doubts[going] = np.inf if self.lean else doubts[going, :1]
-        # Small doubts mean nothing if the integrand first rose far above its value at the apex.
-        swell = sizes[:, 0] * (self.step / at_apex)
-        return _Sums(sums, doubts.max(axis=1) + 1e-9 * swell, sizes[:, 0], peaked)
+    Three more rows follow those of the kernels: the first kernel's integral of the modulus; the doubt, which is how far
+    the rule with twice the step is off, as a share of that integral; and 1 where the density diverges.
+    """
+    points, going = np.array([times, -x]), np.arange(x.size)
+    starts = _run_starts(keys)
+    scales = np.empty(3 * ladder.z.size)
+    rungs = keys[starts] // 3
+    stdev = np.sqrt(np.maximum.reduceat(times, starts) * ladder.curve(ladder.z[rungs], 2))
+    scales[keys[starts]] = np.minimum(1.4 * ladder.room(rungs), 2.5 / stdev)
+    at_apex = np.empty(scales.size)
+    for number, nodes in enumerate(_blocks(step)):
+        contours = keys[going[starts]]
+        (rungs, leans), scale = np.divmod(contours, 3), scales[contours, None]
+        offset = scale * nodes.offset[leans]
+        z = ladder.z[rungs, None] + offset
+        psi = ladder.curve(z, 0)
+        exponents = np.array([psi - ladder.psi[rungs, None], offset])
+        weights = np.array(kernels(z, psi)) * (scale * nodes.weight[leans])
+        added, alive = _block_sums(points.take(going, axis=1), starts, exponents, weights, nodes)
+        if number == 0:
+            totals, at_apex[contours] = added, np.abs(weights[0, :, 0])
+        else:
+            totals[..., going] += added
+        going = going[alive]
+        if not going.size:
+            break
+        starts = _run_starts(keys[going])
+    signed, sizes = totals[0] + totals[2], totals[1, :count]
+    doubts = np.abs(signed[count:]) / (sizes + 1e-300)
+    found = np.zeros((count + 3, x.size))
+    found[:count], found[count] = signed[:count], sizes[0]
+    if going.size:
+        # Only at x = 0 does nothing cut off a power of z. In y, the density's terms are then a geometric series.
+        own = contours.searchsorted(keys[going])
+        last = (points[:, going, None] * exponents[:, own, -2:]).sum(axis=0)
+        ratio = np.exp((last[:, 1] - last[:, 0]).real + step)
+        found[-1, going] = diverges = ratio > 1 - 1e-9
+        rest = np.where(diverges, 0.0, ratio / (1 - ratio))
+        found[:count, going] += (np.exp(last[:, 1]) * weights[:, own, -1]).imag * rest
+        doubts[:, going] = np.where(leans[own] == 1, doubts[0, going], np.inf)
+    # Agreement means nothing if the integrand first rose far above its value at the apex.
+    found[count + 1] = doubts.max(axis=0) + (1e-9 * step) * sizes[0] / at_apex[keys]
+    return found
 
 
-def _block_sums(points: Floats, exponents: Complexes, weights: Complexes, nodes: _Nodes) -> tuple[Floats, Booleans]:
-    """What a stretch adds to each point's totals, and whether the point's integrand outlives it."""
-    real = points @ exponents.real
-    # Once the integrand is negligible the contour may as well turn upright, so what follows is dropped.
-    alive = np.logical_and.accumulate(real > nodes.floor, axis=1)
-    width = max(int(np.count_nonzero(alive.any(axis=0))), 1)
-    modulus = np.exp(np.where(alive[:, :width], real[:, :width], -300.0))
+def _run_starts(keys: Integers) -> Integers:
+    changes = np.ones(keys.size, dtype=np.bool_)
+    changes[1:] = keys[1:] != keys[:-1]
+    return changes.nonzero()[0]
+
+
+def _block_sums(
+    points: Floats, starts: Integers, exponents: Complexes, weights: Complexes, nodes: _Nodes
+) -> tuple[Floats, Booleans]:
+    """What a stretch adds for each point, and whether the point's integrand outlives it.
+
+    The points of a contour follow each other from `starts`. The sums of the sine terms, the moduli and the cosine terms
+    come apart, each for every kernel with plain and then with alternating signs.
+    """
+    count, length, total = len(weights), nodes.floor.size, points.shape[1]
+    factors = np.empty((3, 2 * count, len(starts), length))
+    factors[0, :count], factors[1, :count], factors[2, :count] = weights.real, np.abs(weights), weights.imag
+    np.multiply(factors[:, :count], nodes.alternating, out=factors[:, count:])
+    powers = np.array([exponents.imag / 2, exponents.real]).transpose(2, 0, 3, 1).copy()
+    sums, outlives = np.empty((3, 2 * count, total)), np.empty(total, dtype=np.bool_)
+    runs, columns = list(pairwise([*starts.tolist(), total])), max(_CHUNK // length, 1)
+    for first in range(0, total, columns):
+        chunk, added = points[:, first : first + columns], sums[..., first : first + columns]
+        spans = [
+            (contour, slice(max(start - first, 0), stop - first))
+            for contour, (start, stop) in enumerate(runs)
+            if stop > first and start < first + columns
+        ]
+        terms = np.empty((3, length, chunk.shape[1]))
+        for contour, span in spans:
+            np.matmul(powers[contour], chunk[:, span], out=terms[:2, :, span])
+        width, outlives[first : first + columns] = _exponentiate(terms, nodes.floor)
+        for contour, span in spans:
+            np.matmul(factors[:, :, contour, :width], terms[:, :width, span], out=added[..., span])
+    return sums, outlives
+
+
+def _exponentiate(terms: Floats, floor: Floats) -> tuple[int, Booleans]:
+    """Turns half of an imaginary part, a real part and a blank into their exponential's sine, modulus and cosine parts.
+
+    Nodes run down the columns. Returns how many nodes matter to any point, and the points to which all of them do.
+    """
+    dropped = terms[1] <= floor[:, None]
+    if (dropped[:-1] > dropped[1:]).any():
+        # After a negligible node the contour may as well turn upright, where the integrand only falls.
+        dropped = np.logical_or.accumulate(dropped, axis=0)
+    width = max(dropped.tobytes().rfind(0), 0) // dropped.shape[1] + 1
+    sine, modulus, cosine = terms[:, :width]
+    np.putmask(modulus, dropped[:width], -300.0)
+    np.exp(modulus, out=modulus)
     # The tangent of the half angle gives sine and cosine in a fifth of the time of a complex exponential.
-    tangent = np.tan(points @ (exponents.imag[:, :width] / 2))
-    twice = 2 * modulus / (1 + tangent * tangent)
-    weights = weights[:, :width]
-    both = np.concatenate([weights, weights * nodes.alternating[:width]]).T
-    sums = (twice - modulus) @ both.imag + (twice * tangent) @ both.real
-    return np.concatenate([sums, modulus @ np.abs(weights).T], axis=1), alive[:, -1]
+    np.tan(sine, out=sine)
+    np.multiply(sine, sine, out=cosine)
+    cosine += 1
+    np.divide(modulus, cosine, out=cosine)
+    cosine *= 2
+    sine *= cosine
+    cosine -= modulus
+    return width, ~dropped[-1]

@@ -101,4 +101,4 @@ def increasing_roots(
         going = ~settled & (high - low > close)
         if not going.all():
             which, x, low, high, slack, last, before = (a[going] for a in (which, x, low, high, slack, last, before))
-    return roots.reshape(arrays[0].shape)
+    return floats(roots.reshape(arrays[0].shape))

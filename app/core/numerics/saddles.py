@@ -5,6 +5,7 @@ They are picked from one fixed ladder of candidates, so that many points share a
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,37 +16,36 @@ from app.core.arrays import Floats, Integers
 Curve = Callable[[NDArray[Any], int], NDArray[Any]]
 """A cumulant function ψ(z, order), or its derivative of that order."""
 
-_SPACING = 1 / 6
+_RUNGS_PER_E = 6
 # A point gives up a factor of e^bonus in cancellation to stand on a rung that more points share.
 _BONUS = np.array([3.0, 0, 0.5, 0, 1.0, 0, 0.5, 0, 2.0, 0, 0.5, 0, 1.0, 0, 0.5, 0])
 # Natural logarithms of distances.
-_NEAREST, _FARTHEST, _NEAREST_TO_EDGE = -7.0, 42.0, -12.0
+_FARTHEST, _NEAR_EDGE, _NEAREST_TO_EDGE, _NEAREST_BETWEEN = 42, -3, -12, -8
 _CHUNK = 256
 
 
 class Ladder:
     """Real z inside the strip of ψ, in geometric steps away from each pole of a kernel and towards each edge."""
 
-    def __init__(
-        self, curve: Curve, strip: tuple[float, float], poles: tuple[float, ...], nearest: float = _NEAREST
-    ) -> None:
+    def __init__(self, curve: Curve, strip: tuple[float, float], poles: tuple[float, ...], nearest: float) -> None:
         """The first rungs are e^nearest from the poles, which suits standard deviations up to e^-nearest."""
         self.curve = curve
         sections = [_outwards(poles[0], strip[0], nearest), _outwards(poles[-1], strip[1], nearest)]
         if len(poles) == 2:
             sections.append(_between(*poles))
-        z, rank, share = np.concatenate(sections, axis=1)
+        z, penalty = np.concatenate(sections, axis=1)
         with np.errstate(all="ignore"):
             psi = curve(z, 0)
-            gaps = [np.abs(z - pole) for pole in poles]
-            # Near an edge the integrand is narrow and costly, so the saddle is backed away from it as from a pole.
-            penalty = -np.log(math.prod(gaps) * share) - _BONUS[rank.astype(np.intp) % _BONUS.size]
-            usable = np.abs(psi + penalty) < 1e200
-        self.z: Floats = z[usable]
-        self.psi: Floats = psi[usable]
-        self.room: Floats = np.minimum(np.minimum(gaps[0], gaps[-1]), np.minimum(z - strip[0], strip[1] - z))[usable]
+            penalty -= np.log(np.abs(z - poles[0] if len(poles) == 1 else (z - poles[0]) * (z - poles[1])))
+            objective = np.array([psi, -z, penalty])
+            self._objective = objective.compress(np.abs(psi + penalty) < 1e200, axis=1)
+        self.z: Floats = -self._objective[1]
+        self.psi: Floats = self._objective[0]
+        self._obstacles = np.array([*strip, *poles])
+
+    def room(self, rungs: Integers) -> Floats:
         """The distance from each rung to the nearest pole or edge."""
-        self._objective = np.array([self.psi, -self.z, penalty[usable]])
+        return np.asarray(np.abs(self.z[rungs, None] - self._obstacles).min(axis=1))
 
     def rungs(self, times: Floats, x: Floats) -> Integers:
         """For each point, the rung at which the integrand is about least."""
@@ -64,23 +64,34 @@ class Ladder:
 
 
 def _outwards(pole: float, edge: float, nearest: float) -> Floats:
-    """Rows of z, of each rung's rank, and of the share of the way to the edge that is left."""
+    """Rows of z and of the part of each rung's penalty that does not come from the poles."""
     length, side = abs(edge - pole), math.copysign(1.0, edge - pole)
     if length == 0:
-        return np.empty((3, 0))
+        return np.empty((2, 0))
     if math.isinf(length):
-        rank = _ranks(nearest, _FARTHEST)
-        return np.array([pole + side * np.exp(_SPACING * rank), rank, np.ones(rank.size)])
-    rank = _ranks(nearest - max(math.log(length), 0.0), -_NEAREST_TO_EDGE)
-    odds = np.exp(_SPACING * rank)
-    share = 1 / (1 + odds)
-    return np.array([pole + (side * length) * odds * share, rank, share])
+        rungs = _geometric(math.floor(nearest), _FARTHEST).copy()
+    else:
+        rungs = _logistic(math.floor(nearest - max(math.log(length), 0.0)), -_NEAREST_TO_EDGE).copy()
+        side *= length
+    rungs[0] = pole + side * rungs[0]
+    return rungs
 
 
+@cache
 def _between(left: float, right: float) -> Floats:
-    rank = _ranks(_NEAREST, -_NEAREST)
-    return np.array([left + (right - left) / (1 + np.exp(-_SPACING * rank)), rank, np.ones(rank.size)])
+    odds, penalty = _geometric(_NEAREST_BETWEEN, -_NEAREST_BETWEEN)[:, ::4]
+    return np.array([left + (right - left) * odds / (1 + odds), penalty])
 
 
-def _ranks(first: float, last: float) -> Floats:
-    return np.arange(math.floor(first / _SPACING), math.ceil(last / _SPACING) + 1, dtype=np.float64)
+@cache
+def _geometric(first: int, last: int) -> Floats:
+    rank = np.arange(first * _RUNGS_PER_E, last * _RUNGS_PER_E + 1)
+    return np.array([np.exp(rank / _RUNGS_PER_E), -_BONUS[rank % _BONUS.size]])
+
+
+@cache
+def _logistic(first: int, last: int) -> Floats:
+    """Shares of the way to an edge. There the integrand is narrow and costly, so the edge repels as a pole does."""
+    odds, penalty = _geometric(first, last)
+    needed = (odds < math.exp(-_NEAR_EDGE)) | (penalty <= -_BONUS[4])
+    return np.array([odds / (1 + odds), penalty + np.log1p(odds)]).compress(needed, axis=1)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +63,7 @@ class Family(ABC):
         return curve + (self.trend * z, self.trend, 0.0)[order]
 
     def exponent(self, z: NDArray[Number]) -> NDArray[Number]:
-        return cast("NDArray[Number]", self.trend * z + self.curve(z))
+        return self.trend * z + self.curve(z)
 
     def atoms(self, time: float) -> Atoms:
         return Atoms(np.empty(0), np.empty(0))

@@ -17,7 +17,7 @@ class Fourier(Inverted):
     def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> Integrals:
         if not greeks:
             return invert(self._option_ladder, lambda z, psi: [1 / (z * (z - 1))], 1, times, x)
-        mean = self.curve(np.zeros(1), 1)
+        mean = self._end_slopes[0]
 
         def kernels(z: Complexes, psi: Complexes) -> list[Complexes]:
             asset, cash = 1 / (z - 1), 1 / z
@@ -26,7 +26,7 @@ class Fourier(Inverted):
                 payoff,
                 asset,
                 cash,
-                np.ones(z.size, np.complex128),
+                np.ones(z.shape, np.complex128),
                 payoff * psi,
                 payoff * (self.curve(z, 1) - mean),
             ]
@@ -35,4 +35,4 @@ class Fourier(Inverted):
 
     def workload(self, horizon: float, dates: int, points: int) -> Workload:
         count = dates * points
-        return Workload(3e-4 + 1e-4 * min(count, 40) + 3e-6 * count, 3e-4 * count)
+        return Workload(8e-4 + 3e-5 * min(count, 60) + 3e-6 * count, 3e-4 * count)

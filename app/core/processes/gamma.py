@@ -41,8 +41,8 @@ class ShiftedGamma(Fourier):
         return self.trend, math.inf
 
     def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
-        curve: NDArray[Any] = (self.rate - z) ** -order if order else -special.log1p(-z / self.rate)
-        return self.shape * curve
+        curve = (self.rate - z) ** -order if order else -special.log1p(-z / self.rate)
+        return np.asarray(self.shape * curve)
 
     def tilt(self, h: float) -> "ShiftedGamma":
         self._require_moment(h)

@@ -45,8 +45,8 @@ class ShiftedInverseGaussian(Fourier):
 
     def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         root = np.sqrt(self.b - z)
-        curve: NDArray[Any] = 1 / (2 * order * root ** (2 * order - 1)) if order else z / (math.sqrt(self.b) + root)
-        return self.a * curve
+        curve = 1 / (2 * order * root ** (2 * order - 1)) if order else z / (math.sqrt(self.b) + root)
+        return np.asarray(self.a * curve)
 
     def tilt(self, h: float) -> "ShiftedInverseGaussian":
         self._require_moment(h)

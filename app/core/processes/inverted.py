@@ -47,7 +47,8 @@ class Inverted(Family):
     def _option_ladder(self) -> Ladder:
         if self.strip[1] < 1:
             raise MissingMomentError("The price has no finite mean under this process. Give it a lighter upper tail.")
-        return Ladder(self.curve, self.strip, (0.0, 1.0))
+        # A law wide enough to need rungs nearer to the poles has its saddle points between them.
+        return Ladder(self.curve, self.strip, (0.0, 1.0), nearest=-3)
 
     def atoms(self, time: float) -> Atoms:
         mass = math.exp(-self._leaving_rate * time)
@@ -61,6 +62,8 @@ class Inverted(Family):
         flat = self._flat_european(
             (times + zeros).ravel(), (log_strikes + zeros).ravel(), (sign + zeros).ravel(), greeks
         )
+        if zeros.ndim == 1:
+            return flat
         return European._make(None if part is None else part.reshape(zeros.shape) for part in flat)
 
     def _flat_european(self, times: Floats, log_strikes: Floats, sign: Floats, greeks: bool) -> European:
@@ -92,11 +95,16 @@ class Inverted(Family):
         d_time[(atom > 0) & (self.trend != 0)] = np.nan
         return European(value, error, asset, cash, density, d_growth, d_time, atom=floats(atom))
 
+    @cached_property
+    def _end_slopes(self) -> list[float]:
+        """ψ'(0) and ψ'(1)."""
+        with np.errstate(divide="ignore"):
+            return list(self.curve(floats([0.0, 1.0]), 1).tolist())
+
     def _growth_per_tilt(self) -> float:
         """κ'(1) - κ'(0), or the curvature between them where that difference would cancel."""
-        with np.errstate(divide="ignore"):
-            at_zero, at_one = self.curve(floats([0.0, 1.0]), 1).tolist()
-        return float(at_one - at_zero) if at_one - at_zero > 1e-6 * abs(at_zero) else self.cumulant(0.5, 2)
+        at_zero, at_one = self._end_slopes
+        return at_one - at_zero if at_one - at_zero > 1e-6 * abs(at_zero) else self.cumulant(0.5, 2)
 
     def _tails(self, times: Floats, x: Floats) -> Tails:
         integrals, atom = self._within_support(self._tail_integrals(times, x), times, x)

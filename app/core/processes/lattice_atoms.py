@@ -38,14 +38,15 @@ def step_rounding(values: Floats) -> float:
 
 def common_rungs(values: Floats) -> int:
     """Into how many equal parts the range must be cut for every value to fall on a cut; 0 if no number will do."""
-    rungs = 1
-    for value in values[1:-1].tolist():
-        span = float(values[-1] - values[0])
-        position = (value - values[0]) / span
-        fraction = Fraction(position).limit_denominator(_MOST_RUNGS)
-        rungs = math.lcm(rungs, fraction.denominator)
-        if rungs > _MOST_RUNGS or abs(position - float(fraction)) * span > step_rounding(values) / 2:
+    if values.size < 3:
+        return 1
+    span, rungs = float(values[-1] - values[0]), 1
+    positions, slack = (values - values[0]) / span, step_rounding(values) / (2 * span)
+    while (off := positions[np.abs(positions - np.rint(positions * rungs) / rungs) > slack]).size:
+        finer = math.lcm(rungs, Fraction(float(off[0])).limit_denominator(_MOST_RUNGS).denominator)
+        if finer == rungs or finer > _MOST_RUNGS:
             return 0
+        rungs = finer
     return rungs
 
 

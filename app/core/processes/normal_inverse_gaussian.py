@@ -43,10 +43,10 @@ class NormalInverseGaussian(Fourier):
         lower, upper = self.strip
         root = np.sqrt((upper - z) * (z - lower))
         if order == 0:
-            curve: NDArray[Any] = z * (2 * self.beta + z) / (math.sqrt(-lower * upper) + root)
+            curve = z * (2 * self.beta + z) / (math.sqrt(-lower * upper) + root)
         else:
             curve = (self.beta + z) / root if order == 1 else self.alpha**2 / root**3
-        return self.delta * curve
+        return np.asarray(self.delta * curve)
 
     def tilt(self, h: float) -> "NormalInverseGaussian":
         self._require_moment(h)

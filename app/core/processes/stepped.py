@@ -65,10 +65,10 @@ class Stepped(Family):
             # Short steps leave each term near 1, where the plain sum would lose the digits that matter.
             small = np.abs(powers).max(axis=-1) < 0.5
             near = special.log1p(np.expm1(powers * small[..., None]) @ probabilities)
-            return self.steps_per_year * np.where(small, near, top + np.log(total))
+            return np.asarray(self.steps_per_year * np.where(small, near, top + np.log(total)))
         mean = weights @ values / total
-        moment: NDArray[Any] = mean if order == 1 else (weights * (values - mean[..., None]) ** 2).sum(axis=-1) / total
-        return self.steps_per_year * moment
+        moment = mean if order == 1 else (weights * (values - mean[..., None]) ** 2).sum(axis=-1) / total
+        return np.asarray(self.steps_per_year * moment)
 
     def _steps(self, times: Floats) -> Floats:
         return floats(whole_steps(times, self.step))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class VarianceGamma(Fourier):
     def trend(self) -> float:
         return self.drift
 
-    @property
+    @cached_property
     def strip(self) -> tuple[float, float]:
         variance = self.sigma**2
         total = abs(self.theta) + math.sqrt(self.theta**2 + 2 * variance / self.nu)

@@ -116,7 +116,7 @@ class Wiener(Family):
 
 def diffusion_curve(volatility: float, z: NDArray[Any], order: int) -> NDArray[Any]:
     """volatility² z² / 2, or its derivative."""
-    return (volatility**2 / (2 if order == 0 else 1)) * z ** (2 - order)
+    return np.asarray((volatility**2 / (2 if order == 0 else 1)) * z ** (2 - order))
 
 
 def jump_diffusion_vega(

@@ -119,7 +119,7 @@ def _merton_tail(p, t, x, side, h):
 
 
 def _kou_tail(p, t, x, side, h):
-    """Gil-Pelaez's integral on the real line, after the part with no jump is taken out. It needs a visible diffusion."""
+    """Gil-Pelaez's integral on the real line. It needs a visible diffusion."""
     stdev, scale = p.volatility * mp.sqrt(t), cumulant(p, h)
 
     def integrand(u):
