@@ -1,6 +1,5 @@
 """Describes the calculations in the OpenAPI document, from the same objects that serve them."""
 
-import json
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -65,16 +64,9 @@ def _form(route: Upload[Any], request: Schema) -> tuple[list[Schema], Schema]:
     fields = {"file": {"type": "string", "format": "binary", "description": "The file, of at most 128 MiB."}}
     forms = {title: {"file": route.sample} for title in route.examples}
     if assumptions := options.pop("assumptions", None):
-        # As text, which is how every client sends it and how the docs page offers it for editing.
         for title, example in route.examples.items():
-            forms[title]["assumptions"] = json.dumps(example["assumptions"])
-        fields["assumptions"] = {
-            "type": "string",
-            "contentMediaType": "application/json",
-            "contentSchema": assumptions,
-            "description": assumptions["description"],
-            "example": next(iter(forms.values()))["assumptions"],
-        }
+            forms[title]["assumptions"] = example["assumptions"]
+        fields["assumptions"] = assumptions | {"example": next(iter(forms.values()))["assumptions"]}
     parameters = []
     for name, schema in options.items():
         # A query has no null: an option is given or left out.

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import subprocess
 import sys
 
@@ -44,7 +45,7 @@ def test_an_example_runs_in_every_format(client, document, path, title):
     body = {"json": example["value"]}
     if "x-query" in example:
         form = dict(example["value"])
-        body = {"files": {"file": form.pop("file")}, "data": form}
+        body = {"files": {"file": form.pop("file")}, "data": {name: json.dumps(part) for name, part in form.items()}}
 
     for media_type, content in operation["responses"]["200"]["content"].items():
         response = client.post(path, params=example.get("x-query", {}) | {"format": media_type.split("/")[1]}, **body)

@@ -8,7 +8,7 @@ from tests.runtime.rig import Gate
 def rig(tmp_path_factory):
     """A replica with two workers, a queue of two and small memory limits."""
     limits = {"workers": 2, "queue_size": 2, "worker_memory_bytes": 2**30, "buffer_bytes": 2**20}
-    with servers.replica(tmp_path_factory.mktemp("rig"), "tests.runtime.rig", **limits) as server:
+    with servers.replica(tmp_path_factory.mktemp("rig"), "tests.runtime.serve_rig", **limits) as server:
         yield server
 
 

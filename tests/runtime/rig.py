@@ -1,4 +1,4 @@
-"""The service with two more routes, whose work a test starts, watches and ends through files in a folder."""
+"""Two more routes, whose work a test starts, watches and ends through files in a folder."""
 
 import os
 import time
@@ -75,11 +75,3 @@ class Gate:
 
     def open(self):
         (self.folder / "release").touch()
-
-
-if __name__ == "__main__":
-    from app import cli, routers
-    from tests.runtime import rig
-
-    routers.ROUTES = (*routers.ROUTES, *rig.ROUTES)
-    cli.main()

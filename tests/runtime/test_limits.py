@@ -94,7 +94,7 @@ def test_a_list_past_its_limit_is_refused_by_name(client, path, field, limit):
     ("body", "headers", "status", "words"),
     [
         (b"amount\n1\n", {"Content-Type": "text/csv"}, 400, "not a multipart form"),
-        (b"amount\n1\n", FORM, 400, "malformed"),
+        (b"--b\r\nno header\r\n\r\n1" + TAIL, FORM, 400, "malformed"),
         (HEAD + b"amount\n1\n", FORM, 400, "truncated"),
         (HEAD.replace(b'"file"', b'"upload"') + b"1" + TAIL, FORM, 422, "'upload'"),
         (HEAD + b"1\r\n" + HEAD + b"2" + TAIL, FORM, 422, "twice"),

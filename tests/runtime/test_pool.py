@@ -89,7 +89,7 @@ def test_a_large_answer_arrives_whole(rig):
 
 
 def test_a_deadline_stops_the_work_and_a_portfolio_has_a_longer_one(tmp_path, gate):
-    with servers.replica(tmp_path, "tests.runtime.rig", workers=2, deadline_seconds=2) as server:
+    with servers.replica(tmp_path, "tests.runtime.serve_rig", workers=2, deadline_seconds=2) as server:
         portfolio = gate.send(server, path="/long-task")
         (patient,) = gate.wait_for_runs(1)
         late = gate.send(server, act="spin").result()
@@ -106,7 +106,7 @@ def test_a_deadline_stops_the_work_and_a_portfolio_has_a_longer_one(tmp_path, ga
 
 @pytest.mark.parametrize("send", [os.kill, os.killpg], ids=["to the server", "to its whole group"])
 def test_sigterm_finishes_what_is_in_flight(tmp_path, gate, send):
-    with servers.replica(tmp_path, "tests.runtime.rig", workers=1) as server:
+    with servers.replica(tmp_path, "tests.runtime.serve_rig", workers=1) as server:
         calls = [gate.send(server, size) for size in (0, 1)]
         wait_for(lambda: server.metric("esscher_queue_depth") == 1)
         family = server.family()
@@ -119,7 +119,7 @@ def test_sigterm_finishes_what_is_in_flight(tmp_path, gate, send):
 
 
 def test_a_killed_server_leaves_no_worker_behind(tmp_path, gate):
-    with servers.replica(tmp_path, "tests.runtime.rig", workers=2) as server:
+    with servers.replica(tmp_path, "tests.runtime.serve_rig", workers=2) as server:
         gate.send(server)
         gate.wait_for_runs(1)
         family = server.family()
