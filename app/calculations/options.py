@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from app.core.errors import NumericalRangeError
 from app.core.mortality import Mortality
-from app.core.options import Valuation, fair_fee, value_options
+from app.core.options import Greeks, Valuation, fair_fee, value_options
 from app.core.processes import Process
 from app.models.mortality import age_of
 from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
@@ -20,8 +20,8 @@ OUT_OF_RANGE = (
     "The price or a Greek is past the range of double precision. Lower the rates, the maturity or the mortality."
 )
 UNSETTLED = (
-    "The integral over the date of death did not settle within its budget, as the process is very close to one made "
-    "of atoms. The error estimate covers the prices, but Greeks may be less accurate than 1e-5."
+    "The integral over the date of death did not settle within its budget, as happens when a process is very close to "
+    "one made of atoms. The error estimate covers the prices, but Greeks may be less accurate than 1e-5."
 )
 KINKED = (
     "Some Greeks are null because the price has a kink there: the strike sits on an atom or a peak of the fund's law, "
@@ -41,18 +41,16 @@ def price(request: PriceRequest) -> PriceAnswer:
         immortal = value_options(market, request.interest_rate, contract, greeks=False)
         without, error = immortal.price, np.maximum(error, immortal.error)
     assert value.greeks is not None
-    greeks = {name: _nullable(column.tolist()) for name, column in value.greeks._asdict().items()}
-    largest_error = max(error.tolist())
+    amounts = value.price, value.on_death, value.on_survival, value.on_lapse, without, error, value.survival_probability
+    *lists, errors, survival = np.array(amounts).reshape(len(amounts), -1).tolist()
+    columns = np.array(value.greeks).reshape(len(Greeks._fields), -1).tolist()
+    greeks = dict(zip(Greeks._fields, map(_nullable, columns), strict=True))
     fields = {
-        "price": value.price.tolist(),
-        "on_death": value.on_death.tolist(),
-        "on_survival": value.on_survival.tolist(),
-        "on_lapse": value.on_lapse.tolist(),
-        "without_mortality": without.tolist(),
-        "survival_probability": value.survival_probability.item(0),
-        "error_estimate": largest_error,
+        **dict(zip(("price", "on_death", "on_survival", "on_lapse", "without_mortality"), lists, strict=True)),
+        "survival_probability": survival[0],
+        "error_estimate": max(errors),
         "greeks": greeks,
-        "warnings": _price_warnings(request, value, largest_error, None in greeks["gamma"], greeks["theta"]),
+        "warnings": _price_warnings(request, value, max(errors), None in greeks["gamma"], greeks["theta"]),
     }
     try:
         return PriceAnswer.model_validate(fields)
@@ -85,7 +83,7 @@ def _price_warnings(
     request: PriceRequest, value: Valuation, error: float, kinked: bool, theta: list[float] | list[float | None]
 ) -> list[str]:
     warnings = []
-    if True in value.unsettled.tolist():
+    if np.count_nonzero(value.unsettled):
         warnings.append(UNSETTLED)
     if error > PRICE_ACCURACY * request.spot:
         warnings.append(

@@ -87,7 +87,7 @@ class _Book:
         """The place of each row's text among the choices."""
         texts, places = getattr(self.columns, field), {choice: place for place, choice in enumerate(choices)}
         chosen = np.array([places.get(text, -1) for text in texts], dtype=np.intp)
-        listed = ", ".join(choice[:40] for choice in choices[:8]) + ", ..." * (len(choices) > 8)
+        listed = ", ".join(choice[:40] for choice in sorted(choices)[:8]) + ", ..." * (len(choices) > 8)
         self._reject(chosen < 0, lambda i: f"`{field}` must be one of {listed}, but it is {texts[i][:60]!r}.")
         return chosen
 

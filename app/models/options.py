@@ -58,14 +58,18 @@ class _ContractRequest(Request):
             payoff, self.spot, strike, self.maturity, self.cover, age, dividend_yield, self.roll_up, self.lapse_rate
         )
 
-    def _cost(self, count: int, repeats: int, advice: str) -> Cost:
-        early = self.mortality is not None or self.lapse_rate > 0
+    def _cost(self, payoff: Payoff, count: int, repeats: int, advice: str) -> Cost:
+        if payoff == "guarantee":
+            early = self.mortality is not None or self.lapse_rate > 0
+        else:
+            early = self.mortality is not None and self.cover != "survival"
         yearly = self.mortality is not None and self.mortality.yearly
         process = self.process.build()
         work = pricing_workload(process, count, self.maturity, self.maturity, self.roll_up, early=early, yearly=yearly)
         if process.step is not None:
             advice += f" Take fewer steps to maturity ({self.maturity / process.step:,.0f}) or fewer states."
-        return Cost(repeats * work.seconds, work.mebibytes, advice.strip())
+        # A law of mortality may have a table to build, or a noise to integrate.
+        return Cost(repeats * work.seconds + 2e-3 * (self.mortality is not None), work.mebibytes, advice.strip())
 
 
 class PriceRequest(_ContractRequest):
@@ -84,7 +88,7 @@ class PriceRequest(_ContractRequest):
         return self._contract(self.payoff, strike, self.dividend_yield)
 
     def cost(self) -> Cost:
-        return self._cost(len(self.strikes), 1, f"Ask for fewer strikes ({len(self.strikes):,}).")
+        return self._cost(self.payoff, len(self.strikes), 1, f"Ask for fewer strikes ({len(self.strikes):,}).")
 
 
 class PriceGreeks(Model):
@@ -137,7 +141,7 @@ class FairFeeRequest(_ContractRequest):
         return self._contract("guarantee", self.strike, 0.0)
 
     def cost(self) -> Cost:
-        return self._cost(1, 10, "The search prices the guarantee about ten times.")
+        return self._cost("guarantee", 1, 10, "The search prices the guarantee about ten times.")
 
 
 class FairFeeAnswer(Answer):

@@ -108,8 +108,12 @@ def tree_measure(tree: Tree, interest_rate: float, step: float = 1.0) -> TreeMea
     With D a child's discounted price less its parent's, and w its probability times its survival, theta solves
     Σ w D exp(theta D) = 0, and the density moves by exp(theta D) Σ w / Σ w exp(theta D).
     """
-    if not (0 < step < math.inf and abs(interest_rate * step) < 700):
-        raise InvalidInputError("The step must be above 0, and the interest over one step finite.", "interest_rate")
+    if not (0 < step < math.inf and abs(interest_rate * step) <= 100):
+        raise InvalidInputError(
+            f"A step must be longer than 0 and earn at most exp(±100), but it is {step:g} years at a rate of "
+            f"{interest_rate:g}. Rates are decimals: write 0.05 for 5%.",
+            "interest_rate",
+        )
     size, parents = len(tree.ids), tree.parents
     # Moves are taken as shares of the parent's price, so that neither the currency nor the date sets their scale.
     moves = tree.prices / tree.prices[parents] * math.exp(-interest_rate * step) - 1

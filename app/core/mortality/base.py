@@ -1,10 +1,12 @@
 """The protocol behind which every law of mortality stands."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 from app.core.arrays import Booleans, Floats
 from app.core.errors import InvalidInputError
+
+Years: TypeAlias = Floats | float
 
 
 class Curve(NamedTuple):
@@ -24,13 +26,13 @@ class Mortality(Protocol):
     def yearly(self) -> bool:
         """Whether the density of death jumps at birthdays."""
 
-    def curve(self, ages: Floats, times: Floats) -> Curve:
+    def curve(self, ages: Years, times: Years) -> Curve:
         """What becomes, `times` from now, of lives that are alive now at `ages`."""
 
-    def horizon(self, ages: Floats, level: Floats) -> Floats:
+    def horizon(self, ages: Years, level: Years) -> Years:
         """A time, perhaps infinite, by which survival is under exp(-level), and not long after it first is."""
 
-    def covers(self, ages: Floats, terms: Floats) -> Booleans:
+    def covers(self, ages: Years, terms: Years) -> Booleans:
         """Whether the basis describes each life throughout its term."""
 
     def check(self, age: float, term: float) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from app.core.arrays import Booleans, Floats
 from app.core.errors import InvalidInputError
-from app.core.mortality.base import Curve, require_not_negative
+from app.core.mortality.base import Curve, Years, require_not_negative
 
 LARGEST_FORCE = 1e100
 """Per year. Past this the density of death, and the squares of times to death, leave double precision."""
 
 
-def _curve(force: Floats | float, total: Floats, multiplier: float) -> Curve:
+def _curve(force: Floats | float, total: Floats | float, multiplier: float) -> Curve:
     """From the force of mortality and its integral, both before the multiplier."""
     hazard = multiplier * total
     survival = np.exp(-hazard)
@@ -34,13 +34,13 @@ class ConstantForce:
         if self.hazard * max(self.multiplier, 1) > LARGEST_FORCE:
             raise InvalidInputError(f"The force of mortality is over {LARGEST_FORCE:g} a year. Lower it.", "mortality")
 
-    def curve(self, ages: Floats, times: Floats) -> Curve:
+    def curve(self, ages: Years, times: Years) -> Curve:
         return _curve(self.hazard, self.hazard * times + 0 * ages, self.multiplier)
 
-    def horizon(self, ages: Floats, level: Floats) -> Floats:
+    def horizon(self, ages: Years, level: Years) -> Years:
         return level / max(self.multiplier * self.hazard, 1 / LARGEST_FORCE)
 
-    def covers(self, ages: Floats, terms: Floats) -> Booleans:
+    def covers(self, ages: Years, terms: Years) -> Booleans:
         return np.ones(np.broadcast(ages, terms).shape, dtype=bool)
 
     def check(self, age: float, term: float) -> None:
@@ -67,17 +67,22 @@ class Makeham:
         # A rate that is tiny but not 0 lets c = 1 share the general formulas, with no error that a double can hold.
         return (math.log(self.c) if self.b else 0.0) or 1e-100
 
-    def _senescence(self, ages: Floats) -> Floats:
+    @property
+    def _room(self) -> float:
+        """The most that ln c^age may be."""
+        return math.log(LARGEST_FORCE / max(self.b * max(self.multiplier, 1), 1e-70))
+
+    def _senescence(self, ages: Years) -> Floats:
         """b c^age."""
         return np.exp((math.log(self.b) if self.b else -math.inf) + self._growth * ages)
 
-    def curve(self, ages: Floats, times: Floats) -> Curve:
+    def curve(self, ages: Years, times: Years) -> Curve:
         growth, start = self._growth, self._senescence(ages)
         # The cap lies past any term that `covers` allows, and keeps 0 times infinity out of the density there.
         rise = start * np.expm1(np.minimum(growth * times, 400.0))
         return _curve(rise + (self.a + start), self.a * times + rise / growth, self.multiplier)
 
-    def horizon(self, ages: Floats, level: Floats) -> Floats:
+    def horizon(self, ages: Years, level: Years) -> Years:
         # Whichever of the force's two terms is first to reach the level alone.
         flat = level / max(self.multiplier * self.a, 1 / LARGEST_FORCE)
         share = level * self._growth / (self.multiplier * self._senescence(ages) + 1 / LARGEST_FORCE**2)
@@ -85,17 +90,13 @@ class Makeham:
             return np.minimum(flat, np.log1p(share) / self._growth)
         return np.where(share > -1, np.minimum(flat, np.log1p(np.maximum(share, -1 + 1e-16)) / self._growth), flat)
 
-    def covers(self, ages: Floats, terms: Floats) -> Booleans:
-        return self._has_room(ages, terms)
+    def covers(self, ages: Years, terms: Years) -> Booleans:
+        return np.less_equal(self._growth * (ages + terms), self._room)
 
     def check(self, age: float, term: float) -> None:
-        if not self._has_room(age, term):
+        if self._growth * (age + term) > self._room:
             raise InvalidInputError(
                 f"With c = {self.c:g} the force of mortality passes {LARGEST_FORCE:g} a year by age {age + term:g}. "
                 "Lower c, which is about 1.1 for people, or the age or maturity.",
                 "mortality",
             )
-
-    def _has_room(self, ages: Floats | float, terms: Floats | float) -> Booleans:
-        room = math.log(LARGEST_FORCE / max(self.b * max(self.multiplier, 1), 1e-70))
-        return np.less_equal(self._growth * (ages + terms), room)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.errors import InvalidInputError
-from app.core.mortality.base import Curve, require_not_negative
+from app.core.mortality.base import Curve, Years, require_not_negative
 
 BIRTHDAY_TOLERANCE = 1e-13
 """In years: the rounding of a sum such as 66.2 + 3.8, which is meant to fall on a birthday."""
@@ -54,12 +54,12 @@ class LifeTable:
         self._years[1, at_cap] = np.nan
         self._final_year = np.minimum.accumulate(np.where(final, np.arange(given.size), given.size)[::-1])[::-1]
 
-    def _start(self, ages: Floats) -> tuple[Integers, Floats]:
+    def _start(self, ages: Years) -> tuple[Integers, Floats]:
         """The row of each age, and the part of that year which has gone."""
         whole = np.floor(ages)
         return np.clip(whole - self.first_age, 0, self._final_year.size - 1).astype(np.intp), ages - whole
 
-    def curve(self, ages: Floats, times: Floats) -> Curve:
+    def curve(self, ages: Years, times: Years) -> Curve:
         first, gone = self._start(ages)
         final = self._final_year[first]
         birthdays = np.maximum(np.ceil(gone + times - BIRTHDAY_TOLERANCE) - 1, 0).astype(np.intp)
@@ -84,12 +84,12 @@ class LifeTable:
             density * log_slope + scale_while_alive * (rate_slope + force_slope),
         )
 
-    def horizon(self, ages: Floats, level: Floats) -> Floats:
+    def horizon(self, ages: Years, level: Years) -> Years:
         first, gone = self._start(ages)
         final = self._final_year[first]
         return np.where(final < self._final_year.size, final + 1 - first - gone, np.inf)
 
-    def covers(self, ages: Floats, terms: Floats) -> Booleans:
+    def covers(self, ages: Years, terms: Years) -> Booleans:
         end = self.last_age + 1
         closes = self._final_year[self._start(ages)[0]] < self._final_year.size
         return (ages >= self.first_age) & (ages < end) & (closes | (ages + terms <= end + 1e-9))

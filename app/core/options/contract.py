@@ -53,13 +53,13 @@ class Contract:
                 raise InvalidInputError(f"{name} must be one of {', '.join(choices)}.", name)
         shapes = set()
         for name, (floor, wanted) in _FLOORS.items():
-            least = greatest = value = getattr(self, name)
+            lowest = highest = value = getattr(self, name)
             if type(value) is not float:
                 value = floats(value)
-                least, greatest = (value.min(), value.max()) if value.size else (math.nan, math.nan)
+                lowest, highest = (value.min(), value.max()) if value.size else (math.nan, math.nan)
                 object.__setattr__(self, name, value if value.ndim else float(value))
                 shapes |= {value.shape} - {()}
-            if not (least >= floor and greatest < math.inf):
+            if not (lowest >= floor and highest < math.inf):
                 raise InvalidInputError(f"Each {name} must be {wanted}, and finite.", name)
         if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
             raise InvalidInputError("A contract's arrays must be flat, and of one length.")
@@ -70,9 +70,16 @@ class Contract:
         return next((value.shape for value in self.__dict__.values() if isinstance(value, np.ndarray)), ())
 
 
+# NumPy takes a microsecond over plain numbers, which adds up to much of the cost of a single price.
+
+
 def greatest(column: Column) -> float:
     return float(column.max()) if isinstance(column, np.ndarray) else column
 
 
 def size_of(column: Column) -> Column:
     return np.abs(column) if isinstance(column, np.ndarray) else abs(column)
+
+
+def least(one: Column, other: Column) -> Column:
+    return min(one, other) if isinstance(one, float) and isinstance(other, float) else np.minimum(one, other)

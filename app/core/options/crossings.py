@@ -14,13 +14,12 @@ from app.core.errors import LimitError
 from app.core.options.contract import greatest
 from app.core.options.european import european
 from app.core.options.flows import Columns
-from app.core.processes import Process
+from app.core.processes import Process, Wiener
 
 MAX_CROSSINGS = 300_000
-WINDOW = 1e-6
-"""Within this share of a crossing's date, the density gives way to the probability of the whole window."""
-_RUNGS = WINDOW * 5.0 ** np.arange(9)
-_LADDER = np.concatenate([1 - _RUNGS, 1 + _RUNGS])
+AT_THE_MONEY = 1e-12
+"""A log strike this near to 0 crosses too soon to be told from rounding."""
+_RUNGS = 5.0 ** np.arange(9)
 
 
 class Ridge(NamedTuple):
@@ -39,10 +38,15 @@ class Crossings(NamedTuple):
     """Of the crossings whose mass is counted apart from the density. 0 stands for none."""
     gamma: Floats
     """Per unit of spot, and per unit of the discounted density of payment at each of `dates`."""
+    window: Floats | None = None
+    """In years. So near to a crossing, the density gives way to the probability of the whole window."""
 
 
 def ridges(process: Process) -> list[Ridge]:
     """Where the law of X(t) is concentrated, sharpest first."""
+    if isinstance(process, Wiener):
+        # The general case would say the same, at a twentieth of the whole price's cost.
+        return [Ridge(process.drift, process.volatility)]
     bulk = Ridge(process.cumulant(0.0, 1), math.sqrt(process.cumulant(0.0, 2)))
     if process.singular_drift is not None:
         return [Ridge(process.singular_drift, 0.0), bulk]
@@ -71,11 +75,14 @@ def find_crossings(process: Process, lines: list[Ridge], columns: Columns, end: 
         np.where(chosen, columns.log_strike / floats(rate - columns.slide), 0.0) + 0 * end
         for chosen, (rate, _) in zip(sharp, lines, strict=True)
     ]
-    edges = np.hstack([date * _LADDER for date in dates])
-    date, rate = np.where(dates[0] * (1 - WINDOW) < end, dates[0], 0.0), lines[0].rate
-    window = np.minimum(date * floats([1 - WINDOW, 1 + WINDOW]), end)
-    levels = rate * date + (columns.slide - rate) * (window - date)
-    return Crossings(edges, date, _gamma(process, date, levels[:, :1], levels[:, 1:], rate, columns))
+    # The window is a millionth of the date, or enough more that the strike moves clear of its own rounding.
+    share = np.clip(4e-15 / np.abs(columns.log_strike), 1e-6, 0.01)
+    rungs = np.minimum(share * _RUNGS, 0.4)
+    edges = np.hstack([date * (1 + side * rungs) for date in dates for side in (-1, 1)])
+    date, rate = np.where(dates[0] * (1 - share) < end, dates[0], 0.0), lines[0].rate
+    window = share * date
+    first, last = (rate * date + (columns.slide - rate) * shift for shift in (-window, np.minimum(window, end - date)))
+    return Crossings(edges, date, _gamma(process, date, first, last, rate, columns), window)
 
 
 def _of_atoms(process: Process, rate: float, columns: Columns, end: Floats) -> Crossings:

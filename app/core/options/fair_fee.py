@@ -13,6 +13,7 @@ from app.core.processes import Process
 HIGHEST_FEE = 10.0
 """Per year: enough to empty a fund within months."""
 _TOLERANCE = 1e-12
+_ROUNDING = 1e-14
 _MOST_STEPS = 100
 _NO_MEASURE = (ArbitrageError, MissingMomentError, NumericalRangeError)
 
@@ -47,7 +48,7 @@ def fair_fee(process: Process, interest_rate: float, contract: Contract, mortali
     room = LARGEST_EXPONENT / max(maturity, 1.0) - abs(interest_rate) - abs(float(contract.roll_up))
     ceiling = min(HIGHEST_FEE, 0.99 * room, interest_rate - _least_growth(process))
     low = trial(_lowest_fee(process, interest_rate))
-    if low.excess <= low.error:
+    if low.excess <= _ROUNDING * spot:
         if low.fee > 0:
             raise _outside_the_model(low, spot, "below")
         return FairFee(0.0, 2 * low.error / -low.slope if low.slope < 0 else 0.0)
@@ -57,7 +58,7 @@ def fair_fee(process: Process, interest_rate: float, contract: Contract, mortali
     latest, upper, bracketed = low, ceiling, False
     for _ in range(_MOST_STEPS):
         step = -latest.excess / latest.slope if latest.slope < 0 else math.inf
-        if abs(step) <= _TOLERANCE or (abs(latest.excess) <= 1e-14 * spot and step < math.inf):
+        if abs(step) <= _TOLERANCE or (abs(latest.excess) <= _ROUNDING * spot and step < math.inf):
             return FairFee(latest.fee + step, abs(step) + 2 * latest.error / -latest.slope)
         if upper - low.fee <= _TOLERANCE * max(1.0, upper):
             break

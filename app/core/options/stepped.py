@@ -30,7 +30,7 @@ def sum_over_steps(
 def _flows(
     pricer: Pricer, columns: Columns, mortality: Mortality, dates: Floats, step: float, shape: tuple[int, ...]
 ) -> Floats:
-    survival, _, slope, _ = mortality.curve(floats(columns.age), dates)
+    survival, _, slope, _ = mortality.curve(columns.age, dates)
     death = Chance(np.maximum(-np.diff(survival), 0.0), -np.diff(slope))
     # Lapses come first, so they fall on all who began the step. Those who stay then face its deaths.
     leaving = -np.expm1(-columns.lapse_rate * step) * np.exp(-columns.lapse_rate * dates[:-1])

@@ -17,7 +17,7 @@ from app.core.mortality import ConstantForce, Curve, Mortality
 from app.core.options import flows as rows
 from app.core.options.continuous import integrate_over_time
 from app.core.options.contract import Column, Contract, greatest, size_of
-from app.core.options.european import European
+from app.core.options.european import European, european
 from app.core.options.flows import Chance, Columns, Pricer
 from app.core.options.stepped import sum_over_steps
 from app.core.processes import Process, Wiener, whole_steps
@@ -43,7 +43,7 @@ class Greeks(NamedTuple):
 
 
 class Valuation(NamedTuple):
-    """Each array has one value for each contract. Amounts are in the spot's currency."""
+    """Each field has the contract's shape. Amounts are in the spot's currency."""
 
     price: Floats
     on_death: Floats
@@ -141,12 +141,13 @@ def _value(
     shape, maturity = contract.shape, columns.maturity
     size = shape[0] if shape else 1
     at_maturity = contract.cover != "death"
-    life = _CERTAIN if mortality is None else mortality.curve(floats(columns.age), floats(maturity))
+    life = _CERTAIN if mortality is None else mortality.curve(columns.age, maturity)
     log_strike = columns.log_strike + columns.slide * maturity
-    option = pricer.option(maturity, log_strike)
+    # Under death cover alone, theta needs the value at maturity and nothing more.
+    option = european(pricer.process, maturity, log_strike, pricer.call, pricer.greeks and at_maturity, h=pricer.h)
     worth = np.exp(-(columns.discount + columns.lapse_rate) * maturity)
 
-    flows = np.zeros((rows.ROWS, size))
+    flows = np.zeros((rows.ROWS, *shape))
     without, error, fund = 0.0 * worth, 0.0 * worth, 0.0 * worth
     if at_maturity:
         paid = Chance(worth * life.survival, worth * life.survival_slope)
@@ -159,25 +160,32 @@ def _value(
     on_survival = flows[rows.VALUE]
 
     early, unsettled = _before_maturity(pricer, columns, size, mortality)
+    early = early.reshape(flows.shape)
     flows = flows + early
     price = flows[rows.VALUE] + flows[rows.LAPSE]
     error = error + early[rows.ERROR] + 1e-13 * (price + without)
     if drift_error:
         error = error + drift_error * maturity * np.maximum(np.exp(-columns.dividend_yield * maturity), 1)
-    amounts = np.empty((6, size))
-    amounts[0], amounts[1], amounts[2], amounts[3] = price, early[rows.VALUE], on_survival, early[rows.LAPSE]
-    amounts[4], amounts[5] = without, error
-    amounts *= contract.spot
+    spot, nothing = contract.spot, 0.0 * price
+    parts = price, early[rows.VALUE], on_survival, early[rows.LAPSE], without + nothing, error
+    price, on_death, on_survival, on_lapse, without, error = (part * spot for part in parts)
 
     greeks = None
     if pricer.greeks:
         theta = _theta(pricer, columns, option, life, log_strike, at_maturity) * worth
         # A guarantee is the fund and a put, and a longer term costs the fund more dividends.
-        flows[rows.LAPSE] = theta + columns.dividend_yield * fund * life.survival
-        greeks = _greeks(flows, contract.spot, option.d_volatility is not None, mortality is not None)
-    price, on_death, on_survival, on_lapse, without, error = amounts
-    survival = life.survival + 0 * price
-    return Valuation(price, on_death, on_survival, on_lapse, without, error, survival, greeks, unsettled)
+        theta = theta + columns.dividend_yield * fund * life.survival
+        greeks = Greeks(
+            delta=flows[rows.DELTA],
+            gamma=flows[rows.GAMMA] / spot,
+            vega=flows[rows.VEGA] * (spot if hasattr(pricer.process, "volatility") else math.nan),
+            rho=flows[rows.RHO] * spot,
+            dividend_rho=flows[rows.DIVIDEND_RHO] * spot,
+            theta=theta * spot + nothing,
+            mortality=flows[rows.MORTALITY] * (math.nan if mortality is None else spot),
+        )
+    survival = life.survival + nothing
+    return Valuation(price, on_death, on_survival, on_lapse, without, error, survival, greeks, unsettled.reshape(shape))
 
 
 def _before_maturity(
@@ -206,25 +214,15 @@ def _theta(
     pricer: Pricer, columns: Columns, option: European, life: Curve, log_strike: Column, at_maturity: bool
 ) -> Column:
     """The option's part of theta, before discounting. A longer term also moves deaths from one cover to the other."""
-    if pricer.process.step is not None or option.d_time is None or option.cash is None:
+    if pricer.process.step is not None:
         return math.nan
     moved = (at_maturity - pricer.at_death) * life.density * option.value
     if not at_maturity:
         return moved
+    assert option.d_time is not None
+    assert option.cash is not None
     rolled = (-1 if pricer.call else 1) * columns.slide * np.exp(log_strike) * option.cash
     ageing = option.d_time + rolled - (columns.discount + columns.lapse_rate) * option.value
     if option.atom is not None:
         ageing = np.where((option.atom > 0) & (columns.slide != 0), np.nan, ageing)
     return moved - np.where(life.survival > 0, life.survival * ageing, 0.0)
-
-
-def _greeks(flows: Floats, spot: Column, has_volatility: bool, has_mortality: bool) -> Greeks:
-    """From the flows per unit of spot, with theta in the row of lapses."""
-    # Adding 0 turns -0 into 0.
-    flows += 0.0
-    _, _, theta, _, _, vega, rho, dividend_rho, mortality = flows * spot
-    if not has_volatility:
-        vega[:] = np.nan
-    if not has_mortality:
-        mortality[:] = np.nan
-    return Greeks(flows[rows.DELTA], flows[rows.GAMMA] / spot, vega, rho, dividend_rho, theta, mortality)

@@ -1,0 +1,221 @@
+"""Prices of `/v1/options/price` requests, from the definitions and with nothing from `app`.
+
+European prices are closed forms, series or plain sums. The date of death is integrated by the tanh-sinh rule, which
+does not mind a singularity at the end of a piece. Greeks are differences of prices.
+"""
+
+import copy
+import itertools
+import math
+
+import numpy as np
+from scipy import optimize, special, stats
+
+_GRID = np.arange(-3.2, 3.21, 1 / 12)
+_NODES = special.expit(np.pi * np.sinh(_GRID))
+_WEIGHTS = np.pi * np.cosh(_GRID) * _NODES * special.expit(-np.pi * np.sinh(_GRID)) / 12
+
+
+def _black(mean, variance, k):
+    spread = np.sqrt(variance) + 1e-300
+    return np.exp(k) * special.ndtr((k - mean) / spread) - np.exp(mean + variance / 2) * special.ndtr(
+        (k - mean - variance) / spread
+    )
+
+
+def _wiener(p, g, t, k):
+    return _black((g - p["volatility"] ** 2 / 2) * t, p["volatility"] ** 2 * t, k)
+
+
+def _poisson(p, g, t, k):
+    mean = (g + p["shift"]) / math.expm1(p["jump"]) * t
+    below = stats.poisson.cdf if p["jump"] > 0 else stats.poisson.sf
+    count = np.floor((k + p["shift"] * t) / p["jump"])
+    return np.exp(k) * below(count, mean) - np.exp(g * t) * below(count, mean * math.exp(p["jump"]))
+
+
+def _gamma(p, g, t, k):
+    rate, y = -1 / math.expm1(-(g + p["shift"]) / p["shape"]), np.maximum(k + p["shift"] * t, 0)
+    shape = p["shape"] * t
+    return np.exp(k) * special.gammainc(shape, rate * y) - np.exp(g * t) * special.gammainc(shape, (rate - 1) * y)
+
+
+def _inverse_gaussian(p, g, t, k):
+    gap, a, y = (g + p["shift"]) / p["a"], p["a"] * t, np.maximum(k + p["shift"] * t, 1e-300)
+    b = ((1 / gap + gap) / 2) ** 2
+
+    def below(b):
+        near, far = np.sqrt(2 * b * y), a / np.sqrt(2 * y)
+        return special.ndtr(near - far) + np.exp(2 * a * math.sqrt(b) + special.log_ndtr(-near - far))
+
+    return np.exp(k) * below(b) - np.exp(g * t) * below(b - 1)
+
+
+def _merton(p, g, t, k):
+    variance, jumps = p["volatility"] ** 2, p["jump_stdev"] ** 2
+
+    def intensity(z):
+        return p["intensity"] * math.exp(p["jump_mean"] * z + jumps * z * z / 2)
+
+    def gap(h):
+        return p["drift"] + variance * (h + 0.5) + intensity(h + 1) - intensity(h) - g
+
+    reach = 25 / max(p["jump_stdev"], 0.02)
+    h = optimize.brentq(gap, -reach, reach, xtol=1e-15)
+    mean = max(intensity(h), intensity(h + 1)) * t.max()
+    n = np.arange(int(mean + 10 * math.sqrt(mean) + 25))[:, None]
+    centres = (p["drift"] + h * variance) * t + n * (p["jump_mean"] + h * jumps)
+    return (stats.poisson.pmf(n, intensity(h) * t) * _black(centres, variance * t + n * jumps, k)).sum(axis=0)
+
+
+def _states(p):
+    if p["type"] == "lattice":
+        return np.array(p["returns"]), np.array(p["probabilities"])
+    return np.exp([p["down"], p["up"]]), np.array([1 - p["probability"], p["probability"]])
+
+
+def _lattice(p, g, t, k):
+    (returns, chances), per_year = _states(p), p.get("steps_per_year", 1)
+    marks = returns if p.get("transform") == "linear" else np.log(returns)
+
+    def tilted(h):
+        return special.softmax(np.log(chances) + p.get("linked", 0) * returns + h * marks)
+
+    weights = tilted(optimize.brentq(lambda h: tilted(h) @ returns - math.exp(g / per_year), -1e3, 1e3, xtol=1e-15))
+    puts = []
+    for steps, level in zip(np.rint(t * per_year).astype(int), k, strict=True):
+        heads = [c for c in itertools.product(range(steps + 1), repeat=returns.size - 1) if sum(c) <= steps]
+        counts = np.array([(*c, steps - sum(c)) for c in heads])
+        logs = special.gammaln(steps + 1) - special.gammaln(counts + 1).sum(axis=1) + counts @ np.log(weights)
+        puts.append(np.exp(logs) @ np.maximum(math.exp(level) - np.exp(counts @ np.log(returns)), 0))
+    return np.array(puts)
+
+
+PUTS = {
+    "wiener": _wiener,
+    "shifted_poisson": _poisson,
+    "shifted_gamma": _gamma,
+    "shifted_inverse_gaussian": _inverse_gaussian,
+    "merton": _merton,
+    "random_walk": _lattice,
+    "lattice": _lattice,
+}
+
+
+def life(mortality, t):
+    """The survival function and the density of death."""
+    kind, scale = mortality["type"], mortality.get("multiplier", 1)
+    if kind == "table":
+        return _table_life(mortality, scale, t)
+    force, total = mortality.get("hazard"), mortality.get("hazard", 0) * t
+    if kind == "makeham":
+        a, b, c, age = (mortality[name] for name in ("a", "b", "c", "age"))
+        force, total = a + b * c ** (age + t), a * t + b * c**age * np.expm1(t * math.log(c)) / math.log(c)
+    return np.exp(-scale * total), scale * force * np.exp(-scale * total)
+
+
+def _table_life(table, scale, t):
+    age, alive, survival, density = table["age"], 1.0, np.zeros_like(t), np.zeros_like(t)
+    start = math.floor(age)
+    for year, given in enumerate(table["rates"][start - table.get("first_age", 0) :]):
+        q = 1.0 if given == 1 else min(scale * given, 1.0)
+        s = t + (age - start) - year
+        inside, s = (s >= 0) & (s <= 1), np.clip(s, 0, 1)
+        if q == 1 or table.get("fractional", "uniform") == "uniform":
+            left, dying, gone = 1 - s * q, q, 1 - (age - start) * q
+        else:
+            left, dying, gone = (1 - q) ** s, -math.log1p(-q) * (1 - q) ** s, (1 - q) ** (age - start)
+        alive /= gone if year == 0 else 1
+        survival, density = np.where(inside, alive * left, survival), np.where(inside, alive * dying, density)
+        alive *= 1 - q
+    return survival, density
+
+
+def _unlinked(process, mortality):
+    if mortality["type"] == "market_linked":
+        hazard = -mortality["beta"] - mortality["alpha"] ** 2 / 2
+    elif mortality["type"] == "market_linked_steps":
+        returns, chances = _states(process)
+        per_step = mortality["c"] - math.log(chances @ np.exp(mortality["a"] * returns)) - mortality["b"] ** 2 / 2
+        hazard, process = per_step * process.get("steps_per_year", 1), {**process, "linked": mortality["a"]}
+    else:
+        return process, mortality
+    return process, {"type": "constant", "hazard": hazard, "multiplier": mortality.get("multiplier", 1)}
+
+
+def _dates(process, mortality, maturity, k, roll_up, g):
+    cuts = [maturity * 0.2 ** np.arange(12), np.linspace(0, maturity, 13)]
+    if mortality["type"] == "table":
+        cuts.append(np.arange(maturity + 2) - mortality["age"] % 1)
+    for rate in (g, process.get("drift", g), -process.get("shift", -g)):
+        if rate != roll_up:
+            cuts.append([k / (rate - roll_up)])
+    if process["type"] == "shifted_poisson" and (speed := process["shift"] + roll_up):
+        counts = np.arange((abs(k) + abs(speed) * maturity) / abs(process["jump"]) + 1)
+        cuts.append((counts * process["jump"] - k) / speed)
+    edges = np.unique(np.clip(np.concatenate(cuts), 0, maturity))
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * _NODES).ravel(), (widths * _WEIGHTS).ravel()
+
+
+def parts(request, puts=PUTS):
+    """(on_death, on_survival, on_lapse) at the first strike, for a maturity above 0."""
+    r, q, maturity = request["interest_rate"], request.get("dividend_yield", 0), request["maturity"]
+    roll_up, lapse, cover = request.get("roll_up", 0), request.get("lapse_rate", 0), request.get("cover", "both")
+    process, mortality = _unlinked(request["process"], request.get("mortality", {"type": "constant", "hazard": 0}))
+    k, payoff = math.log(request["strikes"][0] / request["spot"]), request["payoff"]
+
+    def paid(t, covered):
+        fund = np.exp(-q * t)
+        if not covered:
+            return fund * (payoff == "guarantee")
+        put = np.exp(-r * t) * puts[process["type"]](process, r - q, t, k + roll_up * t)
+        return {"put": put, "guarantee": put + fund, "call": put + fund - np.exp(k + (roll_up - r) * t)}[payoff]
+
+    if process["type"] in ("random_walk", "lattice"):
+        dates = np.linspace(0, maturity, round(maturity * process.get("steps_per_year", 1)) + 1)
+        alive, staying, t = life(mortality, dates)[0], np.exp(-lapse * dates), dates[1:]
+        deaths, lapses = -np.diff(alive) * staying[1:], -np.diff(staying) * alive[:-1]
+    else:
+        t, weights = _dates(process, mortality, maturity, k, roll_up, r - q)
+        alive, dying = life(mortality, t)
+        deaths, lapses = weights * dying * np.exp(-lapse * t), weights * alive * lapse * np.exp(-lapse * t)
+    end = np.array([float(maturity)])
+    survivors = life(mortality, end)[0] * np.exp(-lapse * end)
+    values = deaths @ paid(t, cover != "survival"), survivors @ paid(end, cover != "death"), lapses @ paid(t, False)
+    return request["spot"] * np.array(values)
+
+
+_INPUTS = {
+    "delta": ("spot",),
+    "gamma": ("spot",),
+    "vega": ("process", "volatility"),
+    "rho": ("interest_rate",),
+    "dividend_rho": ("dividend_yield",),
+    "theta": ("maturity",),
+    "mortality": ("mortality", "multiplier"),
+}
+
+
+def greek(request, name, step, puts=PUTS):
+    """A fourth-order central difference. `step` is relative for the spot, and absolute otherwise."""
+    *path, field = _INPUTS[name]
+
+    def moved(count):
+        holder = changed = copy.deepcopy(request)
+        for key in path:
+            holder = holder[key]
+        value = holder.get(field, 1 if name == "mortality" else 0)
+        holder[field] = value + count * step * (request["spot"] if field == "spot" else 1)
+        return parts(changed, puts).sum()
+
+    size = step * (request["spot"] if field == "spot" else 1)
+    far_below, below, above, far_above = map(moved, (-2, -1, 1, 2))
+    if name == "gamma":
+        return (16 * (above + below) - (far_above + far_below) - 30 * moved(0)) / (12 * size**2)
+    return (8 * (above - below) - (far_above - far_below)) / (12 * size) * (-1 if name == "theta" else 1)
+
+
+def greek_tolerance(name, value, spot):
+    """1e-5 relative, or 1e-6 at a spot of 100 if that is more."""
+    return max(1e-5 * abs(value), 1e-6 * (spot / 100) ** {"delta": 0, "gamma": -1}.get(name, 1))
