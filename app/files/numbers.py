@@ -75,13 +75,14 @@ def _prove_mark(table: Table, names: list[str]) -> Mark:
                 votes[evidence] += 1
                 if votes.total() >= enough:
                     break
-    if doubt and not votes:
+    # The marks must be at least ten to one before a number that could go either way follows the majority.
+    if doubt and 10 * min(votes["."], votes[","]) >= max(votes["."], votes[","]):
         name, index, cell = doubt
         spelling = spell(cell)
         assert spelling is not None
         raise InvalidInputError(
             f"{table.place(name, index)} holds {shown(cell)}, which is ambiguous, and no other number settles it. "
-            f"Set decimal=point to read it as {spelling.value('.'):g}, or decimal=comma for {spelling.value(','):g}.",
+            f"Set decimal=point for {spelling.value('.'):g}, or decimal=comma for {spelling.value(','):g}.",
             "decimal",
         )
     return "," if votes[","] > votes["."] else "."

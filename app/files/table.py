@@ -23,6 +23,10 @@ _TOTAL_WORDS = r"(?:grand|sub)?[ -]?tota(?:ls?|al|le|ux)|sum|summe|somme|suma|ge
 _TOTAL_HINTS = ("tota", "sum", "somme", "gesamt", "average", "mean")
 _TOTAL_LABEL = re.compile(rf"\W*(?:{_TOTAL_WORDS})\b.*|.*\b(?:sub)?totals?\W*", re.IGNORECASE)
 _BARE_TOTAL_LABEL = re.compile(rf"\W*(?:{_TOTAL_WORDS})\W*", re.IGNORECASE)
+_SHIFT_MENDS = {
+    ",": "If a number or a text holds a comma, put it in quotes, or separate the columns with semicolons.",
+    " ": "Give every column a value, without spaces inside it.",
+}
 _SEPARATOR_NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
 
 
@@ -149,13 +153,21 @@ class _Body:
             for index in (index for index, cells in enumerate(chunk, start) if isinstance(cells, Misquoted)):
                 fault = "has a quotation mark that is not closed at the end of its cell. Close it, or remove it."
                 self.faults[index] = f"Row {self.rows[index]} {fault}"
-        if self.named < self.width or set(map(len, chunk)) != {self.width}:
-            chunk = [self._fitted(cells, index) for index, cells in enumerate(chunk, start)]
-        columns = list(zip(*chunk, strict=True))
-        for name, position in self.positions.items():
-            self.pieces[name].append(JOINT.join(columns[position]))
-        filled = [list(map(bool, columns[position])) for position in self.others]
-        self.others_filled += map(sum, zip(*filled, strict=True)) if filled else [0] * len(chunk)
+        even = set(map(len, chunk)) == {self.width}
+        if self.named < self.width or not even:
+            self._find_shifts(chunk, start)
+        if even:
+            everything = list(zip(*chunk, strict=True))
+            columns = [everything[at] for at in self.positions.values()]
+        else:
+            columns = [tuple(cells[at] if at < len(cells) else "" for cells in chunk) for at in self.positions.values()]
+        for name, column in zip(self.positions, columns, strict=True):
+            self.pieces[name].append(JOINT.join(column))
+        if self.others:
+            pairs = zip(chunk, zip(*columns, strict=True), strict=True)
+            self.others_filled += [len(row) - row.count("") - len(used) + used.count("") for row, used in pairs]
+        else:
+            self.others_filled += [0] * len(chunk)
 
     def _find_labels(self, chunk: list[list[str]], start: int) -> None:
         for index, cells in enumerate(chunk, start):
@@ -164,17 +176,15 @@ class _Body:
                     self.labels[index] = Label(position, cell.strip())
                     break
 
-    def _fitted(self, cells: list[str], index: int) -> list[str]:
-        if index not in self.faults and self._is_shifted(cells):
-            mend = {
-                ",": "If a number or a text holds a comma, put it in quotes, or separate the columns with semicolons.",
-                " ": "Give every column a value, without spaces inside it.",
-            }.get(self.header.grid.separator or "", "Give every column a heading.")
-            self.faults[index] = (
-                f"Row {self.rows[index]} has {len(cells)} cells, but the header names {self.named}: "
-                f"{shown((self.header.grid.separator or ' ').join(cells))}. {mend}"
-            )
-        return cells[: self.width] + [""] * (self.width - len(cells))
+    def _find_shifts(self, chunk: list[list[str]], start: int) -> None:
+        separator = self.header.grid.separator or ""
+        mend = _SHIFT_MENDS.get(separator, "Give every column a heading.")
+        for index, cells in enumerate(chunk, start):
+            if index not in self.faults and self._is_shifted(cells):
+                self.faults[index] = (
+                    f"Row {self.rows[index]} has {len(cells)} cells, but the header names {self.named}: "
+                    f"{shown(separator.join(cells))}. {mend}"
+                )
 
     def _is_shifted(self, cells: list[str]) -> bool:
         """Whether a stray or missing separator may have moved cells into the wrong columns."""
@@ -186,7 +196,7 @@ class _Body:
         if any(map(str.strip, cells[self.width :])):
             return True
         # The tail of an unquoted 1,234 may also land in a last column that is otherwise empty.
-        spare = self.named < self.width or (len(cells) > self.width and self.width - 1 in self.others)
+        spare = self.named < self.width or (len(cells) > self.width and self.others[-1:] == [self.width - 1])
         tail = cells[min(self.named, self.width - 1) :][:1]
         return separator == "," and spare and bool(tail) and bool(re.fullmatch(r"[0-9]+(\.[0-9]+)?", tail[0]))
 

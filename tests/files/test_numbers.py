@@ -74,6 +74,11 @@ def test_the_option_or_any_other_number_settles_it():
     assert cashflows("time;amount\n0,5;1.234\n").amounts == [1234]
 
 
+def test_numbers_that_disagree_settle_nothing():
+    with pytest.raises(InvalidInputError, match=r"Cell B2 .*ambiguous"):
+        amounts("1,234", "2.5", "3.5", "4,5")
+
+
 def test_the_odd_one_out_is_blamed():
     with pytest.raises(InvalidInputError, match=r'Cell B2 .*"1\.5".*decimal comma'):
         amounts("1.5", "2,5", "3,5")
