@@ -1,21 +1,31 @@
 """One or more runs of the recursion as a law, with errors measured against a coarser one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from app.core.arrays import Floats, floats
 from app.core.cashflows.exact.recursion import Run
 from app.core.cashflows.exact.state import State
 
-# Where a jump in the cdf is too sharp for both grids, they differ by about a quarter of it and miss up to a half.
-_SAFETY = 4.0
-# Two approximations cross, so an error is judged by their largest difference over this many nodes either side.
-_NEIGHBOURS = 24
-_PREMIUM_PROBES = 600
+_PREMIUM_PROBES, _PREMIUM_NEIGHBOURS = 1_000, 12
+
+
+class Caution(NamedTuple):
+    """How a difference between two approximations is turned into an error."""
+
+    factor: float
+    neighbours: int
+    """Two approximations cross, so the largest difference over this many nodes on either side is taken."""
+
+
+# Where a jump in the cdf is too sharp for both grids, they differ by about a third of it and miss up to a half.
+FOR_DENSITIES = Caution(2.5, 24)
+# Atoms that are closer together than either grid's nodes show only through their chance bunching.
+FOR_ATOMS = Caution(6.0, 100)
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,7 @@ class Blend:
 
 @dataclass(frozen=True)
 class Errors:
-    """Errors of probabilities and of premiums. Each holds from one of its `edges` to the next, and beyond the ends."""
+    """Errors of probabilities, and of premiums as a share of scale + |retention|, from each edge to the next."""
 
     probability_edges: Floats
     probability: Floats
@@ -59,7 +69,7 @@ class Errors:
         return self.premium[np.maximum(self.premium_edges.searchsorted(retentions) - 1, 0)]
 
 
-def compare(fine: Blend, coarse: Blend, slack: float) -> Errors:
+def compare(fine: Blend, coarse: Blend, slack: float, scale: float, caution: Caution) -> Errors:
     """The errors of `fine`, from how far `coarse` is from it. Atoms within `slack` of each other count as one."""
     nodes = fine.nodes
     gridded = fine.gridded_survival(nodes) - coarse.gridded_survival(nodes)
@@ -67,11 +77,20 @@ def compare(fine: Blend, coarse: Blend, slack: float) -> Errors:
     gaps = np.abs(gridded + fine.atomic_survival(shifted) - coarse.atomic_survival(shifted))
     probes = np.append(nodes[:: nodes.size // _PREMIUM_PROBES + 1], nodes[-1])
     premium_gaps = np.abs(fine.stop_loss(probes) - coarse.stop_loss(probes))
-    return Errors(nodes, _SAFETY * _nearby_largest(gaps), probes, _SAFETY * _nearby_largest(premium_gaps))
+    lengths = scale + np.abs(probes)
+    premium = _nearby_largest(premium_gaps / lengths, _PREMIUM_NEIGHBOURS)
+    # Errors in the cdf add up in a premium like a random walk, and two runs' walks may meet by chance.
+    walk = 3 * float(np.linalg.norm(gaps[1:] * np.diff(nodes) / (scale + np.maximum(-nodes[:-1], nodes[1:]))))
+    probability = _nearby_largest(gaps, caution.neighbours)
+    return Errors(nodes, caution.factor * probability, probes, caution.factor * (premium + walk))
 
 
-def _nearby_largest(values: Floats) -> Floats:
-    return floats(sliding_window_view(np.pad(values, _NEIGHBOURS), 2 * _NEIGHBOURS + 1).max(axis=1))
+def _nearby_largest(values: Floats, reach: int) -> Floats:
+    values, covered = np.pad(values, reach), 1
+    while covered <= 2 * reach:
+        stride = min(covered, 2 * reach + 1 - covered)
+        values, covered = np.maximum(values[:-stride], values[stride:]), covered + stride
+    return values
 
 
 @dataclass(frozen=True)
@@ -85,6 +104,13 @@ class Approximation:
     """The error that comparisons cannot see, from rounding and from the tails that every run cuts off."""
     comparisons: tuple[Errors, ...] = ()
     """Measured errors, which add up."""
+    pending: Callable[[], Errors] | None = None
+    """A further comparison, which must join the others before any error is reported. Until then it need not be made."""
+
+    def completed(self) -> "Approximation":
+        if self.pending is None:
+            return self
+        return replace(self, comparisons=(*self.comparisons, self.pending()), pending=None)
 
     def probability_error(self, points: Floats) -> Floats:
         if not self.comparisons:
@@ -97,4 +123,4 @@ class Approximation:
         if not self.comparisons:
             return (self.floor + self.bound) * length
         measured = sum(errors.of_premium(retentions) for errors in self.comparisons)
-        return floats(self.floor * length + np.minimum(measured, self.bound * length))
+        return floats((self.floor + np.minimum(measured, self.bound)) * length)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.fft import irfft, rfft
 
 from app.core.arrays import EPSILON, Floats
+from app.core.cashflows.exact.effort import Allowance
 from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.profile import EMPTY, Layer, Profile
 from app.core.numerics.bandlimited import (
@@ -35,22 +36,6 @@ _WIDEST_SPACING, _FINEST_SPACING = 0.5, 1e-14
 _RUNGS_PER_OCTAVE = 4
 # An error in a finer layer sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
 _EASING = 2.0
-
-
-@dataclass(frozen=True)
-class Allowance:
-    """What one step may leave out, and what it may spend."""
-
-    threshold: float
-    """The size of a detail that the base grid may miss."""
-    negligible: float
-    """The mass of a tail that may be cut off."""
-    samples: int
-    """The most samples in one layer."""
-    depth: int
-    """The most layers of detail."""
-    stagger: float
-    """Shifts the ladder of spacings by this share of a rung, so that two runs share no grid."""
 
 
 @dataclass(frozen=True)
@@ -161,6 +146,9 @@ class Convolution:
             threshold *= 4
             wanted = wanted.above(threshold)
             self.error += 4 * threshold
+            if largest < 8 * threshold:
+                self.error += 4 * largest
+                return None
         return (wanted.start - 4, wanted.end + 4) if wanted.values.size else None
 
     def _drift_in_cells(self, spacing: float) -> float:
@@ -187,14 +175,14 @@ class Convolution:
         length = max(ends) + _SPREAD - start
 
         surviving = (atom + float(np.abs(layer.values).max(initial=0.0))) * self._increments.gain(self._time, spacing)
-        shift, travel = 0, 0
+        shift, travel, carried = 0, 0, True
         if surviving > threshold:
             low, high = self._increments.detail_reach(self._time, spacing)
             shift = min(math.floor(low / spacing), 0) if self._stay else math.floor(low / spacing)
             travel = max(math.ceil(high / spacing), 0 if self._stay else shift) - shift
             if travel > 2 * self._allowance.samples:
                 self.starved, self.error = True, self.error + 2 * surviving
-                surviving, travel = 0.0, 0
+                shift, travel, carried = 0, 0, False
         self.error += 2 * threshold
 
         size = _fft_size(length + travel)
@@ -204,7 +192,9 @@ class Convolution:
         handed_down = Layer(start // RATIO, coarse[: length // RATIO + 1]) if layer.values.size else EMPTY
         if surviving <= threshold:
             return handed_down, EMPTY
-        multiplier = self._increments.multiplier(self._time, spacing, size)
+        # Where jumps would scatter copies of a detail too widely, only the share that does not jump is kept.
+        increments, time = self._increments, self._time
+        multiplier = increments.multiplier(time, spacing, size) if carried else increments.stay(time)
         spectrum = (spectrum - low_part) * multiplier
         if atom:
             spectrum += atom * (multiplier - self._stay) * rfft(_placed(_atom_layers()[1], start, size))

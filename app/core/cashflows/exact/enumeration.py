@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.arrays import EPSILON
+from app.core.arrays import EPSILON, Floats
 from app.core.cashflows.exact.state import NO_MASS, Masses
 from app.core.processes.base import Atoms
 
@@ -11,20 +11,21 @@ _LIGHT = 1e-9
 _DUST = 1e-19
 
 
-def split_atoms(atoms: Masses, most: int) -> tuple[Masses, Masses]:
+def split_atoms(atoms: Masses, most: float) -> tuple[Masses, Masses]:
     """The atoms that stay listed, at most `most` of them, and those that go onto the grids."""
     masses = atoms.probabilities
     if masses.size <= most:
         return atoms, NO_MASS
-    heavy = masses > max(float(np.partition(masses, masses.size - most - 1)[masses.size - most - 1]), _LIGHT)
+    rank = masses.size - int(most) - 1
+    heavy = masses > max(float(np.partition(masses, rank)[rank]), _LIGHT)
     return Masses(atoms.values[heavy], masses[heavy]), Masses(atoms.values[~heavy], masses[~heavy])
 
 
-def grow_atoms(atoms: Masses, amount: float, factors: Atoms, flow: float, no_jump: float) -> tuple[Masses, Masses]:
+def grow_atoms(atoms: Masses, amount: float, factors: Atoms, spreads: Floats | None) -> tuple[Masses, Masses]:
     """The atoms of (A + amount) times a factor, and the mass that is atoms no more.
 
-    `flow` is what a stream pays during the step. A jump then lifts a share of it that depends on the time of the jump,
-    which is uniform. So only the factor `no_jump` leads to atoms, and any other spreads its mass over a stretch.
+    Where a stream pays during the step, a jump lifts a share of the money that depends on its time, which is uniform.
+    The mass is then spread evenly, on either side by the factor's entry in `spreads`.
     """
     sums = atoms.values + amount
     sums[np.abs(sums) <= 8 * EPSILON * abs(amount)] = 0.0
@@ -33,11 +34,11 @@ def grow_atoms(atoms: Masses, amount: float, factors: Atoms, flow: float, no_jum
     (order,) = (masses > _DUST).nonzero()
     order = order[np.argsort(values[order], kind="stable")]
     values, masses = values[order], masses[order]
-    if not flow:
+    if spreads is None:
         return _merged(Masses(values, masses)), NO_MASS
-    lifts = np.abs(factors.values - no_jump)[order // sums.size]
-    jumped = lifts > 1e-12 * no_jump
-    spread = Masses(values[jumped], masses[jumped], abs(flow) / 2 * lifts[jumped])
+    half_widths = spreads[order // sums.size]
+    jumped = half_widths > 0
+    spread = Masses(values[jumped], masses[jumped], half_widths[jumped])
     return Masses(values[~jumped], masses[~jumped]), spread
 
 

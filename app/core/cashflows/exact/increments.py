@@ -62,7 +62,11 @@ class Increments:
         """For the lower tail and the upper: tilts inside the strip, and the cumulant at each."""
         tables = []
         for side, end in zip((-1, 1), sorted(self.sign * end for end in self.process.strip), strict=True):
-            tilts = _TILTS if math.isinf(end) else np.append(_TILTS[_TILTS < abs(end) / 2], abs(end) * _NEAR_END)
+            tilts = (
+                _TILTS
+                if math.isinf(end)
+                else np.append(_TILTS[: _TILTS.searchsorted(abs(end) / 2)], abs(end) * _NEAR_END)
+            )
             tables.append((tilts, self._growth(side * tilts + 0j)))
         return tables
 
@@ -126,10 +130,21 @@ class Increments:
         return self._remember(("multiplier", time, spacing, size), size, product)
 
     def stay(self, time: float) -> float:
-        """P(Z(time) = 0) for a process that is otherwise continuous."""
-        if not self._follows_singularity or self.process.discrete:
-            return 0.0
-        return self._remember(("stay", time), 0, lambda: float(self.process.atoms(time).probabilities.sum()))
+        """P(Z(time) = 0): the chance of no jump, where nothing else moves the process off its drift."""
+
+        def chance() -> float:
+            if not self.process.discrete:
+                return float(self.process.atoms(time).probabilities.sum())
+            factors = self.factors(time)
+            return float(factors.probabilities @ ~self.jumps(factors.values, time).astype(bool)) if factors else 0.0
+
+        return self._remember(("stay", time), 0, chance) if self._follows_singularity else 0.0
+
+    def jumps(self, factors: Floats, time: float) -> Floats:
+        """How far each growth factor is from that of the path with no jumps."""
+        no_jump = math.exp(min(self.sign * (self.process.singular_drift or 0.0) * time, 700.0))
+        distances = np.abs(factors - no_jump)
+        return np.where(distances > 1e-13 * no_jump, distances, 0.0)
 
     def factors(self, time: float) -> Atoms | None:
         """The atoms of exp(sign X(time)) for a process of atoms alone, or None where they are too many to list."""

@@ -8,13 +8,12 @@ import numpy as np
 from app.core.arrays import EPSILON, Estimate, Floats, floats
 from app.core.atomic import AtomicLaw, Constant
 from app.core.cashflows.exact.approximation import Approximation
-from app.core.cashflows.exact.increments import Increments
-from app.core.cashflows.exact.refinement import refine_payments, refine_streams, rounding
+from app.core.cashflows.exact.refinement import Refinement
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy, Law
 
 _ACCURACY, _STREAM_ACCURACY = 1e-6, 1e-5
-_OUTER_QUANTILE_ACCURACY = 5e-4
+_OUTER_ACCURACY = 9e-4
 _BISECTIONS = 48
 _NOISE = 1e-9
 
@@ -25,52 +24,38 @@ def exact_law(terms: Terms) -> Law:
         return Constant(terms.constant)
     share = _STREAM_ACCURACY if terms.streams else _ACCURACY
     accuracy = Accuracy(share, share * terms.scale)
-    increments = Increments(terms.process, terms.sign, terms.reach)
-    refinements = (refine_streams if terms.streams else refine_payments)(terms, increments)
-    first = next(refinements)
+    refinement = Refinement(terms)
+    approximations = iter(refinement)
+    first = next(approximations)
     state = first.blend.runs[-1].state
-    if not terms.streams and not state.sides and state.atoms.values.size:
+    if not terms.streams and not state.sides and state.atoms.values.size and terms.stdev is not None:
         values, masses = state.atoms.values + terms.constant, state.atoms.probabilities
         # Atoms too light to list can still carry the mean, and then the premiums must come from the known mean.
-        if abs(float(values @ masses) - terms.mean) < 1e-10 * terms.scale and terms.stdev is not None:
-            sizes = _cancelling(terms, increments)
-            return AtomicLaw(values, masses, accuracy, mean=terms.mean, stdev=terms.stdev, sizes=sizes)
-    return RecursiveLaw(terms, increments, accuracy, itertools.chain([first], refinements))
-
-
-def _cancelling(terms: Terms, increments: Increments) -> float:
-    """The size of the sums whose rounding errors an amount near zero inherits."""
-    signs = np.sign(terms.means)
-    if signs.min() == signs.max():
-        return abs(terms.constant)
-    durations = np.concatenate([terms.durations, [stream.start for stream in terms.streams]])
-    typical = np.abs(terms.means) * np.exp(np.minimum((increments.drift - terms.growth) * durations, 0.0))
-    return abs(terms.constant) + float(typical.sum())
+        if abs(float(values @ masses) - terms.mean) < 1e-10 * terms.scale:
+            return AtomicLaw(values, masses, accuracy, mean=terms.mean, stdev=terms.stdev, sizes=refinement.cancelling)
+    return RecursiveLaw(terms, refinement, accuracy, itertools.chain([first], approximations))
 
 
 class RecursiveLaw:
     """A law on grids. It works with A = V - constant, and keeps the best approximation that it has needed so far."""
 
     def __init__(
-        self, terms: Terms, increments: Increments, accuracy: Accuracy, refinements: Iterator[Approximation]
+        self, terms: Terms, refinement: Refinement, accuracy: Accuracy, approximations: Iterator[Approximation]
     ) -> None:
         self.mean, self.stdev, self.accuracy = terms.mean, terms.stdev, accuracy
         self.limitation = _limitation(terms)
-        self._terms, self._refinements = terms, refinements
-        self._current = next(refinements)
-        self._scale = float(np.abs(terms.means).sum())
-        self._rounding = rounding(terms.amounts.size + 256 * bool(terms.streams), increments, terms.reach)
-        self._cancelling = _cancelling(terms, increments)
+        self._terms, self._approximations = terms, approximations
+        self._current = next(approximations)
+        self._scale, self._rounding, self._cancelling = refinement.scale, refinement.rounding, refinement.cancelling
 
     def _refined(self, evaluate: Callable[[], Estimate], aim: Callable[[Floats], Floats | float]) -> Estimate:
         while True:
             estimate = evaluate()
-            if (estimate.error <= aim(estimate.value)).all():
+            enough = (estimate.error <= aim(estimate.value)).all()
+            better = None if enough else next(self._approximations, None)
+            if better is None and self._current.pending is None:
                 return estimate
-            better = next(self._refinements, None)
-            if better is None:
-                return estimate
-            self._current = better
+            self._current = better or self._current.completed()
 
     def _slack(self, amounts: Floats) -> Floats:
         return self._rounding * (np.abs(amounts) + self._cancelling)
@@ -127,8 +112,15 @@ class RecursiveLaw:
 
     def quantile(self, levels: Floats) -> Estimate:
         central = (levels >= 0.001) & (levels <= 0.999)
-        share = np.where(central, self.accuracy.quantile, _OUTER_QUANTILE_ACCURACY)
-        return self._refined(lambda: self._quantile(levels), lambda q: share * np.maximum(np.abs(q), self.stdev or 0.0))
+        share = np.where(central, self.accuracy.quantile, _OUTER_ACCURACY)
+
+        def aim(quantiles: Floats) -> Floats:
+            # A TVaR divides the premium at the quantile by 1 - p, so that premium must be good enough as well.
+            size = np.maximum(np.abs(quantiles), self.stdev or 0.0)
+            premium_error = self._current.premium_error(self._amounts(quantiles), self._scale)
+            return np.where(premium_error <= _OUTER_ACCURACY * (1 - levels) * size, share * size, -1.0)
+
+        return self._refined(lambda: self._quantile(levels), aim)
 
     def _quantile(self, levels: Floats) -> Estimate:
         """Invert the cdf, and the two curves between which the true cdf lies."""

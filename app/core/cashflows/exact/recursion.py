@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import EPSILON, Floats, floats
-from app.core.cashflows.exact.convolution import Allowance, Convolution, Tail
+from app.core.cashflows.exact.convolution import Convolution, Tail
+from app.core.cashflows.exact.effort import Allowance, Effort
 from app.core.cashflows.exact.enumeration import grow_atoms, split_atoms
 from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.profile import Profile
@@ -20,35 +21,23 @@ _TOWARDS_ZERO = np.arange(-45.0, 1.0)
 
 
 class Schedule(NamedTuple):
-    """Payments by rising duration. `flows[j]` is the rate of the stream that was cut up over the gap before payment j."""
+    """Payments by rising duration."""
 
     durations: Floats
     amounts: Floats
     flows: Floats
+    """The rate of the stream, if any, that was cut up over the gap before each payment."""
     certain: float = 0.0
     """What is paid at duration 0."""
 
-
-@dataclass(frozen=True)
-class Effort:
-    """The thresholds and the budgets of one run. Level 1 is the usual one, and each level triples the budgets."""
-
-    level: int
-
-    @property
-    def products(self) -> float:
-        """Products of an atom and a growth factor, to share among the steps."""
-        return 4e5 * 3.0**self.level
-
-    def samples(self, steps: int, left: int) -> float:
-        """The base grid for a law that is rough all over. Later steps average out errors, so the last get the most."""
-        return 3.0**self.level * (150 + 1e5 / max(steps, 40) + 3_000 * 0.8**left)
-
-    def allowance(self, steps: int, left: int) -> Allowance:
-        threshold, negligible = (1e-10, 1e-13) if self.level else (2e-9, 3e-13)
-        samples = max(int(self.samples(steps, left)), 3_000 + 1_000 * self.level)
-        depth = min(10 + 2 * self.level, max(3 + self.level, 8_000 * (1 + self.level) // steps))
-        return Allowance(threshold, negligible, samples, depth, self.level * 0.382 % 1)
+    def gaps(self) -> Floats:
+        """The gaps between durations, made equal where they differ by rounding alone so that they share their work."""
+        gaps = np.diff(self.durations, prepend=0.0)
+        order = np.argsort(gaps)
+        rising = gaps[order]
+        group = np.cumsum(np.diff(rising, prepend=-1.0) > np.minimum(8 * EPSILON * self.durations[-1], 1e-12 * rising))
+        gaps[order] = (np.bincount(group - 1, rising) / np.bincount(group - 1))[group - 1]
+        return gaps
 
 
 @dataclass(frozen=True)
@@ -60,6 +49,8 @@ class Run:
     """To be added to the amount of `state`."""
     bound: float
     """The sum of the steps' errors. Neither a payment nor growth can enlarge an error in the cdf, so it bounds that."""
+    floor: float
+    """The error that no comparison of runs can see, from rounding and from the tails that every run cuts off."""
     starved: bool
     """Whether a larger budget would have resolved more."""
     work: float
@@ -77,8 +68,8 @@ class Recursion:
         self._bound, self._starved, self._work = 0.0, False, 0.0
 
     def run(self) -> Run:
-        durations, amounts, flows, certain = self._schedule
-        gaps = _shared_gaps(durations)
+        _, amounts, flows, certain = self._schedule
+        gaps = self._schedule.gaps()
         state = State(0.0, 0.0, atoms=Masses(np.zeros(1), np.ones(1))) if self._discrete else State(0.0, 1.0)
         mean, first_sign, mixed = 0.0, amounts[-1] > 0, False
         for left, amount, gap, flow in zip(
@@ -89,7 +80,8 @@ class Recursion:
             upside = float(state.stop_loss(floats([-amount]))[0]) if mixed else max(mean, 0.0)
             state = self._step(state, amount, gap, flow, left, upside)
             mean *= math.exp(self._growth * gap)
-        return Run(state, certain, self._bound, self._starved, self._work)
+        floor = 2e-11 + 3e-13 * gaps.size + abs(state.lost)
+        return Run(state, certain, self._bound, floor, self._starved, self._work)
 
     def _step(self, state: State, amount: float, gap: float, flow: float, left: int, upside: float) -> State:
         """The law of (A + amount) exp(sign X(gap)), where `upside` is E max(A + amount, 0)."""
@@ -119,7 +111,7 @@ class Recursion:
         factors = self._increments.factors(gap)
         # Unspent budget is carried forward, so a law that can be listed in full is.
         products = min(self._products / min(left + 1, 2 + left / 2), self._effort.products / 6)
-        heavy, light = split_atoms(state.atoms, int(products / factors.values.size) if factors else 0)
+        heavy, light = split_atoms(state.atoms, products / factors.values.size if factors else 0)
         if light.values.size:
             self._starved = True
             state = replace(state, spills=(*state.spills, light))
@@ -128,8 +120,8 @@ class Recursion:
         count = heavy.values.size * factors.values.size
         self._products -= count
         self._work += 1e-4 + 8e-8 * count
-        no_jump = math.exp(self._increments.sign * (self._increments.process.singular_drift or 0.0) * gap)
-        return state, *grow_atoms(heavy, amount, factors, flow * gap, no_jump)
+        spreads = abs(flow) * gap / 2 * self._increments.jumps(factors.values, gap) if flow else None
+        return state, *grow_atoms(heavy, amount, factors, spreads)
 
     def _convolve(self, side: int, tail: Tail, gap: float, left: int, allowance: Allowance) -> Profile:
         """One side's step, which also sizes that side's next base grid."""
@@ -151,17 +143,6 @@ class Recursion:
             samples = max(samples / 1.05, _FEWEST_SAMPLES)
         self._samples[side] = samples
         return step.profile
-
-
-def _shared_gaps(durations: Floats) -> Floats:
-    """The gaps between durations, made equal where they differ by rounding alone so that they share multipliers."""
-    gaps = np.diff(durations, prepend=0.0)
-    order = np.argsort(gaps)
-    rising = gaps[order]
-    new = np.diff(rising, prepend=-1.0) > np.minimum(8 * EPSILON * durations[-1], 1e-12 * rising)
-    group = np.cumsum(new) - 1
-    gaps[order] = (np.bincount(group, rising) / np.bincount(group))[group]
-    return gaps
 
 
 def _tails(state: State, amount: float, path: float, negligible: float) -> list[tuple[Frame, Tail]]:

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from app.core.arrays import EPSILON
-from app.core.cashflows.exact.approximation import Approximation, Blend, Errors, compare
+from app.core.cashflows.exact.approximation import FOR_ATOMS, FOR_DENSITIES, Approximation, Blend, Errors, compare
+from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.increments import Increments
-from app.core.cashflows.exact.recursion import Effort, Recursion, Run, Schedule
+from app.core.cashflows.exact.recursion import Recursion, Run, Schedule
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.terms import Terms
 
-# No run is started that is forecast to take more seconds than this.
-_LONGEST_RUN = 5.0
-_HIGHEST_LEVEL = 5
+# No run beyond the first two is started that is forecast to take more seconds than this.
+_LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
+_HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
+_MOST_LISTED = 2**22
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
 _ROMBERG = (
     (1.0,),
@@ -22,69 +25,87 @@ _ROMBERG = (
     (1 / 45, -20 / 45, 64 / 45),
     (-1 / 2835, 84 / 2835, -1344 / 2835, 4096 / 2835),
 )
-# With streams, a run's bound is small enough to stand for its error up to here.
-_SMALL_BOUND = 2e-9
+# With streams, the runs' own bound is small enough to stand for their error up to here.
+_SMALL_BOUND = 1e-9
 
 
-def rounding(steps: int, increments: Increments, reach: float) -> float:
-    """The relative rounding error of an amount that has been through that many steps."""
-    return (32 + steps + abs(increments.drift) * reach) * EPSILON
+class Refinement:
+    """The source of a law's approximations."""
 
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._increments = Increments(terms.process, terms.sign, terms.reach)
+        drift, signs = self._increments.drift, np.sign(terms.means)
+        self.scale = float(np.abs(terms.means).sum())
+        """The sum of the absolute term means, without the constant."""
+        self.rounding = (32 + terms.amounts.size + 256 * bool(terms.streams) + abs(drift) * terms.reach) * EPSILON
+        """The relative rounding error of an amount that has been through every step."""
+        durations = np.concatenate([terms.durations, [stream.start for stream in terms.streams]])
+        typical = np.abs(terms.means) * np.exp(np.minimum((drift - terms.growth) * durations, 0.0))
+        self.cancelling = abs(terms.constant) + (float(typical.sum()) if signs.min() != signs.max() else 0.0)
+        """The size of the sums whose rounding errors an amount near zero inherits."""
 
-def _floor(steps: int) -> float:
-    return 2e-11 + 3e-13 * steps
+    def __iter__(self) -> Iterator[Approximation]:
+        return self._with_streams() if self._terms.streams else self._with_payments()
 
+    def _run(self, schedule: Schedule, effort: Effort) -> Run:
+        return Recursion(self._increments, self._terms.growth, schedule, effort).run()
 
-def refine_payments(terms: Terms, increments: Increments) -> Iterator[Approximation]:
-    """A run with its own bound; the same run against a coarser one; then finer runs, while the budget was the limit."""
-    schedule = Schedule(terms.durations, terms.amounts, np.zeros(terms.amounts.size))
-    floor, slack = _floor(terms.amounts.size), rounding(terms.amounts.size, increments, terms.reach)
+    def _compare(self, fine: Blend, coarse: Blend) -> Errors:
+        atomic = self._terms.process.discrete and not self._terms.streams
+        return compare(fine, coarse, self.rounding, self.scale, FOR_ATOMS if atomic else FOR_DENSITIES)
 
-    def run(level: int) -> Run:
-        return Recursion(increments, terms.growth, schedule, Effort(level)).run()
+    def _with_payments(self) -> Iterator[Approximation]:
+        """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
+        terms = self._terms
+        schedule = Schedule(terms.durations, terms.amounts, np.zeros(terms.amounts.size))
 
-    def compared(fine: Run, coarse: Run) -> Approximation:
-        blend = Blend((fine,))
-        return Approximation(blend, fine.bound, floor, (compare(blend, Blend((coarse,)), slack),))
+        def compared(fine: Run, coarse: Run) -> Approximation:
+            errors = self._compare(Blend((fine,)), Blend((coarse,)))
+            return Approximation(Blend((fine,)), fine.bound, fine.floor, (errors,))
 
-    fine = run(1)
-    yield Approximation(Blend((fine,)), fine.bound, floor)
-    yield compared(fine, run(0))
-    for level in range(2, _HIGHEST_LEVEL + 1):
-        if not fine.starved or 2.5 * fine.work > _LONGEST_RUN:
+        fine = self._run(schedule, Effort(1, lists_all=self._can_be_listed(schedule)))
+        yield Approximation(Blend((fine,)), fine.bound, fine.floor)
+        if not fine.bound:
             return
-        coarse, fine = fine, run(level)
-        yield compared(fine, coarse)
-
-
-def refine_streams(terms: Terms, increments: Increments) -> Iterator[Approximation]:
-    """Streams as ever more payments, extrapolated to the limit. The last extrapolation's change measures the error."""
-    runs: list[Run] = []
-    previous: Blend | None = None
-    level = 1
-    for halvings in range(14):
-        schedule = cut_streams(terms, increments.drift, halvings)
-        steps = schedule.amounts.size
-        slack = rounding(steps, increments, terms.reach)
-        run = Recursion(increments, terms.growth, schedule, Effort(level)).run()
-        runs = [*runs, run][-len(_ROMBERG) :]
-        blend = Blend(tuple(runs), _ROMBERG[len(runs) - 1])
-        last = 2.2 * run.work > _LONGEST_RUN * 0.7
-        if previous is not None:
-            comparisons: tuple[Errors, ...] = (compare(blend, previous, slack),)
-            bound = sum(abs(weight) * each.bound for weight, each in zip(blend.weights, runs, strict=True))
-            yield Approximation(blend, math.inf, _floor(steps) + bound, comparisons)
-            if bound > _SMALL_BOUND and (last or _settled(comparisons[0], blend, bound)):
-                rough = Recursion(increments, terms.growth, schedule, Effort(level - 1)).run()
-                comparisons += (compare(Blend((run,)), Blend((rough,)), slack),)
-                yield Approximation(blend, math.inf, _floor(steps), comparisons)
-            if last:
+        yield compared(fine, self._run(schedule, Effort(0)))
+        for level in range(2, _HIGHEST_LEVEL + 1):
+            if not fine.starved or 2.2 * fine.work > _LONGEST_RUN:
                 return
-        previous = blend
-        if run.starved and halvings >= 2 and level < 3 and 6 * run.work < _LONGEST_RUN * 0.7:
-            level += 1
+            coarse, fine = fine, self._run(schedule, Effort(level))
+            yield compared(fine, coarse)
 
+    def _can_be_listed(self, schedule: Schedule) -> bool:
+        if not self._terms.process.discrete:
+            return False
+        paths = 1
+        for gap in schedule.gaps().tolist():
+            factors = self._increments.factors(gap)
+            if factors is None or (paths := paths * factors.values.size) > _MOST_LISTED:
+                return False
+        return True
 
-def _settled(errors: Errors, blend: Blend, bound: float) -> bool:
-    """Whether the runs' bound, more than the extrapolation, is now what spoils the estimate over much of the law."""
-    return float(np.quantile(errors.of_probability(blend.nodes), 0.25)) < min(bound, 1e-5)
+    def _with_streams(self) -> Iterator[Approximation]:
+        """Ever more payments, extrapolated to the limit. The change in the extrapolation measures its error."""
+        runs: list[Run] = []
+        previous: Blend | None = None
+        effort = Effort(2 if self._terms.process.discrete else 1)
+        for halvings in range(_MOST_HALVINGS + 1):
+            schedule = cut_streams(self._terms, self._increments.drift, halvings)
+            run = self._run(schedule, effort)
+            runs = [*runs, run][-len(_ROMBERG) :]
+            blend = Blend(tuple(runs), _ROMBERG[len(runs) - 1])
+            if previous is not None:
+                comparisons = (self._compare(blend, previous),)
+                bound = sum(abs(weight) * each.bound for weight, each in zip(blend.weights, runs, strict=True))
+                if bound <= _SMALL_BOUND:
+                    yield Approximation(blend, math.inf, run.floor + bound, comparisons)
+                else:
+                    pending = partial(self._grid_errors, run, schedule, effort)
+                    yield Approximation(blend, math.inf, run.floor, comparisons, pending)
+                if 2 * run.work > _LONGEST_STREAM_RUN:
+                    return
+            previous = blend
+
+    def _grid_errors(self, run: Run, schedule: Schedule, effort: Effort) -> Errors:
+        return self._compare(Blend((run,)), Blend((self._run(schedule, Effort(effort.level - 1)),)))

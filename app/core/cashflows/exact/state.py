@@ -70,11 +70,14 @@ class Masses:
 
     @cached_property
     def _above(self) -> Floats:
-        return np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0)
+        return _sums_from(self.probabilities)
 
     @cached_property
     def _premiums(self) -> Floats:
-        return np.append(np.cumsum((np.diff(self.values) * self._above[1:-1])[::-1])[::-1], 0.0)
+        if self.half_widths is None:
+            return _sums_from(np.diff(self.values) * self._above[1:-1])
+        corners, above = self._corners
+        return _sums_from(np.diff(corners) * (above[1:] + above[:-1]) / 2)
 
     def survival(self, points: Floats) -> Floats:
         if self.half_widths is None:
@@ -89,13 +92,21 @@ class Masses:
         heights = self.probabilities / (corners[widths.size :] - corners[: widths.size])
         order = np.argsort(corners)
         masses = np.cumsum(np.concatenate([heights, -heights])[order])[:-1] * np.diff(corners[order])
-        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+        above = _sums_from(masses)
         return corners[order], above * (self.total / above[0])
 
     def stop_loss(self, retentions: Floats) -> Floats:
-        """The premium, with a spread mass taken to be at its middle."""
-        index = np.minimum(self.values.searchsorted(retentions), self.values.size - 1)
-        return floats(self._premiums[index] + np.maximum(self.values[index] - retentions, 0.0) * self._above[index])
+        knots = self.values if self.half_widths is None else self._corners[0]
+        index = np.minimum(knots.searchsorted(retentions), knots.size - 1)
+        if self.half_widths is None:
+            return floats(self._premiums[index] + np.maximum(knots[index] - retentions, 0.0) * self._above[index])
+        heights = (self.survival(retentions) + self._corners[1][index]) / 2
+        return floats(self._premiums[index] + np.maximum(knots[index] - retentions, 0.0) * heights)
+
+
+def _sums_from(terms: Floats) -> Floats:
+    """The sum of the terms from each one on, and then 0. Millions of equal terms would all round the same way."""
+    return np.append(floats(np.cumsum(terms[::-1], dtype=np.longdouble)[::-1]), 0.0)
 
 
 NO_MASS = Masses(np.zeros(0), np.zeros(0))
@@ -123,6 +134,11 @@ class State:
         """The mass on the grids or bound for them."""
         return sum(profile.mass for _, profile in self.sides) + sum(spill.total for spill in self.spills)
 
+    @property
+    def lost(self) -> float:
+        """The mass that was too light to keep."""
+        return 1 - self.still - self.gridded - self.atoms.total
+
     def beyond(self, side: int, values: Floats, offsets: Floats) -> Floats:
         """The part of the gridded mass that is above each amount, or below it for a `side` of -1."""
         parts = []
@@ -147,7 +163,7 @@ class State:
         """E(A - k)+ = E max(A, 0) - ∫ P(A > x) dx from 0 to k, which needs no tail beyond k."""
         premiums = self.upside + self.still * (np.maximum(self.path - retentions, 0.0) - max(self.path, 0.0))
         # Mass that was cut off counts as lying at zero.
-        premiums += (1 - self.still - self.gridded - self.atoms.total) * np.maximum(-retentions, 0.0)
+        premiums += self.lost * np.maximum(-retentions, 0.0)
         for frame, profile in self.sides:
             sizes = frame.side * retentions
             covered = np.minimum(sizes, 0.0) * profile.mass
