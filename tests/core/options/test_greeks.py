@@ -19,7 +19,7 @@ def greeks(**changes):
 
 
 @pytest.mark.parametrize("kind", PROCESSES)
-@pytest.mark.parametrize(("payoff", "cover", "strike"), [("call", "both", 108), ("guarantee", "death", 93)])
+@pytest.mark.parametrize(("payoff", "cover", "strike"), [("call", "both", 109), ("guarantee", "death", 93)])
 def test_every_greek_is_the_derivative_of_the_price(kind, payoff, cover, strike):
     changes = {"process": PROCESSES[kind], "payoff": payoff, "cover": cover, "strikes": [strike], "maturity": 4}
     changes |= {"dividend_yield": 0.01, "roll_up": 0.015, "lapse_rate": 0.05, "mortality": TABLE | {"age": 91.3}}
