@@ -12,6 +12,19 @@ from app.core.law import Accuracy
 
 # A point or a level that is this close to an atom's, relative to its size, is taken to be on it.
 _ROUNDING = 64 * EPSILON
+_BLOCK = 128
+
+
+def running_total(terms: Floats) -> Floats:
+    """0 and then the partial sums. Millions of like terms round one way, so they are summed in blocks."""
+    if terms.size < _BLOCK:
+        return np.append(0.0, np.cumsum(terms))
+    totals = np.zeros((terms.size // _BLOCK + 1, _BLOCK))
+    totals.ravel()[1 : terms.size + 1] = terms
+    earlier = running_total(totals.sum(axis=1))[:-1]
+    np.cumsum(totals, axis=1, out=totals)
+    totals += earlier[:, None]
+    return totals.ravel()[: terms.size + 1]
 
 
 class AtomicLaw:
@@ -57,17 +70,17 @@ class AtomicLaw:
     @cached_property
     def _below(self) -> Floats:
         """The mass of the first i atoms, for i from 0 to their number."""
-        return np.concatenate([[0.0], np.cumsum(self.probabilities)])
+        return running_total(self.probabilities)
 
     @cached_property
     def _above(self) -> Floats:
         """The mass of the atoms from the i-th on."""
-        return np.concatenate([np.cumsum(self.probabilities[::-1])[::-1], [0.0]])
+        return running_total(self.probabilities[::-1])[::-1]
 
     @cached_property
     def _premiums(self) -> Floats:
         """E(V - values[i])+, as a sum of terms of one sign."""
-        return np.concatenate([np.cumsum((np.diff(self.values) * self._above[1:-1])[::-1])[::-1], [0.0]])
+        return running_total((np.diff(self.values) * self._above[1:-1])[::-1])[::-1]
 
     def _count(self, points: Floats) -> Integers:
         return np.searchsorted(self._thresholds, points, side="right")
@@ -81,7 +94,7 @@ class AtomicLaw:
         return Estimate(np.minimum(value, 1.0), self._lost_mass + self._rounding * value)
 
     def quantile(self, levels: Floats) -> Estimate:
-        slack = self._rounding * np.minimum(levels, 1 - levels) + EPSILON * levels
+        slack = (self._rounding + 1e-13) * np.minimum(levels, 1 - levels) + EPSILON * levels
         index = self._least_reaching(levels, -slack)
         # Mass lost to rounding cannot undo a tie between a level and a step of the cdf; more than that can.
         doubt = self._lost_mass if self._lost_mass > 1e-13 else 0.0

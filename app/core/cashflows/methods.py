@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
-from app.core.atomic import AtomicLaw, Constant
+from app.core.atomic import Constant
 from app.core.cashflows.bounds import continuous, discrete
 from app.core.cashflows.bounds.compared import Compared
 from app.core.cashflows.bounds.scaled import ScaledLaw
@@ -68,7 +68,7 @@ def valuation(terms: Terms, method: Method) -> Valuation:
     return Valuation(law, (warning,))
 
 
-def _bound(terms: Terms, method: Method) -> ScaledLaw | AtomicLaw | Compared:
+def _bound(terms: Terms, method: Method) -> ScaledLaw | discrete.Listed | Compared:
     share = _STREAM_ACCURACY if terms.streams else 1e-7 if method == "improved_upper" else 1e-8
     accuracy, bridge = Accuracy(share, share * terms.scale), terms.process.bridge()
     # One term is comonotonic with itself, so it needs no conditioning.

@@ -10,11 +10,12 @@ from scipy.special import exprel
 
 from app.core.arrays import Floats, floats
 from app.core.errors import InvalidInputError, MissingMomentError, NumericalRangeError
+from app.core.numerics.quadrature import gauss_legendre
 from app.core.processes.base import Process
 
 # Squares of amounts, and their tails, must still fit a double.
 _LARGEST_LOG_GROWTH = 200.0
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_NODES, _WEIGHTS = gauss_legendre(16)
 
 
 class Stream(NamedTuple):
@@ -112,11 +113,13 @@ class Terms:
     def dispersion(self) -> float:
         """κ(2 sign) - 2 κ(sign): the squared coefficient of variation of exp(sign X(d)) is exp(dispersion d) - 1."""
         second = self.process.cumulant(2.0 * self.sign)
-        if not second - 2 * self.growth < 1e-5 * abs(self.growth):
+        if not math.isfinite(second):
+            return math.inf
+        if second - 2 * self.growth >= 1e-5 * abs(self.growth):
             return second - 2 * self.growth
         # The difference has lost its digits, so integrate κ'' against the hat function instead.
-        curvature = [sum(self.process.cumulant(self.sign * z, 2) for z in (u, 2 - u)) * u for u in (_NODES + 1) / 2]
-        return float(_WEIGHTS @ curvature) / 2
+        curvature = [sum(self.process.cumulant(self.sign * z, 2) for z in (u, 2 - u)) * u for u in _NODES]
+        return float(_WEIGHTS @ curvature)
 
     @cached_property
     def stdev(self) -> float | None:
@@ -145,7 +148,7 @@ class Terms:
         at_right = np.zeros(right.size)
         at_right[np.searchsorted(right, self.durations)] = self.means[: self.durations.size] / self.scale
         at_right[:-1] += (rates * self._annuity(left, right))[1:]
-        u = left + (right - left) * (_NODES[:, None] + 1) / 2
+        u = left + (right - left) * _NODES[:, None]
         outstanding = np.cumsum(at_right[::-1])[::-1] + rates * self._annuity(u, right)
         integrand = outstanding**2 * self.dispersion * np.exp(self.dispersion * u)
-        return self.scale * math.sqrt(float(_WEIGHTS @ integrand @ (right - left)) / 2)
+        return self.scale * math.sqrt(float(_WEIGHTS @ integrand @ (right - left)))

@@ -9,17 +9,16 @@ from app.core.law import Law
 
 _LEVELS = ndtr(np.linspace(-7, 7, 281))
 _NEIGHBOURS = 8
-_SAFETY = 2.0
 
 
 class Compared:
-    """`fine`, with errors from its distance to `coarse`.
+    """`fine`, with errors of `safety` times its distance to `coarse`.
 
     Two curves may cross by chance, so the distance at a point is the largest in its neighbourhood.
     """
 
-    def __init__(self, fine: Law, coarse: Law, limitation: str) -> None:
-        self._fine, self._coarse = fine, coarse
+    def __init__(self, fine: Law, coarse: Law, safety: float, limitation: str) -> None:
+        self._fine, self._coarse, self._safety = fine, coarse, safety
         self.mean, self.stdev, self.accuracy, self.limitation = fine.mean, fine.stdev, fine.accuracy, limitation
         self._points = np.maximum.accumulate(fine.quantile(_LEVELS).value)
 
@@ -29,7 +28,7 @@ class Compared:
         distance = np.abs(fine.value - coarse.value)
         nearby = sliding_window_view(np.pad(distance[grid.size :], _NEIGHBOURS), 2 * _NEIGHBOURS + 1).max(axis=1)
         around = nearby[np.minimum(np.searchsorted(probes, grid), probes.size - 1)]
-        error = fine.error[: grid.size] + _SAFETY * np.maximum(distance[: grid.size], around)
+        error = fine.error[: grid.size] + self._safety * np.maximum(distance[: grid.size], around)
         return Estimate(fine.value[: grid.size], error)
 
     def cdf(self, points: Floats) -> Estimate:

@@ -21,10 +21,10 @@ from app.core.processes.base import Marginal
 from app.core.processes.bridges import ContinuousBridge, WienerBridge
 
 _PROBES = np.linspace(-5, 5, 21)
-# The work that a fit may take, in evaluations of one term: a second or two.
-_CURVE_BUDGET, _SURFACE_BUDGET = 1_500_000, 16_000_000
+# The work that a fit may take: as forecast by the process, and in evaluations of one term, which is a second or two.
+_CURVE_SECONDS, _SURFACE_BUDGET = 4.0, 16_000_000
 _MOST_NODES = 400
-_MOST_KINKS = 400
+_MOST_KINKS = 120
 _CELLS = 200_000
 
 
@@ -127,8 +127,10 @@ def _curve_law(
     function, tails = partial(sample, exponents, rules), Tails.of(terms)
     limit = within_doubles(lambda z: function(z).size + (function(-z).size if both_tails else 0.0), tails.limit)
     cuts = np.union1d([-limit if both_tails else -CENTRAL, limit], [] if kinks is None else kinks)
-    budget = cuts.size + min(max(_CURVE_BUDGET // (chebyshev.SIZE * rules.fine.weights.size), 150), 3_000)
-    curve = fit_curve(function, cuts, rounding(terms), accuracy.probability / 100, budget)
+    nodes = sum(rule.weights.size for rule in rules if rule is not None)
+    seconds = terms.process.workload(terms.horizon, nodes, 100 * chebyshev.SIZE).seconds / 100
+    budget = cuts.size + int(min(max(_CURVE_SECONDS / seconds, 40), 3_000))
+    curve = fit_curve(function, cuts, rounding(terms), min(accuracy.probability, 1e-6) / 100, budget)
     return CurveLaw(terms, accuracy, curve, tails, rising)
 
 
@@ -159,5 +161,7 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -
     inner = floats([-limit if losses.weights.size else -CENTRAL, 0.0, limit if gains.weights.size else CENTRAL])
     outer, inner = chebyshev.subdivide(outer, np.diff(outer) / 7), chebyshev.subdivide(inner, np.diff(inner) / 11)
     budget = min(max(_SURFACE_BUDGET // (2 * chebyshev.SIZE**2 * rules.fine.weights.size), 60), 900)
-    surface = fit_surface(log_magnitude, rules, outer, inner, rounding(terms), accuracy.probability / 20, budget)
+    surface = fit_surface(
+        log_magnitude, rules, outer, inner, rounding(terms), min(accuracy.probability, 3e-7) / 20, budget
+    )
     return SurfaceLaw(terms, accuracy, surface, tails)

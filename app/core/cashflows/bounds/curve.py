@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -137,7 +138,7 @@ def _runs(edges: Floats, values: Floats, errors: Floats) -> list[RisingCurves]:
         rises = moves[clear[np.maximum(np.searchsorted(clear, np.arange(moves.size), side="right") - 1, 0)]] > 0
     bounds = [0, *(np.flatnonzero(rises[1:] != rises[:-1]) + 1).tolist(), moves.size]
     runs = []
-    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for start, stop in pairwise(bounds):
         span, part, error = edges[start : stop + 1], values[None, start:stop], errors[None, start:stop]
         if not rises[start]:
             span, part, error = -span[::-1], part[:, ::-1, ::-1], error[:, ::-1]

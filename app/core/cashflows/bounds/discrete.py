@@ -1,8 +1,9 @@
 """The three bounds for processes that are made of atoms. They are exact unless the atoms are too many."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import betainccinv, betaincinv, gammainccinv, gammaincinv, ndtr
@@ -10,25 +11,30 @@ from scipy.special import betainccinv, betaincinv, gammainccinv, gammaincinv, nd
 from app.core.arrays import Floats, floats
 from app.core.atomic import AtomicLaw
 from app.core.cashflows.bounds.arrivals import Polyline, PolylineLaw, polyline
+from app.core.cashflows.bounds.blurred import Blurred
 from app.core.cashflows.bounds.compared import Compared
 from app.core.cashflows.bounds.rules import Payments, dense, thin, unit_of
 from app.core.cashflows.bounds.scores import CENTRAL, Tails
-from app.core.cashflows.bounds.staircase import Staircase, Steps, staircase, steps_of
+from app.core.cashflows.bounds.staircase import Grain, Staircase, Steps, staircase, steps_of
 from app.core.cashflows.terms import Terms
 from app.core.errors import LimitError
 from app.core.law import Accuracy, Law
 from app.core.processes.base import Atoms
 from app.core.processes.bridges import CountingBridge
 
-# The most atoms that a law may hold, and the most conditional probabilities that may be worked out for it.
-_MOST_ATOMS, _MOST_CELLS = 3_500_000, 25_000_000
-_BLOCK = 500_000
+# The most atoms that a law may list, and the most probabilities of terms that may be worked out for it.
+_MOST_ATOMS, _MOST_CELLS = 2_500_000, 24_000_000
+_BLOCK = 100_000
+# Merging steps this close leaves a million of them, and an error of about 1e-6.
+_UPPER_GRAIN = Grain(probability=3e-6, score=2e-5)
+# Given the count, steps are merged within this joint probability, which even a hundred counts keep under 1e-7.
+_JOINT_GRAIN, _SCORE_CELLS = 1.5e-9, 40_000
 # For streams: the spacing of the scores, and the most products of a knot and a jump.
-_SPACING, _MOST_PRODUCTS = 0.0025, 25_000_000
+_SPACING, _MOST_PRODUCTS = 0.002, 50_000_000
 _MOST_KINKS = 4_000
 _FEWEST_DATES = 16
-_TOO_MANY = "The law has too many atoms to list, so payments were pooled on fewer dates."
-_SPACED = "The streams are valued at a limited number of levels."
+
+Listed: TypeAlias = AtomicLaw | Blurred
 
 
 def lower(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> AtomicLaw:
@@ -41,71 +47,61 @@ def lower(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> AtomicLaw
     return _atomic(terms, accuracy, values, probabilities, sizes)
 
 
-def upper(terms: Terms, accuracy: Accuracy) -> AtomicLaw | Compared:
-    limit = Tails.of(terms).limit
-    longest = _atoms(terms, terms.reach, limit)
+def upper(terms: Terms, accuracy: Accuracy) -> Listed | Compared:
+    limit, payments = Tails.of(terms).limit, _payments(terms)
 
-    def steps(payments: Payments) -> list[Steps]:
-        found = []
-        for index, duration in enumerate(payments.durations.tolist()):
-            values, probabilities = _atoms(terms, duration, limit)
-            one = Payments(*(each[index : index + 1] for each in payments))
-            found.append(steps_of(terms, one, values[None], probabilities[None], CENTRAL, limit))
-        return found
+    def steps(payments: Payments) -> Iterator[Steps]:
+        for one in _blocks(payments, 1):
+            values, probabilities = _atoms(terms, one.durations.item(), limit)
+            yield steps_of(terms, one, values[None], probabilities[None], CENTRAL, limit)
 
-    def law(payments: Payments) -> AtomicLaw:
-        stairs = staircase(steps(payments))
-        return _atomic(terms, accuracy, stairs.values, stairs.probabilities, stairs.sizes)
+    def law(payments: Payments) -> Listed:
+        grain = _UPPER_GRAIN if 0.7 * width * payments.durations.size > _MOST_ATOMS else None
+        return _mixture(terms, accuracy, [(1.0, staircase(steps(payments), grain))])
 
-    width = steps(Payments(floats([terms.reach]), floats([1.0])))[0].scores.size + 1
+    width = next(steps(Payments(floats([terms.reach]), floats([1.0])))).scores.size + 1
     if terms.streams:
         jump, intensity = _jumps(terms)
         jumps = math.ceil(intensity * terms.reach + width)
-        if jumps * (terms.durations.size * width + 5_000) <= 4 * _MOST_PRODUCTS:
-            stairs, kinks = staircase(steps(_payments(terms))), _kinks(terms, steps)
+        if jumps * (payments.durations.size * width + 20_000) <= 2 * _MOST_PRODUCTS:
+            stairs, kinks = staircase(steps(payments)), _kinks(terms, steps)
             arrivals = partial(_gamma_arrivals, jumps, intensity)
-            return _spaced(terms, accuracy, lambda h: [polyline(terms, jump, arrivals, stairs, kinks, limit, h / 2)])
-    elif (
-        0.7 * width * terms.durations.size <= _MOST_ATOMS and longest.values.size * terms.durations.size <= _MOST_CELLS
-    ):
-        return law(_payments(terms))
-    dates = min(_MOST_ATOMS // (2 * width), _MOST_CELLS // (2 * longest.values.size))
-    return _pooled(terms, dates, lambda payments, _: law(payments))
+            return _spaced(terms, accuracy, lambda h: [polyline(terms, jump, arrivals, stairs, kinks, limit, h / 3)])
+    elif 0.6 * width * payments.durations.size <= _MOST_CELLS:
+        return law(payments)
+    return _pooled(terms, _MOST_CELLS // (2 * width), lambda pooled, _: law(pooled))
 
 
-def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> AtomicLaw | Compared:
-    limit = Tails.of(terms).limit
+def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> Listed | Compared:
+    limit, payments = Tails.of(terms).limit, _payments(terms)
     ends, probabilities = _ends(terms, limit)
     # Only the disc in which the two scores lie within `limit` together holds anything.
     reaches = np.sqrt(np.maximum((limit + 0.3) ** 2 + 2 * np.log(probabilities), 1.0))
-
-    def steps(index: int, payments: Payments) -> list[Steps]:
-        found = []
-        for start in range(0, payments.durations.size, rows):
-            part = Payments(*(each[start : start + rows] for each in payments))
-            atoms = bridge.atoms(part.durations, terms.horizon, ends[index], 2.0 * terms.sign)
-            found.append(steps_of(terms, part, *atoms, min(reaches[index], CENTRAL), reaches[index]))
-        return found
-
-    def law(payments: Payments, stride: int) -> AtomicLaw:
-        parts = [_weighted(staircase(steps(i, payments)), probabilities[i]) for i in range(0, ends.size, stride)]
-        values, masses, sizes = map(np.concatenate, zip(*parts, strict=True))
-        del parts
-        return _atomic(terms, accuracy, values, masses / (masses.sum() if stride > 1 else 1.0), sizes)
-
-    likeliest = int(probabilities.argmax())
     # The bridge is widest at the date nearest to the middle.
     dated = dense(terms).durations
     middle = dated[[np.abs(dated - terms.horizon / 2).argmin()]]
-    width = bridge.atoms(middle, terms.horizon, ends[likeliest], 2.0 * terms.sign)[0].size
-    rows, payments = max(1, _BLOCK // width), _payments(terms)
+    width = bridge.atoms(middle, terms.horizon, ends[probabilities.argmax()], 2.0 * terms.sign)[0].size
+    cells = ends.size * payments.durations.size * width
+
+    def steps(end: int, payments: Payments) -> Iterator[Steps]:
+        for part in _blocks(payments, max(1, _BLOCK // width)):
+            atoms = bridge.atoms(part.durations, terms.horizon, ends[end], 2.0 * terms.sign)
+            yield steps_of(terms, part, *atoms, min(reaches[end], CENTRAL), reaches[end])
+
+    def law(payments: Payments, stride: int) -> Listed:
+        chosen = range(0, ends.size, stride)
+        weights = probabilities / (probabilities[::stride].sum() if stride > 1 else 1.0)
+        many = 0.6 * len(chosen) * payments.durations.size * width > _MOST_ATOMS
+        grains = [Grain(_JOINT_GRAIN / weight, len(chosen) / _SCORE_CELLS) if many else None for weight in weights]
+        return _mixture(terms, accuracy, ((weights[i], staircase(steps(i, payments), grains[i])) for i in chosen))
+
     if terms.streams:
-        jump, intensity = _jumps(terms)
+        jump, _ = _jumps(terms)
         counts = np.rint((ends - (terms.process.singular_drift or 0.0) * terms.horizon) / jump).astype(np.intp)
         # Where a count is unlikely, its line can be coarse.
-        spacings = np.minimum(np.cbrt(probabilities[likeliest] / probabilities), 12.0)
+        spacings = np.minimum((probabilities.max() / probabilities) ** 0.15, 12.0)
         products = float(counts @ (8 / (_SPACING * spacings) + payments.durations.size * width / 4))
-        if products <= 2 * _MOST_PRODUCTS and ends.size * payments.durations.size * width <= 2 * _MOST_ATOMS:
+        if products <= _MOST_PRODUCTS and cells <= 2 * _MOST_ATOMS:
             parts = [(staircase(steps(i, payments)), _kinks(terms, partial(steps, i))) for i in range(ends.size)]
 
             def line(i: int, h: float) -> Polyline:
@@ -114,32 +110,54 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> 
                 return found._replace(weight=probabilities[i])
 
             return _spaced(terms, accuracy, lambda h: [line(i, h) for i in range(ends.size)])
-    elif ends.size * payments.durations.size * width <= _MOST_CELLS:
-        if 0.8 * ends.size * staircase(steps(likeliest, payments)).values.size <= _MOST_ATOMS:
-            return law(payments, 1)
+    elif cells <= _MOST_CELLS:
+        return law(payments, 1)
     # The ends span about 17 standard deviations, and the trapezoid rule is exact with a few to each.
     stride = max(1, ends.size // 100)
-    dates = 3 * _MOST_ATOMS // (2 * width * (ends.size // stride))
-    return _pooled(terms, dates, lambda payments, coarse: law(payments, stride + coarse * (stride - 1)))
-
-
-def _weighted(stairs: Staircase, weight: float) -> tuple[Floats, Floats, Floats]:
-    return stairs.values, weight * stairs.probabilities, stairs.sizes
+    dates = _MOST_CELLS // (2 * width * (ends.size // stride))
+    return _pooled(terms, dates, lambda pooled, coarse: law(pooled, 2 * stride - 1 if coarse else stride))
 
 
 def _payments(terms: Terms) -> Payments:
     return Payments(terms.durations, terms.means[: terms.durations.size] / unit_of(terms))
 
 
-def _atomic(terms: Terms, accuracy: Accuracy, values: Floats, probabilities: Floats, sizes: Floats) -> AtomicLaw:
-    """The law of these values in units, which it overwrites to save memory."""
+def _blocks(payments: Payments, size: int) -> Iterator[Payments]:
+    for start in range(0, payments.durations.size, size):
+        yield Payments(*(each[start : start + size] for each in payments))
+
+
+def _mixture(terms: Terms, accuracy: Accuracy, parts: Iterable[tuple[float, Staircase]]) -> Listed:
+    """The law that follows each staircase with its probability."""
+    atoms, blurs = [], []
+    for weight, stairs in parts:
+        atoms.append((stairs.values, weight * stairs.probabilities, stairs.sizes))
+        merged = np.flatnonzero(stairs.doubts)
+        blurs.append((stairs.values[merged], stairs.values[merged + 1], weight * stairs.doubts[merged]))
+    values, probabilities, sizes = map(np.concatenate, zip(*atoms, strict=True))
+    atoms.clear()
+    law = _atomic(terms, accuracy, values, probabilities, sizes)
+    lows, highs, masses = map(np.concatenate, zip(*blurs, strict=True))
+    return Blurred(law, _in_currency(terms, lows), _in_currency(terms, highs), masses) if masses.size else law
+
+
+def _in_currency(terms: Terms, values: Floats) -> Floats:
+    """`values` in units, which are overwritten to save memory."""
     unit = unit_of(terms)
-    ceiling = 1e300 / max(unit, 1.0)
+    ceiling = 1e290 / max(unit, 1.0)
     np.clip(values, -ceiling, ceiling, out=values)
     values *= unit
     values += terms.constant
-    sizes = np.minimum(sizes, ceiling) * (unit * (1 + abs(terms.growth) * terms.reach / 8)) + abs(terms.constant)
-    limitation = "Part of the mean lies in outcomes too rare for double precision."
+    return values
+
+
+def _atomic(terms: Terms, accuracy: Accuracy, values: Floats, probabilities: Floats, sizes: Floats) -> AtomicLaw:
+    sizes = _in_currency(terms, sizes)
+    # An exponent's rounding grows with its size.
+    sizes += abs(terms.constant) - terms.constant
+    sizes *= 1 + abs(terms.growth) * terms.reach / 8
+    limitation = "The level is on a step of the cdf, or part of the mean lies in outcomes too rare to be listed."
+    values = _in_currency(terms, values)
     return AtomicLaw(values, probabilities, accuracy, mean=terms.mean, sizes=sizes, limitation=limitation)
 
 
@@ -176,15 +194,17 @@ def _pooled(terms: Terms, dates: int, law: Callable[[Payments, bool], Law]) -> C
         )
     dates = min(dates // signs, 2_000) if dates < payments.durations.size or terms.streams else 3 * dates
     fine, coarse = (thin(payments, max(count, 3), terms.horizon) for count in (dates, dates // 3))
-    return Compared(law(fine, False), law(coarse, True), _TOO_MANY)
+    limitation = "The law has too many atoms to list, so the payments were pooled on fewer dates."
+    return Compared(law(fine, False), law(coarse, True), 2.0, limitation)
 
 
 def _spaced(terms: Terms, accuracy: Accuracy, lines: Callable[[float], list[Polyline]]) -> Compared:
     fine, coarse = (PolylineLaw(terms, accuracy, lines(spacing)) for spacing in (_SPACING, 2 * _SPACING))
-    return Compared(fine, coarse, _SPACED)
+    # The error falls with the square of the spacing, so the distance is three times the finer law's error.
+    return Compared(fine, coarse, 0.7, "The streams are valued at a limited number of levels.")
 
 
-def _kinks(terms: Terms, steps: Callable[[Payments], list[Steps]]) -> Floats:
+def _kinks(terms: Terms, steps: Callable[[Payments], Iterator[Steps]]) -> Floats:
     """The scores at which a jump crosses the start or the end of a stream."""
     edges = floats([(edge, stream.rate) for stream in terms.streams for edge in stream[:2] if edge > 0])
     edges = edges[np.argsort(-np.abs(edges[:, 1]), kind="stable")[:200]]
@@ -209,4 +229,4 @@ def _beta_arrivals(jumps: int, horizon: float, score: Floats) -> Floats:
     """Given their number, the jumps come at the order statistics of uniform times."""
     k, tail = np.arange(1.0, jumps + 1), ndtr(-np.abs(score))[:, None]
     early, late = betaincinv(k, k[::-1], tail[score <= 0]), betainccinv(k, k[::-1], tail[score > 0])
-    return horizon * np.concatenate([np.nan_to_num(early, nan=0.0), np.nan_to_num(late, nan=1.0)])
+    return horizon * floats(np.concatenate([np.nan_to_num(early, nan=0.0), np.nan_to_num(late, nan=1.0)]))

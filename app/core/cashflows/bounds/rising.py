@@ -53,7 +53,7 @@ class RisingCurves:
 
     @cached_property
     def _integrals(self) -> tuple[Floats, Floats, Floats]:
-        """For each panel: the integral of the rise times φ from t on, as a series; then what later panels add, twice."""
+        """By panel: the series for the integral of the rise times φ from t on, what later panels add, and the error."""
         weights = scores.density(chebyshev.points(self.edges[:-1], self.edges[1:], _WIDE_NODES)) * self._half[:, None]
         weighted = (self._rises @ _TO_WIDE).reshape(-1, self._panels, _WIDE_SIZE) * weights
         masses = scores.mass(self.edges[:-1], self.edges[1:])

@@ -15,7 +15,7 @@ _FINE, _COARSE = 10, 7
 _FEW = 48
 _MOST_PANELS = 64
 _END_SHARES = floats([1 / 16, 1 / 4])
-_PAYMENT_TOLERANCE, _STREAM_TOLERANCE = 3e-10, 1e-7
+_PAYMENT_TOLERANCE, _STREAM_TOLERANCE = 3e-10, 2e-8
 
 
 class Payments(NamedTuple):
@@ -68,7 +68,7 @@ def dense(terms: Terms, cuts: Floats | None = None, size: int = 16) -> Payments:
 
 
 def compress(terms: Terms, probe: Callable[[Payments], Floats], most: int) -> Rules:
-    """The smallest rules, of up to about `most` nodes, that agree on `probe`, a positive sum over payments of one sign."""
+    """The smallest rules, of up to about `most` nodes, that agree on `probe`: a sum over payments of one sign."""
     if not terms.streams and terms.durations.size <= _FEW:
         return Rules(dense(terms), None)
     tolerance = _STREAM_TOLERANCE if terms.streams else _PAYMENT_TOLERANCE
@@ -138,7 +138,7 @@ def thin(payments: Payments, count: int, horizon: float) -> Payments:
         # Half of the dates follow the angle, and half the money.
         angles = angle_of(durations, horizon)
         place = (angles - angles[0]) / ((angles[-1] - angles[0]) or 1.0) + np.cumsum(weights) / weights.sum()
-        kept = np.unique(np.searchsorted(place[:-1], np.linspace(0, 2, count)).tolist() + [durations.size - 1])
+        kept = np.union1d(np.searchsorted(place[:-1], np.linspace(0, 2, count)), [durations.size - 1])
         position = np.interp(durations, durations[kept], np.arange(kept.size))
         before = np.minimum(position.astype(np.intp), kept.size - 2)
         onward = weights * (position - before)

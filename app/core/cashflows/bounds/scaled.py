@@ -1,5 +1,6 @@
 """What the continuous bounds share: units, the known mean, and quantiles found from the cdf."""
 
+import itertools
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -166,12 +167,14 @@ class ScaledLaw(ABC):
     def _certify(self, quantiles: Floats, targets: Floats, margins: Floats, span: float) -> Floats:
         """Widens each margin until the cdf, error and all, is below the level on its left and above on its right."""
         active = np.arange(targets.size)
-        while active.size:
+        for attempt in itertools.count(1):
             x, margin = quantiles[active], margins[active]
             score, doubt = (each.reshape(2, -1) for each in self._scores(np.concatenate([x - margin, x + margin])))
             # The error is measured towards the median. Towards a tail the same probability moves a score further.
             left = np.where(score[0] < 0, score[0] + doubt[0], score[0] + 2 * doubt[0])
             right = np.where(score[1] > 0, score[1] - doubt[1], score[1] - 2 * doubt[1])
             active = active[((left > targets[active]) | (right < targets[active])) & (margin < span)]
-            margins[active] *= 8
+            if not active.size:
+                break
+            margins[active] *= 1 + attempt
         return margins

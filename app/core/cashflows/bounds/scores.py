@@ -18,7 +18,7 @@ LARGEST_LOG = 600.0
 
 _LOG_MEAN_SHARE = math.log(1e-14)
 _LOG_VARIANCE_SHARE = math.log(1e-9)
-_FRACTIONS = (1.0, 0.9, 0.6, 0.3, 0.1)
+_FRACTIONS = (0.99, 0.9, 0.6, 0.3, 0.1)
 _POWERS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 64.0)
 
 
@@ -42,7 +42,7 @@ class Tails(NamedTuple):
         if edge < order + _POWERS[-1]:
             tried += [order + share * (edge - order) for share in _FRACTIONS]
         norms = [terms.reach * (terms.process.cumulant(terms.sign * q) / q - terms.growth) for q in tried]
-        return cls(floats(tried), floats(norms), terms.reach * terms.dispersion)
+        return cls(floats(tried), np.abs(norms), terms.reach * terms.dispersion)
 
     def _score(self, order: float, log_share: float) -> float:
         usable = self.powers > order

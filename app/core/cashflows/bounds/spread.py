@@ -54,7 +54,7 @@ def root_square_beyond(terms: Terms, bridge: ContinuousBridge, payments: Payment
 
 
 def stdev_range(terms: Terms, found: float, above_exact: bool) -> tuple[float, float]:
-    """Where a bound's stdev must lie, by convex order and by Cauchy and Schwarz, given the part of it that was found."""
+    """Where a bound's stdev must lie, by convex order and by Cauchy and Schwarz, given the part that was found."""
     exact = terms.stdev or 0.0
     if not above_exact:
         return min(found, exact), exact

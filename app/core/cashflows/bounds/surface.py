@@ -37,7 +37,7 @@ class Surface(NamedTuple):
 def fit_surface(
     function: LogMagnitude, rules: Rules, outer: Floats, inner: Floats, noise: float, tolerance: float, budget: int
 ) -> Surface:
-    """Halves whole rows and columns of cells until each costs the cdf less than `tolerance`, or `budget` cells exist."""
+    """Halves rows and columns of cells until each costs the cdf less than `tolerance`, or `budget` cells exist."""
     signs = [sign for sign in (1, -1) if rules.fine.where(sign).weights.size]
     cells: dict[tuple[_Span, _Span], Floats] = {}
     while True:
@@ -75,12 +75,12 @@ def fit_surface(
 def _allowed(outer: Floats, inner: Floats, total: Floats, slope: Floats, tolerance: float) -> Floats:
     """The relative error that each cell may have: little where it holds probability, mean or second moment."""
     mass = np.outer(scores.mass(outer[:-1], outer[1:]), scores.mass(inner[:-1], inner[1:])) + 1e-300
-    allowed = np.where(mass > 1e-16, slope * np.minimum(tolerance / mass, 3e-5), 0.1)
+    allowed = np.where(mass > 1e-16, slope * np.minimum(tolerance / mass, np.where(mass > 1e-4, 5e-7, 3e-5)), 0.1)
     first, second = (chebyshev.points(edges[:-1], edges[1:]) for edges in (outer, inner))
     log_density = -(first[:, :, None, None] ** 2 + second**2) / 2 - math.log(2 * math.pi)
     log_mean, log_square = ((order * total + log_density).max(axis=(1, 3)) for order in (1, 2))
     share = np.maximum(np.exp(log_mean), 0.01 * np.exp(log_square - log_square.max()))
-    return np.minimum(allowed, tolerance / (share + 1e-300))
+    return floats(np.minimum(allowed, tolerance / (share + 1e-300)))
 
 
 def _tabulate(

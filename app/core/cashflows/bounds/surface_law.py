@@ -33,7 +33,7 @@ class SurfaceLaw(ScaledLaw):
 
     def __init__(self, terms: Terms, accuracy: Accuracy, surface: Surface, tails: Tails) -> None:
         super().__init__(terms, accuracy)
-        self._outer, self._signs, self._tolerance = surface.outer, surface.signs, accuracy.probability / 10
+        self._outer, self._signs, self._tolerance = surface.outer, surface.signs, min(accuracy.probability, 1e-6) / 10
         # A panel must be narrow enough for the exponential of its polynomial to be a polynomial too.
         parts = np.maximum(np.ptp(surface.logs, axis=4).max(axis=(0, 1, 2)) / 2, 2.0)
         parts = np.maximum(parts * min(1.0, _MOST_INNER_PANELS / parts.sum()), parts_for_density(surface.inner))
@@ -108,7 +108,7 @@ class SurfaceLaw(ScaledLaw):
         """The error that one panel may have, in probability and in premium. In the tails it is relative."""
         below, above, _, excess, _ = rough
         tail = np.clip(1e3 * np.minimum(below, above), 1e-8, 1.0)
-        return self._tolerance * np.stack([tail, np.maximum(np.minimum(1e3 * excess, 1.0), 1e-8 + 1e-3 * excess)])
+        return self._tolerance * floats([tail, np.maximum(np.minimum(1e3 * excess, 1.0), 1e-8 + 1e-3 * excess)])
 
     def _integrate(self, left: Floats, right: Floats, panel: Integers, x: Floats, first: bool) -> tuple[Floats, Floats]:
         """For each pair of a panel, in rising order, and a point: the integrals of `Values`, and their own errors."""

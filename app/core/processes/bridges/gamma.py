@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betainccinv, betaincinv, betaln, hyp1f1, log_expit, logsumexp, ndtr
 
 from app.core.arrays import Floats, floats
@@ -43,7 +44,7 @@ class GammaBridge:
         return self._totals(horizon, ends)[:, None, None] * shares - self.shift * durations
 
 
-def _beta_quantile(found: Floats, edge: float) -> Floats:
+def _beta_quantile(found: ArrayLike, edge: float) -> Floats:
     # SciPy gives NaN for some levels below 1e-100, where the quantile is at the edge of the support to rounding.
     return np.where(np.isnan(found), edge, found)
 
