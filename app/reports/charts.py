@@ -9,6 +9,7 @@ from app.models.cashflows import BoundsAnswer, BoundsRequest
 from app.models.options import PriceAnswer, PriceRequest
 from app.models.reinsurance import PremiumsAnswer, PremiumsRequest
 from app.models.summary import GridsAnswer, Summary
+from app.models.tilts import TailAnswer, TailRequest
 from app.reports.drawing import Chart, Curve, draw
 
 _REFERENCES = ("exact", "real_world")
@@ -24,10 +25,12 @@ def to_png(request: Request, answer: Answer) -> bytes:
 
 def chart_of(request: Request, answer: Answer) -> Chart:
     """A picture travels without its JSON, so the caption says what is missing and repeats the warnings."""
-    unavailable = getattr(answer, "unavailable", {})
-    sentences = [f"Not available: {', '.join(unavailable)}."] * bool(unavailable)
+    chart, unavailable = _CHARTS[type(answer)](request, answer), getattr(answer, "unavailable", {})
+    sentences = [chart.caption] * bool(chart.caption) + [f"Not available: {', '.join(unavailable)}."] * bool(
+        unavailable
+    )
     sentences += [f"Warning: {warning}" for warning in answer.warnings]
-    return replace(_CHARTS[type(answer)](request, answer), caption=" ".join(sentences))
+    return replace(chart, caption=" ".join(sentences))
 
 
 def warm_up() -> None:
@@ -79,8 +82,20 @@ def _prices(request: PriceRequest, answer: PriceAnswer) -> Chart:
     return Chart(title, "Strike (currency)", "Price (currency)", curves)
 
 
+def _tails(request: TailRequest, answer: TailAnswer) -> Chart:
+    curves = [
+        Curve("exact", request.thresholds, answer.exact, reference=True),
+        Curve("esscher", request.thresholds, answer.esscher),
+        Curve("saddlepoint", request.thresholds, answer.saddlepoint),
+    ]
+    title, y_label = "Tail probability and its approximations", "Probability of more than x"
+    caption = "" if all(all(curve.y) for curve in curves) else "Values that are 0 or null are left out."
+    return Chart(title, "Threshold x (currency)", y_label, curves, log_y=True, highest=1, caption=caption)
+
+
 _CHARTS: dict[type[Answer], Callable[[Any, Any], Chart]] = {
     BoundsAnswer: _bounds,
     PremiumsAnswer: _stop_loss,
     PriceAnswer: _prices,
+    TailAnswer: _tails,
 }

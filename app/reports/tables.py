@@ -10,6 +10,7 @@ from app.models.files import FileAnswer, MortalityFileAnswer
 from app.models.options import PriceRequest
 from app.models.portfolio import MEASURES, POLICIES_AT_ONCE, PortfolioAnswer
 from app.models.summary import GridsAnswer
+from app.models.tilts import TailRequest, TiltRequest
 from app.reports.cells import LINE_END, Cell, lines, number_rows, text_cell
 
 _GRID_OF = {"cdf": "points", "survival": "points", "quantile": "levels", "tvar": "levels", "stop_loss": "retentions"}
@@ -30,6 +31,10 @@ def _inputs(request: Request, answer: Answer) -> dict[str, list[Any]]:
     """The columns that the answer's arrays follow, but do not repeat."""
     if isinstance(request, PriceRequest):
         return {"strike": request.strikes}
+    if isinstance(request, TailRequest):
+        return {"threshold": request.thresholds}
+    if isinstance(request, TiltRequest) and request.risk.type == "discrete":
+        return {"value": request.risk.values}
     if isinstance(answer, MortalityFileAnswer):
         first = answer.mortality.first_age
         return {"age": list(range(first, first + len(answer.mortality.rates)))}

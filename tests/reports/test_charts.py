@@ -21,7 +21,7 @@ def charted(path, **changes):
 
 
 def test_the_routes_with_a_chart():
-    assert set(CHARTED) == {"/v1/cashflows/bounds", "/v1/stop-loss/premiums", "/v1/options/price"}
+    assert set(CHARTED) == {"/v1/cashflows/bounds", "/v1/stop-loss/premiums", "/v1/options/price", "/v1/esscher/tail"}
 
 
 @pytest.mark.parametrize("path", CHARTED)

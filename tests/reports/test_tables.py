@@ -50,6 +50,14 @@ def test_prices_follow_their_strikes():
     )
 
 
+def test_tails_and_tilted_probabilities_follow_their_inputs():
+    risk = {"type": "discrete", "values": [4.0, 0.0]}
+    _, rows = run("/v1/esscher/tilt", risk=risk, h=None, target_mean=3.0)
+    assert [(row["value"], round(float(row["probabilities"]), 12)) for row in rows] == [("4.0", 0.75), ("0.0", 0.25)]
+    _, rows = run("/v1/esscher/tail", risk=risk, thresholds=[5.0, 3.0])
+    assert [(row["threshold"], row["exact"]) for row in rows] == [("5.0", "0.0"), ("3.0", "0.5")]
+
+
 def test_a_summary_has_a_row_for_each_number_with_its_error():
     answer, rows = run("/v1/cashflows/bounds", points=[150.0], levels=[0.9, 0.5], retentions=[])
     upper = answer["methods"]["upper"]
