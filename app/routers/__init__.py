@@ -1,13 +1,16 @@
 """Which calculation each route runs, and how the docs page presents it."""
 
-import importlib
-import pathlib
-import traceback
+from typing import Any
 
-ROUTES = []
-for _name in ("esscher", "tilts", "options", "reinsurance", "ordering", "cashflows", "files"):
-    if (pathlib.Path(__file__).parent / f"{_name}.py").exists():
-        try:
-            ROUTES += importlib.import_module(f"app.routers.{_name}").ROUTES
-        except Exception:
-            traceback.print_exc()
+from app.routers import cashflows, esscher, files, options, ordering, reinsurance, tilts
+from app.runtime.calculation import Route
+
+ROUTES: tuple[Route[Any], ...] = (
+    *options.ROUTES,
+    *reinsurance.ROUTES,
+    *ordering.ROUTES,
+    *cashflows.ROUTES,
+    *esscher.ROUTES,
+    *tilts.ROUTES,
+    *files.ROUTES,
+)

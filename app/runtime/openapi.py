@@ -15,7 +15,7 @@ Schema = dict[str, Any]
 
 _REFUSALS = {
     "400": "The body cannot be read.",
-    "413": "The body is past its limit in bytes.",
+    "413": "The body or file is past its limit.",
     "422": "The request is invalid, past a limit, or mathematically impossible.",
     "503": "The service is full, or lost the worker. Try again after `Retry-After` seconds.",
     "504": "The request passed its deadline.",

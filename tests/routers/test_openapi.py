@@ -8,6 +8,7 @@ import jsonschema_rs
 import pytest
 
 from app.routers import ROUTES, batch
+from app.runtime.calculation import Calculation
 from tests import servers
 
 EXAMPLES = [(route.path, title) for route in (*ROUTES, batch.ROUTE) for title in route.examples]
@@ -61,7 +62,7 @@ def test_an_example_runs_in_every_format(client, document, path, title):
 
 
 def test_generated_requests_get_no_500_and_no_answer_off_its_schema(tmp_path):
-    # The service's own 503 and 504 are documented answers, so the check for server errors is the documented statuses.
+    # 503 and 504 are documented answers and 500 is not, so the first check catches exactly the faults.
     checks = "status_code_conformance,content_type_conformance,response_schema_conformance"
     with servers.replica(tmp_path, workers=1, deadline_seconds=3) as server:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json", "--url", server.url]
@@ -71,4 +72,6 @@ def test_generated_requests_get_no_500_and_no_answer_off_its_schema(tmp_path):
         lines = server.log_lines()
     assert run.returncode == 0, run.stdout + run.stderr
     assert [line for line in lines if line["level"] == "error"] == []
-    assert {line["path"] for line in lines if line.get("status") == 200} >= {path for path, _ in EXAMPLES[:1]}
+    assert {line["path"] for line in lines if line.get("status") == 200} >= {
+        route.path for route in ROUTES if isinstance(route, Calculation)
+    }
