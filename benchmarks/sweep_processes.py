@@ -55,7 +55,8 @@ def main(count=300, seed=1):
         side = random.choice([-1, 1]).item()
         found = european(neutral, time, log_strike, side > 0)
         miss = float(abs(float(found.value) - oracle.price(neutral, mp.mpf(time), log_strike, side)))
-        share = miss / (float(found.error) + 1e-30)
+        # The references' own integrals are cut off near 1e-26.
+        share = miss / (float(found.error) + 1e-25)
         if share > 1 or found.error > 1e-8:
             print(f"off by {miss:.2g}, estimate {found.error:.2g}: {neutral}, {time}, {log_strike}, {side}")
         worst_share, worst_estimate = max(worst_share, share), max(worst_estimate, float(found.error))

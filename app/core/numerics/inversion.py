@@ -27,11 +27,15 @@ _FIRST_BLOCK = 96
 _LONGEST_BLOCK = 768
 _LAST_Y = 90.0
 _LOG_NEGLIGIBLE = -34.0
+# Plain exp(-x z) has fallen to exp(-26) by the time it turns this many radians a step.
+_FASTEST_TURN, _LOG_HARMLESS = 5.0, -24.0
 _LOG_UNDERFLOW = -760.0
 # Points at a time, and nodes times points at a time.
 _BATCH, _CHUNK = 10_000, 16_000
 # The rule with twice the step must agree this well. Its error is about the square root of the error of the rule itself.
 _AGREEMENT = 2e-6
+# The error of a rule that passed: fifty times that square, since the two can also agree by chance.
+_RULE_ERROR = 2e-10
 # The side to lean to (1 is where exp(-x z) decays) and the number of times to halve the step. The other side wins
 # where very many small jumps act as a drift that outweighs x for as long as the integrand matters.
 _ATTEMPTS = ((1, 0), (1, 1), (-1, 1), (1, 3), (-1, 3))
@@ -75,7 +79,7 @@ def invert(ladder: Ladder, kernels: Kernels, count: int, times: Floats, x: Float
                 best[:, which[better]] = found.compress(better, axis=1)
             pending = pending[doubt[pending] > _AGREEMENT]
         factor = np.exp(height)
-        relative = np.where(doubt > _AGREEMENT, doubt, 1e-4 * doubt) + 8 * EPSILON * (1e3 + np.abs(rise) + np.abs(fall))
+        relative = np.where(doubt > _AGREEMENT, doubt, _RULE_ERROR) + 8 * EPSILON * (np.abs(rise) + np.abs(fall))
         # A point for which every attempt failed has a size of 0 and an infinite doubt, so its error is NaN.
         return Integrals(best[:count] * factor, factor * size * relative, apex, peaked > 0)
 
@@ -197,6 +201,7 @@ def _exponentiate(terms: Floats, floor: Floats) -> tuple[int, Booleans]:
     """Turns half of an imaginary part, a real part and a blank into their exponential's sine, modulus and cosine parts.
 
     Nodes run down the columns. Returns how many nodes matter to any point, and the points to which all of them do.
+    A point whose integrand turns too fast for the nodes gets a NaN, which fails the attempt.
     """
     dropped = terms[1] <= floor[:, None]
     if (dropped[:-1] > dropped[1:]).any():
@@ -205,6 +210,8 @@ def _exponentiate(terms: Floats, floor: Floats) -> tuple[int, Booleans]:
     width = max(dropped.tobytes().rfind(0), 0) // dropped.shape[1] + 1
     sine, modulus, cosine = terms[:, :width]
     np.putmask(modulus, dropped[:width], -300.0)
+    # Where the phase turns full circle between nodes, the rule and its coarser twin agree on the same wrong sum.
+    blind = (np.abs(sine[1:] - sine[:-1]) > _FASTEST_TURN / 2) & (modulus[1:] > _LOG_HARMLESS)
     np.exp(modulus, out=modulus)
     # The tangent of the half angle gives sine and cosine in a fifth of the time of a complex exponential.
     np.tan(sine, out=sine)
@@ -214,4 +221,6 @@ def _exponentiate(terms: Floats, floor: Floats) -> tuple[int, Booleans]:
     cosine *= 2
     sine *= cosine
     cosine -= modulus
+    if blind.any():
+        cosine[0, blind.any(axis=0)] = np.nan
     return width, ~dropped[-1]

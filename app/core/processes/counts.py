@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Booleans, Floats, floats
-from app.core.errors import LimitError
+from app.core.errors import LimitError, NumericalRangeError
 from app.core.numerics.incomplete_gamma import gamma_tail, log_binomial_mass, log_poisson_mass
 from app.core.processes.base import Atoms
 from app.core.processes.family import LARGEST_SCORE
@@ -125,6 +125,8 @@ class CountMarginal:
 
         # From the Cornish-Fisher guess, gallop to a bracket and then halve it.
         high = np.rint(side * (mean + lean * (score * score - 1) / 6) + score * np.sqrt(variance))
+        if not (np.abs(high) < 2.0**52).all():
+            raise NumericalRangeError("A quantile needs a score that is a number, and fewer than 4e15 jumps or steps.")
         low, stride = high - 1, 1.0
         while (short := ~reached(high)).any():
             low, high, stride = np.where(short, high, low), high + short * stride, 2 * stride

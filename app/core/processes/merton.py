@@ -15,6 +15,7 @@ from app.core.numerics.incomplete_gamma import log_poisson_mass
 from app.core.numerics.inversion import Integrals
 from app.core.numerics.saddles import Ladder
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
+from app.core.processes.counts import PoissonCount
 from app.core.processes.family import require_finite, require_not_negative
 from app.core.processes.inverted import Inverted
 from app.core.processes.poisson import ShiftedPoisson
@@ -22,7 +23,8 @@ from app.core.processes.wiener import ROOT_TWO_PI, diffusion_curve, jump_diffusi
 
 _CHUNK = 20_000
 _MAX_TERMS = 4e8
-_REACH = 8.5
+# In standard deviations: of the number of jumps, and of a normal law.
+_REACH, _WHOLLY = 8.5, 39.0
 # For so few jumps the plain formula of a Poisson mass keeps its digits, and is several times faster.
 _LOG_FACTORIALS = gammaln(np.arange(1.0, 257.0))
 
@@ -136,15 +138,28 @@ class Merton(Inverted):
 
     def _tail_integrals(self, times: Floats, x: Floats) -> Integrals:
         integrals = self._blank(self._tail_ladder, 2, times, x)
-        for terms in self._terms(times, x, integrals.apex):
+        first, stride, lengths = self._windows(times, integrals.apex)
+        beyond = np.zeros(x.size)
+        if self.jump_mean:
+            # Where the normal laws are narrow beside a jump, all but a few lie wholly on one side of x.
+            last = first + stride * (lengths - 1)
+            reach = _WHOLLY * np.sqrt(self.volatility**2 * times + self.jump_stdev**2 * last) / abs(self.jump_mean) + 1
+            low, high = (np.clip(np.rint(x / self.jump_mean + side * reach), first, last) for side in (-1, 1))
+            narrow = np.flatnonzero((stride == 1) & (high - low < lengths / 2) & (low > first) & (high < last))
+            jumps, side = PoissonCount(self.intensity * times[narrow]), np.sign(integrals.apex[narrow])
+            more, fewer = jumps.tail(high[narrow], upper=True), jumps.tail(low[narrow] - 1, upper=False)
+            beyond[narrow] = side * np.where(side * self.jump_mean > 0, more, fewer)
+            first[narrow], lengths[narrow] = low[narrow], (high - low + 1)[narrow]
+        for terms in self._terms(times, x, integrals.apex, first, stride, lengths):
             side, score, weight = np.sign(terms.apex), terms.gap / terms.stdev, np.exp(terms.log_weight)
             parts = [side * weight * ndtr(side * score), weight * _normal_density(score) / terms.stdev]
             integrals.values[:, terms.points] = np.add.reduceat(parts, terms.starts, axis=1)
+        integrals.values[0] += beyond
         return integrals
 
     def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> Integrals:
         integrals = self._blank(self._option_ladder, 6 if greeks else 1, times, x)
-        for terms in self._terms(times, x, integrals.apex):
+        for terms in self._terms(times, x, integrals.apex, *self._windows(times, integrals.apex)):
             asset_side, cash_side = np.sign(terms.apex - 1), np.sign(terms.apex)
             score, variance, weight = terms.gap / terms.stdev, terms.stdev**2, np.exp(terms.log_weight)
             log_share = terms.log_weight + terms.gap + variance / 2
@@ -186,8 +201,9 @@ class Merton(Inverted):
         stride = np.maximum(np.floor(smooth / 1.5), 1.0)
         return first, stride, np.ceil((last - first) / stride) + 1
 
-    def _terms(self, times: Floats, x: Floats, apex: Floats) -> Iterator[_Terms]:
-        first, stride, lengths = self._windows(times, apex)
+    def _terms(
+        self, times: Floats, x: Floats, apex: Floats, first: Floats, stride: Floats, lengths: Floats
+    ) -> Iterator[_Terms]:
         if lengths.sum() > _MAX_TERMS or lengths.max(initial=0) > 100 * _CHUNK:
             raise LimitError(
                 f"The process has so many jumps of so nearly one size that {lengths.sum():.3g} terms would be needed. "

@@ -11,7 +11,7 @@ from app.core.processes.base import Atoms, EsscherMeasure, European, Workload
 from app.core.processes.bridges import Bridge, RandomWalkBridge
 from app.core.processes.counts import BinomialCount, CountMarginal
 from app.core.processes.family import require_finite, require_positive
-from app.core.processes.stepped import Stepped, reweighted
+from app.core.processes.stepped import Stepped, reweighted, too_strong_a_tilt
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,10 @@ class RandomWalk(Stepped):
         return Atoms(floats([self.down, self.up]), floats([1 - self.probability, self.probability]))
 
     def tilt(self, h: float) -> "RandomWalk":
-        values, probabilities = self.states
-        return replace(self, probability=float(reweighted(probabilities, h * values)[1]))
+        return self._reweighted(h * self.states.values)
 
     def tilt_gross(self, a: float) -> "RandomWalk":
-        values, probabilities = self.states
-        return replace(self, probability=float(reweighted(probabilities, a * np.exp(values))[1]))
+        return self._reweighted(a * np.exp(self.states.values))
 
     def risk_neutral(self, growth: float) -> EsscherMeasure:
         rate = growth / self.steps_per_year
@@ -68,6 +66,12 @@ class RandomWalk(Stepped):
 
     def workload(self, horizon: float, dates: int, points: int) -> Workload:
         return binomial_workload(dates, points)
+
+    def _reweighted(self, powers: Floats) -> "RandomWalk":
+        probability = float(reweighted(self.states.probabilities, powers)[1])
+        if probability == 1:
+            raise too_strong_a_tilt()
+        return replace(self, probability=probability)
 
 
 def binomial_marginal(states: Atoms, steps: Floats) -> CountMarginal:

@@ -86,5 +86,13 @@ def reweighted(probabilities: Floats, powers: Floats) -> Floats:
     powers = np.where(probabilities > 0, powers, -np.inf)
     weights = probabilities * np.exp(powers - powers.max())
     if np.count_nonzero(weights) < 2:
-        raise NumericalRangeError("The tilt is so strong that one state takes all the probability. Weaken it.")
+        raise too_strong_a_tilt()
     return floats(weights / weights.sum())
+
+
+def too_strong_a_tilt() -> NumericalRangeError:
+    return NumericalRangeError(
+        "The calculation tilts the steps so strongly that, in double precision, one state takes all the probability. "
+        "Bring the steps' returns closer together.",
+        field="process",
+    )

@@ -193,3 +193,16 @@ def test_on_expiry_day_time_is_worth_the_chance_of_a_jump():
 @pytest.mark.parametrize("process", TYPICAL.values(), ids=TYPICAL)
 def test_no_strikes_give_no_prices(process):
     assert european(process, 1.0, np.empty(0), True).value.shape == (0,)
+
+
+@pytest.mark.parametrize("greeks", [False, True])
+def test_kou_with_jumps_of_very_different_sizes_stays_within_its_estimate(greeks):
+    """On the first contour the phase outruns the nodes at some strikes, while the integrand is still large."""
+    process, time = Kou(0.234, 0, 354.0, 0.0342, 7.87, 171.4), 8.11
+    log_strikes = np.linspace(-1.0, 0.0, 201)
+    found = european(process, time, log_strikes, False, greeks)
+    # Lewis's integral on an upright line, where with thousands of jumps the transform soon falls to nothing.
+    z = 0.5 + 1j * (np.arange(1_000) + 0.5) / 16
+    transform = np.exp(time * z * (0.234 + 354 * (0.0342 / (7.87 - z) - 0.9658 / (171.4 + z)))) / (z * (z - 1))
+    expected = np.exp(log_strikes) + (transform @ np.exp(np.outer(1 - z, log_strikes))).real / 16 / math.pi
+    assert (np.abs(found.value - expected) <= found.error).all()

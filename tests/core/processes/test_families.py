@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from app.core.errors import InvalidInputError, LimitError, MissingMomentError
+from app.core.errors import InvalidInputError, LimitError, MissingMomentError, NumericalRangeError
 from app.core.processes import (
     Kou,
     Lattice,
@@ -107,6 +107,21 @@ def test_without_a_diffusion_no_jump_leaves_an_atom(process):
     assert np.concatenate(process.atoms(0.5)) == pytest.approx([0.05, math.exp(-1)])
     assert law.cdf(at) - law.cdf(at - 1e-12) == pytest.approx(math.exp(-1), abs=1e-10)
     assert law.quantile(np.array(0.2)) == 0.05
+
+
+@pytest.mark.parametrize("jump", [-0.01, 0.01])
+@pytest.mark.parametrize("count", [300, 500.004, 640])
+def test_merton_with_many_jumps_of_nearly_one_size(jump, count):
+    process, x = Merton(0, 1e-4, 500, jump, 1e-5), jump * count
+    law = process.marginal(np.array(1.0))
+    with mp.workdps(oracle.DIGITS):
+        expected = [float(oracle.tail(process, 1, x, side)) for side in (-1, 1)]
+    assert [law.cdf(np.array(x)), law.survival(np.array(x))] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+def test_a_tilt_past_double_precision_is_refused():
+    with pytest.raises(NumericalRangeError, match="one state"):
+        RandomWalk(-20, 20, 0.5).tilt(2.0)
 
 
 def test_a_moment_outside_the_strip_is_infinite():
