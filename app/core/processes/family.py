@@ -58,7 +58,7 @@ class Family(ABC):
         lower, upper = self.strip
         with np.errstate(all="ignore"):
             curve = float(self.curve(np.float64(z), order)) if lower <= z <= upper else math.nan  # type: ignore[arg-type]
-        if math.isnan(curve):
+        if not math.isfinite(curve):
             return math.copysign(math.inf, z) if order == 1 else math.inf
         return curve + (self.trend * z, self.trend, 0.0)[order]
 

@@ -126,6 +126,7 @@ def test_a_tilt_past_double_precision_is_refused():
 
 def test_a_moment_outside_the_strip_is_infinite():
     assert TYPICAL["gamma"].cumulant(10.0) == TYPICAL["kou"].cumulant(-13.0) == math.inf
+    assert [TYPICAL["kou"].cumulant(-12.0, order) for order in (0, 1, 2)] == [math.inf, -math.inf, math.inf]
     with pytest.raises(MissingMomentError, match="moment"):
         TYPICAL["gamma"].tilt(10.0)
 
