@@ -17,6 +17,7 @@ TO_SERIES = floats(np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T)
 WEIGHTS = TO_SERIES @ floats([0.0 if k % 2 else 2 / (1 - k * k) for k in range(SIZE)])
 """The Clenshaw-Curtis rule on that panel."""
 _TO_LAST_TERMS = np.ascontiguousarray(TO_SERIES[:, -3:])
+_TO_LATE_TERMS, _BLOCKS = np.ascontiguousarray(TO_SERIES[:, -9:].T), np.repeat(np.eye(3), 3, axis=1)
 
 
 def to_powers(size: int) -> Floats:
@@ -34,9 +35,37 @@ def basis(t: Floats) -> Floats:
     return floats(np.cos(np.arccos(np.clip(t, -1.0, 1.0))[..., None] * np.arange(SIZE)) @ TO_SERIES.T)
 
 
+def smooth_error(values: Floats) -> Floats:
+    """How far the polynomial may be from a function that is known to be smooth."""
+    return floats(np.abs(values.reshape(-1, SIZE) @ _TO_LAST_TERMS) @ np.full(3, 4.0)).reshape(values.shape[:-1])
+
+
 def error(values: Floats) -> Floats:
-    """How far the polynomial may be from the function. The factor makes this hold at a kink or a jump as well."""
-    return floats(4 * np.abs(values @ _TO_LAST_TERMS).sum(axis=-1))
+    """The same for a function that may have a kink or a jump."""
+    last, rough = _tail(values)
+    return 6 * last + 24 * rough
+
+
+def integral_error(values: Floats) -> Floats:
+    """The error of `WEIGHTS` on such a function. The wiggles of a smooth function's error mostly cancel."""
+    last, rough = _tail(values)
+    return 0.12 * last + 2 * rough
+
+
+def _tail(values: Floats) -> tuple[Floats, Floats]:
+    """The size of the last three coefficients, and that of the three before them in so far as they fall slowly.
+
+    A kink halfway between two points all but cancels the last coefficients, so those alone would miss it.
+    """
+    early, late, last = (_BLOCKS @ np.abs(_TO_LATE_TERMS @ values.reshape(-1, SIZE).T)).reshape(3, *values.shape[:-1])
+    return last, late * (np.minimum(3 * late, early) / (early + 1e-300)) ** 3
+
+
+def envelope(edges: Floats, values: Floats, at: Floats) -> Floats:
+    """For each of `at`, the larger of the two nearest `values`, whose first two axes are panel and point."""
+    panel = np.clip(np.searchsorted(edges, at, side="right") - 1, 0, edges.size - 2)
+    point = np.clip(np.searchsorted(NODES, 2 * (at - edges[panel]) / np.diff(edges)[panel] - 1), 1, DEGREE)
+    return np.maximum(values[panel, point - 1], values[panel, point])
 
 
 def resample(edges: Floats, values: Floats, finer: Floats) -> Floats:

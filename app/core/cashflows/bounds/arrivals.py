@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import exprel, ndtr
 
 from app.core.arrays import EPSILON, Floats, floats
+from app.core.cashflows.bounds.rising import Values
 from app.core.cashflows.bounds.rules import unit_of
-from app.core.cashflows.bounds.scaled import ScaledLaw, Values, root_mean_square
+from app.core.cashflows.bounds.scaled import ScaledLaw, root_mean_square
 from app.core.cashflows.bounds.scores import LARGEST_LOG
 from app.core.cashflows.bounds.staircase import Staircase
 from app.core.cashflows.terms import Terms
@@ -40,7 +41,8 @@ def polyline(
     """The streams' comonotonic sum plus `stairs`, from the score -limit to `limit`, exact at its knots."""
     reach = np.arcsinh(limit / 2)
     grid = 2 * np.sinh(np.linspace(-reach, reach, int(4 * reach / spacing) + 2))
-    knots = np.unique(np.concatenate([grid, np.clip(kinks, -limit, limit), np.clip(stairs.scores, -limit, limit)]))
+    # A kink may be the end of an atom, so it gets a knot on each side, clear of the arrival times' own error.
+    knots = np.unique(np.clip(np.concatenate([grid, kinks - 1e-8, kinks + 1e-8, stairs.scores]), -limit, limit))
     # The arrival times are smooth in the score, so a few evaluations do for all knots.
     edges = chebyshev.subdivide(floats([-limit, limit]), floats([limit / 1.5]))
     logs = np.log(np.maximum(arrivals(chebyshev.points(edges[:-1], edges[1:]).ravel()), 1e-300))
@@ -98,16 +100,16 @@ class PolylineLaw(ScaledLaw):
         self.stdev = self._unit * root_mean_square(floats(spreads), np.ones(len(lines)))
         self._lost_mean = abs(mean - self._net)
 
-    def _evaluate(self, points: Floats) -> Values:
+    def _evaluate(self, points: Floats, premiums: bool) -> Values:
         below, above, excess = np.zeros((3, points.size))
         nudged = points + self._slack
-        for line, premiums in zip(self._lines, self._premiums, strict=True):
+        for line, onward in zip(self._lines, self._premiums, strict=True):
             below += line.weight * np.interp(nudged, line.values, line.below, 0.0, 1.0)
             tail = np.interp(nudged, line.values, line.above, 1.0, 0.0)
             above += line.weight * tail
             following = np.minimum(np.searchsorted(line.values, nudged, side="right"), line.values.size - 1)
             gap = np.maximum(line.values[following] - points, 0.0)
-            excess += line.weight * (premiums[following] + gap * (tail + line.above[following]) / 2)
+            excess += line.weight * (onward[following] + gap * (tail + line.above[following]) / 2)
         error = 1e-15 + 1e-13 * np.minimum(below, above)
         # An error in the mean that is larger than the spacing explains lies beyond the last knots, above every point.
         return Values(below, above, error, excess, 1e-14 + self._lost_mean * np.maximum(above, self._lost_mean > 1e-5))

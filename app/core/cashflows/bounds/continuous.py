@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+from scipy.special import logsumexp
 
 from app.core.arrays import Floats, floats
 from app.core.cashflows.bounds import scores
@@ -23,6 +24,8 @@ from app.core.processes.bridges import ContinuousBridge, WienerBridge
 _PROBES = np.linspace(-5, 5, 21)
 # The work that a fit may take: as forecast by the process, and in evaluations of one term, which is a second or two.
 _CURVE_SECONDS, _SURFACE_BUDGET = 4.0, 16_000_000
+# The improved upper bound aims lower and costs more for each score, so it stops at a probability of 1e-14.
+_SURFACE_CENTRAL = 7.6
 _MOST_NODES = 400
 _MOST_KINKS = 120
 _CELLS = 200_000
@@ -144,8 +147,8 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -
         columns = []
         for block in np.array_split(levels, min(1 + ends.size * levels.size * offsets.size // _CELLS, levels.size)):
             logs = terms.sign * bridge.quantile(payments.durations, terms.horizon, ends, block) + offsets
-            top = logs.max(axis=2)
-            columns.append(top + np.log(np.exp(logs - top[:, :, None]).sum(axis=2)))
+            in_range = -600 < logs.min() <= logs.max() < 600
+            columns.append(np.log(np.exp(logs) @ np.ones(offsets.size)) if in_range else logsumexp(logs, axis=2))
         return np.concatenate(columns, axis=1)
 
     rules = compress(terms, lambda part: np.exp(log_magnitude(part, _PROBES[2::4], _PROBES[2:-2])).ravel(), _MOST_NODES)
@@ -156,12 +159,14 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -
         # The corner at which both scores favour the terms is the highest.
         return floats(np.exp(np.minimum(np.max([np.diagonal(part) for part in parts], axis=0), 700.0)))
 
-    limit = within_doubles(sizes, tails.limit)
-    outer = floats([-CENTRAL, limit])
-    inner = floats([-limit if losses.weights.size else -CENTRAL, 0.0, limit if gains.weights.size else CENTRAL])
+    limit = within_doubles(sizes, tails.limit_for(_SURFACE_CENTRAL, 1e-11))
+    outer = floats([-_SURFACE_CENTRAL, limit])
+    inner = floats(
+        [-limit if losses.weights.size else -_SURFACE_CENTRAL, 0.0, limit if gains.weights.size else _SURFACE_CENTRAL]
+    )
     outer, inner = chebyshev.subdivide(outer, np.diff(outer) / 7), chebyshev.subdivide(inner, np.diff(inner) / 11)
     budget = min(max(_SURFACE_BUDGET // (2 * chebyshev.SIZE**2 * rules.fine.weights.size), 60), 900)
     surface = fit_surface(
-        log_magnitude, rules, outer, inner, rounding(terms), min(accuracy.probability, 3e-7) / 20, budget
+        log_magnitude, rules, outer, inner, rounding(terms), min(accuracy.probability, 3e-7) / 6, budget
     )
     return SurfaceLaw(terms, accuracy, surface, tails)

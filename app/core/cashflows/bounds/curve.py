@@ -10,8 +10,8 @@ from numpy.polynomial import chebyshev as series
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
 from app.core.cashflows.bounds import scores
-from app.core.cashflows.bounds.rising import RisingCurves, parts_for_density
-from app.core.cashflows.bounds.scaled import Outside, ScaledLaw, Values
+from app.core.cashflows.bounds.rising import RisingCurves, Values, parts_for_density
+from app.core.cashflows.bounds.scaled import Outside, ScaledLaw
 from app.core.cashflows.bounds.scores import CENTRAL, LARGEST_LOG, Tails
 from app.core.cashflows.bounds.sums import Sample, rounding
 from app.core.cashflows.terms import Terms
@@ -19,9 +19,11 @@ from app.core.law import Accuracy
 from app.core.numerics import chebyshev
 from app.core.numerics.chebyshev import NODES, SIZE, TO_SERIES, WEIGHTS
 
-_WIDEST = 3.0
+_WIDEST = 3.5
 _NARROWEST = 1e-10
 _TO_SLOPE_SERIES = series.chebder(np.eye(SIZE)).T
+# Between these points a panel's slope overshoots its range by under 1% of that range.
+_TO_SLOPES = series.chebvander(np.cos(np.linspace(0, np.pi, 129)), SIZE - 2).T
 _NODE_GAPS = np.diff(NODES)
 
 
@@ -60,13 +62,16 @@ def fit_curve(function: Callable[[Floats], Sample], cuts: Floats, noise: float, 
         slope = np.maximum(slopes.min(axis=1), 1e-4 * slopes.max(axis=1))
         mass = scores.mass(left, right) + 1e-300
         allowed = np.where(mass > 1e-18, slope * np.minimum(tolerance / mass, 1e-7), 1e-7 * size)
-        allowed = np.minimum(allowed, np.maximum(tolerance / mass / 100, tolerance * size)) + 2 * floor + doubt / 4
+        allowed = (
+            np.minimum(allowed, np.maximum(tolerance / mass / 100, tolerance * size)) + 2 * floor + doubt / 4 + 1e-300
+        )
         # An error that is tiny and no longer falls is noise in the function, which halving cannot mend.
         stuck = (error > 0.7 * earlier) & (error < 1e-9 * size)
-        shortfall = np.where((error > allowed) & ~stuck & (right - left > _NARROWEST), error / allowed, 0.0)
+        failing = (error > allowed) & ~stuck & (right - left > _NARROWEST)
+        shortfall = np.log(error + 1e-300) - np.log(allowed)
         split = np.zeros(left.size, dtype=bool)
-        split[np.argsort(-shortfall)[: max(budget // 3, 0)]] = True
-        split &= shortfall > 0
+        split[np.argsort(np.where(failing, -shortfall, np.inf))[: max(budget // 3, 0)]] = True
+        split &= failing
         done.append((left[~split], values[~split], sizes[~split], (error + floor + doubt)[~split]))
         middle = (left + right)[split] / 2
         left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
@@ -79,7 +84,9 @@ def fit_curve(function: Callable[[Floats], Sample], cuts: Floats, noise: float, 
 def turning_points(edges: Floats, values: Floats, errors: Floats) -> Floats:
     """Every score at which the interpolant turns, on the panels where it moves by more than its error."""
     slopes = (values - values[:, :1]) @ TO_SERIES @ _TO_SLOPE_SERIES
-    may_turn = (2 * np.abs(slopes[:, 0]) <= np.abs(slopes).sum(axis=1)) & (np.ptp(values, axis=1) > 4 * errors)
+    sampled = slopes @ _TO_SLOPES
+    least, most = sampled.min(axis=1), sampled.max(axis=1)
+    may_turn = (np.maximum(least, -most) < 0.01 * (most - least)) & (np.ptp(values, axis=1) > 4 * errors)
     found = [np.empty(0)]
     for panel in np.flatnonzero(may_turn):
         roots = series.chebroots(series.chebtrim(slopes[panel], 1e-15 * np.abs(slopes[panel]).max()))
@@ -107,15 +114,13 @@ class CurveLaw(ScaledLaw):
         net, gross = float((self._masses * values).sum()), float((self._masses * sizes).sum())
         error = float(self._masses.sum(axis=1) @ errors) + rounding(terms)
         self.limit = max(-edges[0], edges[-1])
-        self._outside = Outside.of(terms, net, gross, error + 1e-13, tails.mean_beyond(self.limit))
+        self._outside = Outside.of(terms, net, gross, error + 1e-13, tails.mean_beyond(self.limit), apart=rising)
         nodes = chebyshev.points(edges[:-1], edges[1:])
         self._set_stdev(terms, values, self._masses, np.abs(nodes) > self.limit - 1)
 
-    def _evaluate(self, points: Floats) -> Values:
-        totals, first = np.zeros((5, points.size)), np.zeros(points.size, dtype=np.intp)
-        for run in self._runs:
-            score, *rest = run.cross(first, points)
-            totals += [scores.mass(run.edges[:1], score), scores.mass(score, run.edges[-1:]), *rest]
+    def _evaluate(self, points: Floats, premiums: bool) -> Values:
+        first = np.zeros(points.size, dtype=np.intp)
+        totals = np.sum([run.cross(first, points, premiums) for run in self._runs], axis=0)
         below, above, error, excess, excess_error = np.maximum(totals, 0.0)
         # What is beyond the last score is far above any retention that leaves a probability above it.
         excess_error += self._outside.error + np.where(above > 0, 0.0, self._outside.excess)

@@ -23,16 +23,18 @@ _WIDE_WEIGHTS = series.chebval(-1.0, _TO_REMAINDER.T)
 
 def parts_for_density(edges: Floats) -> Floats:
     """Into how many parts each panel must be cut for the normal density to be a polynomial on each."""
-    return floats(np.diff(edges) * np.maximum(np.maximum(edges[1:], -edges[:-1]) / 14, 1 / 3))
+    return floats(np.diff(edges) * np.maximum(np.maximum(edges[1:], -edges[:-1]) / 18, 1 / 3.5))
 
 
-class Crossing(NamedTuple):
-    score: Floats
-    """Where the function passes the value; an end of the range if it stays on one side."""
+class Values(NamedTuple):
+    """A law at some points, or the part of it that a range of scores holds."""
+
+    below: Floats
+    above: Floats
     error: Floats
-    """Of the probability on either side of `score`."""
+    """Of the smaller of `below` and `above`."""
     excess: Floats
-    """The integral of (function - value) φ from `score` to the end of the range."""
+    """The stop-loss premium."""
     excess_error: Floats
 
 
@@ -43,30 +45,49 @@ class RisingCurves:
         self.edges, self.values, self.errors = edges, values, errors
         self._panels = edges.size - 1
         self._half = np.diff(edges) / 2
+        self._from_start, self._to_end = ndtr([edges[0], -edges[0]]), ndtr([-edges[-1], edges[-1]])
+        self._masses = scores.mass(edges[:-1], edges[1:])
+        self._total, self._later = self._masses.sum(), np.append(np.cumsum(self._masses[:0:-1])[::-1], 0.0)
         self.nodes = np.append(chebyshev.points(edges[:-1], edges[1:])[:, :-1], edges[-1])
         table = np.concatenate([values[:, :, :-1].reshape(len(values), -1), values[:, -1:, -1]], axis=1)
         self._table = np.maximum.accumulate(table, axis=1)
         # Each panel is held as its first value and its rise, which keeps the digits of a function that barely moves.
         self._first = values[:, :, 0].ravel()
         self._rises = (values - values[:, :, :1]).reshape(-1, SIZE)
-        self._powers = _TO_POWERS.T @ (self._rises @ chebyshev.TO_SERIES).T
+
+    def _powers(self, cells: Integers) -> Floats:
+        """The rises of these panels as polynomials in t, a column for each."""
+        if cells.size > len(self._rises):
+            return (_TO_POWERS.T @ (self._rises @ chebyshev.TO_SERIES).T).take(cells, axis=1)
+        return _TO_POWERS.T @ (self._rises.take(cells, axis=0) @ chebyshev.TO_SERIES).T
 
     @cached_property
-    def _integrals(self) -> tuple[Floats, Floats, Floats]:
-        """By panel: the series for the integral of the rise times φ from t on, what later panels add, and the error."""
-        weights = scores.density(chebyshev.points(self.edges[:-1], self.edges[1:], _WIDE_NODES)) * self._half[:, None]
-        weighted = (self._rises @ _TO_WIDE).reshape(-1, self._panels, _WIDE_SIZE) * weights
-        masses = scores.mass(self.edges[:-1], self.edges[1:])
-        whole = weighted @ _WIDE_WEIGHTS + self.values[:, :, 0] * masses
-        later = np.zeros(whole.shape)
-        later[:, :-1] = np.cumsum(whole[:, :0:-1], axis=1)[:, ::-1]
-        errors = np.cumsum((self.errors * masses)[:, ::-1], axis=1)[:, ::-1]
-        return _TO_REMAINDER.T @ weighted.reshape(-1, _WIDE_SIZE).T, later.ravel(), errors.ravel()
+    def _densities(self) -> Floats:
+        return scores.density(chebyshev.points(self.edges[:-1], self.edges[1:], _WIDE_NODES)) * self._half[:, None]
+
+    def _remainders(self, cells: Integers) -> Floats:
+        """The integrals of these panels' rises times φ, from t to their end, as a Chebyshev series in each column."""
+        chosen = np.arange(len(self._rises)) if cells.size > len(self._rises) else cells
+        weighted = (self._rises.take(chosen, axis=0) @ _TO_WIDE) * self._densities.take(chosen % self._panels, axis=0)
+        remainders = _TO_REMAINDER.T @ weighted.T
+        return remainders if chosen is cells else remainders.take(cells, axis=1)
+
+    @cached_property
+    def _onward(self) -> tuple[Floats, Floats]:
+        """By curve: the integral of the curve times φ from each edge on, and its error from each panel on."""
+        weights = (self._densities * _WIDE_WEIGHTS) @ _TO_WIDE.T
+        whole = np.zeros((len(self.values), self.edges.size))
+        whole[:, :-1] = np.einsum("ijk,jk->ij", self._rises.reshape(self.values.shape), weights)
+        whole[:, :-1] += self.values[:, :, 0] * self._masses
+        onward, errors = (
+            np.cumsum(each[:, ::-1], axis=1)[:, ::-1].copy() for each in (whole, self.errors * self._masses)
+        )
+        return onward, errors
 
     def at(self, score: Floats) -> tuple[Floats, Floats]:
         """The first curve's values at `score`, and their errors."""
         panel = np.clip(np.searchsorted(self.edges, score) - 1, 0, self._panels - 1)
-        rise, _ = chebyshev.horner(self._powers[:, panel], (score - self.edges[panel]) / self._half[panel] - 1)
+        rise, _ = chebyshev.horner(self._powers(panel), (score - self.edges[panel]) / self._half[panel] - 1)
         return self._first[panel] + rise, self.errors[0, panel]
 
     def _count(self, curves: Integers, x: Floats) -> Integers:
@@ -82,40 +103,47 @@ class RisingCurves:
             width -= half
         return index - start + (table.take(index) <= x)
 
-    def cross(self, curves: Integers, x: Floats) -> Crossing:
-        """Where each of `curves` passes its x."""
+    def cross(self, curves: Integers, x: Floats, premiums: bool) -> Values:
+        """Where each of `curves` passes its x. The excess is left at 0 unless `premiums` are wanted."""
         count = self._count(curves, x + 8 * EPSILON * np.abs(x))
         node = np.clip(count - 1, 0, self.nodes.size - 2)
-        panel, place = np.divmod(node, DEGREE)
+        panel = node // DEGREE
         cell, entry = curves * self._panels + panel, curves * self.nodes.size + node
-        low, high = self._table.take(entry), self._table.take(entry + 1)
-        first, margin = self._first.take(cell), self.errors.take(cell)
-        t, slope = np.where(count > 0, 1.0, -1.0), np.full(x.size, np.inf)
-        inside = np.flatnonzero((count > 0) & (count < self.nodes.size))
-        share = np.clip((x - low)[inside] / (high - low)[inside], 0.0, 1.0)
-        t[inside], slope[inside] = _solve(
-            self._powers.take(cell[inside], axis=1), (x - first)[inside], place[inside], share, margin[inside]
-        )
-        half, end = self._half.take(panel), self.edges.take(panel + 1)
-        score = end + half * (t - 1)
+        low, high, margin = self._table.take(entry), self._table.take(entry + 1), self.errors.take(cell)
+        paying = count < self.nodes.size
+        below, above = np.where(paying, 0.0, self._total), np.where(paying, self._total, 0.0)
+        error, excess = np.zeros((2, x.size))
 
+        # The rest of the work is for the curves that do pass their x.
+        inside = np.flatnonzero((count > 0) & paying)
+        panel, cells, target, least = panel[inside], cell[inside], x[inside], low[inside]
+        rise, doubt = target - self._first.take(cells), margin[inside]
+        share = np.clip((target - least) / (high[inside] - least), 0.0, 1.0)
+        t, slope = _solve(self._powers(cells), rise, node[inside] - DEGREE * panel, share, doubt)
+        half = self._half.take(panel)
+        score = self.edges.take(panel + 1) + half * (t - 1)
+        tail, upper = ndtr(-np.abs(score)), score > 0
+        below[inside] = np.where(upper, self._from_start[1] - tail, tail - self._from_start[0])
+        above[inside] = beyond = np.where(upper, tail - self._to_end[0], self._to_end[1] - tail)
         with np.errstate(divide="ignore", over="ignore"):
-            error = scores.density(score) * np.minimum(2 * margin * half / np.abs(slope), half)
+            error[inside] = scores.density(score) * half * np.minimum(2 * doubt / np.abs(slope), 1.0)
+
         # Where a curve is flat to within its error, or ends, the slope says nothing. The table still does.
         near = (x >= low - margin) & (x <= high + margin)
-        flat = np.flatnonzero(near & ((high - low < 30 * margin) | np.isinf(slope)))
+        flat = np.flatnonzero(near & ((high - low < 30 * margin) | (count == 0) | ~paying))
         if flat.size:
             before = np.maximum(self._count(curves[flat], (x - margin)[flat]) - 1, 0)
             after = np.minimum(self._count(curves[flat], (x + margin)[flat]), self.nodes.size - 1)
             error[flat] = scores.mass(self.nodes[before], self.nodes[after])
+        if not premiums:
+            return Values(below, above, error, excess, excess)
 
-        remainder, later, errors = self._integrals
-        past_panel = scores.mass(self.edges[1:], self.edges[-1:]).take(panel)
-        side = np.where(score > 0, -1.0, 1.0)
-        in_panel = side * (ndtr(side * end) - ndtr(side * score))
-        excess = _clenshaw(remainder.take(cell, axis=1), t) + (first - x) * in_panel + later.take(cell) - x * past_panel
-        paying = count < self.nodes.size
-        return Crossing(score, error, excess * paying, errors.take(cell) * (paying | near))
+        onward, errors = self._onward
+        excess = (onward[:, 0].take(curves) - x * self._total) * paying
+        later = self._later.take(panel)
+        partial = _clenshaw(self._remainders(cells), t) - rise * (beyond - later)
+        excess[inside] = partial + onward.take(cells + curves[inside] + 1) - target * later
+        return Values(below, above, error, excess, errors.take(cell) * (paying | near))
 
 
 def _solve(powers: Floats, targets: Floats, place: Integers, share: Floats, margins: Floats) -> tuple[Floats, Floats]:
@@ -123,29 +151,34 @@ def _solve(powers: Floats, targets: Floats, place: Integers, share: Floats, marg
     low, high = NODES.take(place), NODES.take(place + 1)
     t = low + share * (high - low)
     roots, slopes, active = t.copy(), np.empty(t.size), np.arange(t.size)
+    earlier = np.zeros(t.size)
     for attempt in range(60):
         value, slope = chebyshev.horner(powers, t)
         value -= targets
-        low, high = np.where(value < 0, t, low), np.where(value < 0, high, t)
+        under = value < 0
+        low, high, miss = np.where(under, t, low), np.where(under, high, t), np.abs(value)
         with np.errstate(all="ignore"):
             newton = t - value / slope
-        usable = (newton >= low) & (newton <= high)
-        settled = np.abs(value) <= margins / 4
+            usable = (newton >= low) & (newton <= high)
+            # The step about to be taken squares the relative miss, as the last one did.
+            settled = miss * np.where(usable, np.fmin(100 * (miss / earlier) ** 2, 1.0), 1.0) <= margins / 4
         t = np.where(usable, newton, np.where(settled, t, (low + high) / 2))
-        roots[active], slopes[active] = t, slope
+        roots[active], slopes[active], earlier = t, slope, miss * usable
         if attempt:
             going = np.flatnonzero(~settled & (high - low > 4 * EPSILON))
             if not going.size:
                 break
-            if 2 * going.size < active.size:
-                powers = powers.take(going, axis=1)
-                active, t, low, high = active[going], t[going], low[going], high[going]
-                targets, margins = targets[going], margins[going]
+            powers = powers.take(going, axis=1)
+            active, t, low, high = active[going], t[going], low[going], high[going]
+            targets, margins, earlier = targets[going], margins[going], earlier[going]
     return roots, slopes
 
 
 def _clenshaw(coefficients: Floats, t: Floats) -> Floats:
+    """The values of Chebyshev series, a column for each t. It overwrites them."""
     twice, this, following = 2 * t, coefficients[-1], np.zeros(t.size)
     for coefficient in coefficients[-2:0:-1]:
-        this, following = twice * this + (coefficient - following), this
+        coefficient -= following
+        coefficient += np.multiply(twice, this, out=following)
+        this, following = coefficient, this
     return floats(t * this + (coefficients[0] - following))

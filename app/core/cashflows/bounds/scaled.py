@@ -8,6 +8,7 @@ import numpy as np
 
 from app.core.arrays import EPSILON, Booleans, Estimate, Floats, floats
 from app.core.cashflows.bounds import scores
+from app.core.cashflows.bounds.rising import Values
 from app.core.cashflows.bounds.rules import unit_of
 from app.core.cashflows.terms import Terms
 from app.core.errors import InvalidInputError
@@ -18,17 +19,6 @@ SMALLEST_TAIL = 1e-12
 _HUGE = 1e290
 
 
-class Values(NamedTuple):
-    """A law at some points, in units."""
-
-    below: Floats
-    above: Floats
-    error: Floats
-    """Of the smaller of `below` and `above`."""
-    excess: Floats
-    excess_error: Floats
-
-
 class Outside(NamedTuple):
     """What the scores beyond the tabulated ones add to a stop-loss premium, in units."""
 
@@ -36,16 +26,19 @@ class Outside(NamedTuple):
     error: float
 
     @classmethod
-    def of(cls, terms: Terms, net: float, gross: float, error: float, at_most: float) -> "Outside":
-        """From the `net` and `gross` (all terms positive) means inside, their error, and a bound on what is outside."""
-        if at_most < 1e-13:
+    def of(cls, terms: Terms, net: float, gross: float, error: float, at_most: float, apart: bool = False) -> "Outside":
+        """From the `net` and `gross` (all terms positive) means inside, their error, and a bound on what is outside.
+
+        The gains and the losses outside may offset each other, unless they are known to lie `apart`.
+        """
+        if at_most < 1e-10:
             return cls(0.0, at_most)
         # The tail is too heavy to follow to its end, but the mean of the gains and of the losses is known.
         missing_net, missing_gross = float(terms.means.sum()) / unit_of(terms) - net, 1 - gross
         gains, losses = max(missing_gross + missing_net, 0.0) / 2, max(missing_gross - missing_net, 0.0) / 2
         if gains <= error:
             return cls(0.0, min(gains + error, at_most))
-        return cls(gains, min(gains, losses) + error)
+        return cls(gains, error + (0.0 if apart else min(gains, losses)))
 
 
 def root_mean_square(deviations: Floats, masses: Floats) -> float:
@@ -71,11 +64,12 @@ class ScaledLaw(ABC):
         self.mean, self.accuracy = terms.mean, accuracy
         self._constant, self._unit = terms.constant, unit_of(terms)
         self._net = float(terms.means.sum()) / self._unit
+        self._resolution = 0.0
         self._last: tuple[Floats, Values] | None = None
 
     @abstractmethod
-    def _evaluate(self, points: Floats) -> Values:
-        """The law of W."""
+    def _evaluate(self, points: Floats, premiums: bool) -> Values:
+        """The law of W. The excess means nothing unless `premiums` are wanted."""
 
     @abstractmethod
     def _samples(self) -> tuple[Floats, Floats]:
@@ -93,7 +87,7 @@ class ScaledLaw(ABC):
         if last is None or not np.array_equal(last[0], points):
             with np.errstate(over="ignore"):
                 scaled = np.clip((points - self._constant) / self._unit, -_HUGE, _HUGE)
-            last = self._last = points.copy(), self._evaluate(scaled)
+            last = self._last = points.copy(), self._evaluate(scaled, premiums=True)
         return last[1]
 
     def cdf(self, points: Floats) -> Estimate:
@@ -119,7 +113,7 @@ class ScaledLaw(ABC):
 
     def _scores(self, points: Floats) -> tuple[Floats, Floats]:
         """The normal score of the cdf at `points`, and its error."""
-        below, above, error, _, _ = self._evaluate(points)
+        below, above, error, _, _ = self._evaluate(points, premiums=False)
         score = scores.score_of(below, above)
         return score, scores.score_of(np.minimum(below, above) + error, floats(1.0)) + np.abs(score) + 1e-15
 
@@ -143,15 +137,24 @@ class ScaledLaw(ABC):
             now[active], miss[active] = trial, score - targets[active]
             reached = miss[active] >= 0
             low[active], high[active] = a, b = np.where(reached, a, trial), np.where(reached, trial, b)
-            close = np.abs(miss[active]) <= np.clip(doubt[active] / 4, 1e-12, 1e-8)
+            close = np.abs(miss[active]) <= np.clip(doubt[active] / 4, 1e-12, 1e-6)
             # A bracket that closes without that has closed on an atom, which is its upper end.
-            closed = ~close & (b - a <= 4 * EPSILON * np.abs(b) + 1e-30)
+            closed = ~close & (b - a <= self._narrow(b))
             now[active[closed]], miss[active[closed]] = b[closed], 0.0
             active = active[~close & ~closed]
             if not active.size:
                 break
-        first_try = 2 * (np.abs(miss) + np.minimum(doubt, 1e-5)) / slope + 32 * EPSILON * np.abs(now) + 1e-30
+        first_try = (
+            2 * (np.abs(miss) + np.minimum(doubt, 1e-5)) / slope
+            + 2 * self._narrow(now) * (miss == 0)
+            + 1e-30
+            + 32 * EPSILON * np.abs(now)
+        )
         return Estimate(now, self._certify(now, targets, first_try, knots[-1] - knots[0]))
+
+    def _narrow(self, points: Floats) -> Floats:
+        """The width at which a bracket around each point counts as closed."""
+        return 4 * EPSILON * np.abs(points) + np.minimum(self._resolution, 1e-7 * np.abs(points)) + 1e-30
 
     def _knots(self, targets: Floats) -> Floats:
         """Rising points that span the law and lie near each of its quantiles at `targets`."""

@@ -1,6 +1,7 @@
 """Normal scores: every bound is a function of one or two of them."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,7 @@ LARGEST = 37.0
 LARGEST_LOG = 600.0
 """The logarithm of the largest term that is followed, in units of the terms' means."""
 
-_LOG_MEAN_SHARE = math.log(1e-14)
-_LOG_VARIANCE_SHARE = math.log(1e-9)
+_LOG_VARIANCE_SHARE = math.log(1e-8)
 _FRACTIONS = (0.99, 0.9, 0.6, 0.3, 0.1)
 _POWERS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 64.0)
 
@@ -35,6 +35,7 @@ class Tails(NamedTuple):
     log_second_moment: float
 
     @classmethod
+    @lru_cache(maxsize=1)
     def of(cls, terms: Terms) -> "Tails":
         edge = abs(terms.process.strip[terms.sign > 0])
         order = 2.0 if math.isfinite(terms.dispersion) else 1.0
@@ -59,7 +60,10 @@ class Tails(NamedTuple):
     @property
     def limit(self) -> float:
         """The score up to which a term's upper tail must be followed, as far as it can be."""
-        return min(max(CENTRAL, self._score(1.0, _LOG_MEAN_SHARE), self.for_variance), LARGEST)
+        return self.limit_for(CENTRAL, 1e-14)
+
+    def limit_for(self, least: float, mean_share: float) -> float:
+        return min(max(least, self._score(1.0, math.log(mean_share)), self.for_variance), LARGEST)
 
     def mean_beyond(self, score: float) -> float:
         """At most this share of the terms' means lies beyond `score`."""

@@ -19,6 +19,7 @@ LogMagnitude = Callable[[Payments, Floats, Floats], Floats]
 """The logarithm of the absolute sum of payments of one sign, by outer and inner score."""
 
 _NARROWEST = 1e-6
+_SWAP = (0, 3, 4, 1, 2)
 _Span = tuple[float, float]
 
 
@@ -30,8 +31,11 @@ class Surface(NamedTuple):
     signs: Floats
     logs: Floats
     """By sign, outer panel, outer point, inner panel and inner point."""
-    errors: Floats
-    """Relative to the sum of the absolute terms, by outer and inner panel."""
+    inner_errors: Floats
+    """Of interpolation in the inner score, relative to the sum of the absolute terms: by outer panel, outer point and
+    inner panel. Rounding and the rule in the duration are counted here."""
+    outer_errors: Floats
+    """The same for the outer score, by inner panel, inner point and outer panel."""
 
 
 def fit_surface(
@@ -43,44 +47,49 @@ def fit_surface(
     while True:
         logs = _tabulate(function, [rules.fine.where(sign) for sign in signs], outer, inner, cells)
         total = np.logaddexp.reduce(logs, axis=0)
-        shares = np.exp(logs - total).max(axis=(2, 4))
-        across, along = np.moveaxis(logs - logs[:, :, :1], 2, 4), logs - logs[..., :1]
-        outer_error = (shares * chebyshev.error(across).max(axis=3)).sum(axis=0)
-        inner_error = (shares * chebyshev.error(along).max(axis=2)).sum(axis=0)
+        shares = np.exp(logs - total)
         floor = noise * (1 + np.abs(total).max(axis=(1, 3)) / 4)
+        inner_errors, inner_slopes = _along_last(logs, shares)
+        outer_errors, outer_slopes = _along_last(logs.transpose(_SWAP), shares.transpose(_SWAP))
+        slopes = np.maximum(inner_slopes / np.diff(inner), outer_slopes.T / np.diff(outer)[:, None])
 
-        slope = np.maximum(
-            (shares * np.abs(across[..., -1]).mean(axis=3)).sum(axis=0) / np.diff(outer)[:, None],
-            (shares * np.abs(along[..., -1]).mean(axis=2)).sum(axis=0) / np.diff(inner),
-        )
-        allowed = _allowed(outer, inner, total, slope, tolerance) + 4 * floor
-        rows, columns = (outer_error / allowed).max(axis=1), (inner_error / allowed).max(axis=0)
-        rows[np.diff(outer) < _NARROWEST], columns[np.diff(inner) < _NARROWEST] = 0.0, 0.0
+        allowed = _allowed(outer, inner, total, slopes, tolerance) + 8 * floor[:, None]
+        columns = (inner_errors / allowed).max(axis=(0, 1)) * (np.diff(inner) > _NARROWEST)
+        allowed = _allowed(inner, outer, total.transpose(2, 3, 0, 1), slopes.T, tolerance) + 8 * floor.T[:, None]
+        rows = (outer_errors / allowed).max(axis=(0, 1)) * (np.diff(outer) > _NARROWEST)
         # The worst go first, so that a spent budget leaves the errors even.
         threshold = max(1.0, 1e-3 * max(rows.max(), columns.max()))
         rows, columns = 1.0 + (rows > threshold), 1.0 + (columns > threshold)
-        if not allowed.size < rows.sum() * columns.sum() <= budget:
+        if not floor.size < rows.sum() * columns.sum() <= budget:
             break
         outer, inner = chebyshev.subdivide(outer, rows), chebyshev.subdivide(inner, columns)
-    errors = outer_error + inner_error + floor
+    inner_errors += floor[:, None]
     if rules.coarse is not None:
         # Every other point is enough to compare the two rules in the duration.
         nodes = [chebyshev.points(edges[:-1], edges[1:])[:, ::2].ravel() for edges in (outer, inner)]
         fine = logs[:, :, ::2, :, ::2]
         coarse = floats([function(rules.coarse.where(sign), *nodes) for sign in signs]).reshape(fine.shape)
-        errors += 2 * (shares * np.abs(fine - coarse).max(axis=(2, 4))).sum(axis=0)
-    return Surface(outer, inner, floats(signs), logs, errors)
+        inner_errors[:, ::2] += 2 * (shares[:, :, ::2, :, ::2] * np.abs(fine - coarse)).sum(axis=0).max(axis=3)
+    return Surface(outer, inner, floats(signs), logs, inner_errors, outer_errors)
 
 
-def _allowed(outer: Floats, inner: Floats, total: Floats, slope: Floats, tolerance: float) -> Floats:
-    """The relative error that each cell may have: little where it holds probability, mean or second moment."""
-    mass = np.outer(scores.mass(outer[:-1], outer[1:]), scores.mass(inner[:-1], inner[1:])) + 1e-300
-    allowed = np.where(mass > 1e-16, slope * np.minimum(tolerance / mass, np.where(mass > 1e-4, 5e-7, 3e-5)), 0.1)
-    first, second = (chebyshev.points(edges[:-1], edges[1:]) for edges in (outer, inner))
+def _along_last(logs: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """The error of each line of the table along its last axis, and by cell how far such lines move."""
+    rises, weights = logs - logs[..., :1], shares.max(axis=4)
+    return (weights * chebyshev.error(rises)).sum(axis=0), (weights * np.abs(rises[..., -1])).sum(axis=0).mean(axis=1)
+
+
+def _allowed(across: Floats, along: Floats, total: Floats, slopes: Floats, tolerance: float) -> Floats:
+    """The relative error that each line may have: little where it holds probability, mean or second moment."""
+    first, second = (chebyshev.points(edges[:-1], edges[1:]) for edges in (across, along))
+    mass = 2 * scores.density(first)[:, :, None] * scores.mass(along[:-1], along[1:]) + 1e-300
+    # A quantile in a tail needs the score itself to be right, however little probability is there.
+    in_score = np.minimum(tolerance / mass, np.where(mass > 1e-4, 1e-6, 1e-4))
+    allowed = np.where(mass > 1e-16, slopes[:, None] * in_score, 0.1)
     log_density = -(first[:, :, None, None] ** 2 + second**2) / 2 - math.log(2 * math.pi)
-    log_mean, log_square = ((order * total + log_density).max(axis=(1, 3)) for order in (1, 2))
+    log_mean, log_square = ((order * total + log_density).max(axis=3) for order in (1, 2))
     share = np.maximum(np.exp(log_mean), 0.01 * np.exp(log_square - log_square.max()))
-    return floats(np.minimum(allowed, tolerance / (share + 1e-300)))
+    return floats(np.minimum(allowed, tolerance / (3 * share + 1e-300)))
 
 
 def _tabulate(

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, expit, ndtr, ndtri
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import Booleans, Floats, floats
 
 _SMALLEST_TOTAL = 1e-100
 # The integrand is followed until it has fallen by exp(-_DECAY).
@@ -50,39 +50,43 @@ class InverseGaussianBridge:
             p, q, peakedness = d / horizon, (horizon - d) / horizon, self.a**2 * d * (horizon - d) / y
             # 1 - s has the law of s with p and 1 - p swapped, so only lower tails need solving.
             side = np.where(scores > 0, -1.0, 1.0)[:, None]
-            w = side * _lower_quantile(-np.abs(scores)[:, None], np.where(side > 0, p, q), peakedness)
-            stretch = (np.abs(w) + np.sqrt(w * w + 2 * peakedness)) ** 2 / (2 * peakedness)
-            odds = p * np.where(w > 0, stretch, 1 / stretch)
+            w = _lower_quantile(-np.abs(scores)[:, None], side * (q - p), peakedness)
+            w *= side / np.sqrt(2 * peakedness)
+            odds = np.exp(2 * np.arcsinh(w)) * p
             shares[:, :, inner] = odds / (odds + q)
         return y * shares - self.shift * durations
 
 
-def _lower_quantile(score: Floats, p: Floats, peakedness: Floats) -> Floats:
-    """The w at which the cdf is Φ(score), for scores up to 0, by Halley's method on its logarithm."""
-    skew, level = 1 - 2 * p, ndtr(score)
-    target = np.log(2 * level)
+def _lower_quantile(score: Floats, skew: Floats, peakedness: Floats) -> Floats:
+    """The w at which the cdf is Φ(score), for scores up to 0 and a `skew` of 1 - 2p, by Halley's method."""
+    level = ndtr(score)
     # Start as if the ratio of the cdf's second term to its first were the same at w as at the score.
-    ratio = erfcx(np.sqrt(score * score / 2 + peakedness)) / erfcx(-score * _ROOT_HALF)
-    start = floats(ndtri(np.minimum(level / np.maximum(1 + skew * ratio, 1e-15), 0.5 + level / 2)))
-    w, active = start.ravel(), np.arange(start.size)
-    skew, twice, target = (np.broadcast_to(each, start.shape).ravel() for each in (skew, 2 * peakedness, target))
-    now = w
+    ratio = erfcx(np.sqrt(score * score / 2 + peakedness)) * (skew / erfcx(-score * _ROOT_HALF))
+    w = floats(ndtri(np.minimum(level / np.maximum(1 + ratio, 1e-15), 0.5 + level / 2)))
+    given = [skew, 2 * peakedness, np.log(2 * level)]
+    active = np.flatnonzero(_halley(w, *given))
+    now, *given = (np.broadcast_to(each, w.shape).ravel()[active] for each in (w, *given))
     for _ in range(60):
-        root = np.sqrt(now * now + twice)
-        scaled = np.maximum(erfcx(-now * _ROOT_HALF) + skew * erfcx(root * _ROOT_HALF), 1e-300)
-        weight = np.maximum(1 - skew * now / root, 1e-300)
-        slope = _ROOT_TWO_OVER_PI * weight / scaled
-        step = (target + now * now / 2 - np.log(scaled)) / slope
-        bend = -now - slope - skew * twice / (root * root * root * weight)
-        step /= np.clip(1 + step * bend / 2, 0.5, 2.0)
-        now = now + np.clip(step, -1.0, 1.0)
-        w[active] = now
-        # The error that is left is about the cube of the step, measured against the distance to the bend at w = 0.
-        moving = np.flatnonzero(np.abs(step) > 3e-5 * np.minimum(root, 1.0))
-        if not moving.size:
+        if not active.size:
             break
-        active, now, skew, twice, target = active[moving], now[moving], skew[moving], twice[moving], target[moving]
-    return w.reshape(start.shape)
+        moving = _halley(now, *given)
+        w.ravel()[active] = now
+        active, now, given = active[moving], now[moving], [each[moving] for each in given]
+    return w
+
+
+def _halley(w: Floats, skew: Floats, twice: Floats, target: Floats) -> Booleans:
+    """Moves w one step towards the `target` of ln(2 cdf), where `twice` is 2A. Says which need another."""
+    square = w * w
+    root = np.sqrt(square + twice)
+    scaled = np.maximum(erfcx(w * -_ROOT_HALF) + skew * erfcx(root * _ROOT_HALF), 1e-300)
+    weighted = np.maximum(root - skew * w, 1e-300)
+    slope = _ROOT_TWO_OVER_PI * weighted / (root * scaled)
+    step = (target + square / 2 - np.log(scaled)) / slope
+    step /= np.clip(1 - step * (w + slope + skew * twice / (root * root * weighted)) / 2, 0.5, 2.0)
+    w += np.clip(step, -1.0, 1.0)
+    # The error that is left is under the cube of the step, measured against the distance to the bend at w = 0.
+    return np.abs(step) > 6e-4 * np.minimum(root, 1.0)
 
 
 def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -> Floats:
@@ -101,12 +105,12 @@ def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -
     rows = max(1, _CELLS // (count * p.size))
     for start in range(0, len(result), rows):
         part = slice(start, start + rows)
-        t = direction[part, :, None] * ((near + far)[part, :, None] * grid - near[part, :, None])
-        half = np.exp(t / 2)
-        up, down = p[:, None] * half, q[:, None] / half
-        log_density = -peakedness[part, :, None] * np.sinh(t / 2) ** 2
-        exponent = log_density + argument[part, :, None] * (up / (up + down))
+        half_t = (direction * (near + far) / 2)[part, :, None] * grid - (direction * near / 2)[part, :, None]
+        factor = np.exp(half_t)
+        up = p[:, None] * factor
+        weight = up + q[:, None] / factor
+        exponent = argument[part, :, None] * up / weight - peakedness[part, :, None] * np.sinh(half_t) ** 2
         top = exponent.max(axis=2)
-        total = np.einsum("ijk,ijk->ij", np.exp(exponent - top[:, :, None]), up + down)
+        total = np.einsum("ijk,ijk->ij", np.exp(exponent - top[:, :, None]), weight)
         result[part] = top + np.log(total * unit[part] * (near + far)[part] / (2 * math.sqrt(math.pi) * (count - 1)))
     return result

@@ -43,13 +43,15 @@ def test_inverse_gaussian_means_match_the_product_of_densities(a, d, horizon, y,
     def log_levy(t, log_x):
         return np.log(a * t / (2 * np.sqrt(np.pi))) - 1.5 * log_x - (a * t) ** 2 / 4 * np.exp(-log_x)
 
-    logit, step = np.linspace(-40, 40, 200_001, dtype=np.longdouble, retstep=True)
+    logit = (
+        np.linspace(-1, 1, 8_001, dtype=np.longdouble) * 2 * np.arcsinh(60 * y**0.5 / a / (d * (horizon - d)) ** 0.5)
+    )
+    logit += np.log(d / (horizon - d))
     first, rest = np.log(np.longdouble(y)) - np.logaddexp(0, -logit), np.log(np.longdouble(y)) - np.logaddexp(0, logit)
     logs = log_levy(d, first) + log_levy(horizon - d, rest) + first + rest
     tilted = logs + sign * np.exp(first)
     expected = np.logaddexp.reduce(tilted) - np.logaddexp.reduce(logs) - sign * 0.5 * d
     found = InverseGaussianBridge(a, 0.5).log_mean(sign, one(d), horizon, one(y - 0.5 * horizon))
-    assert step < 1e-3
     assert found.item() == pytest.approx(float(expected), abs=2e-12, rel=2e-13)
 
 
@@ -71,6 +73,11 @@ def test_gamma_means_are_kummers_function(shape, d, horizon, y, sign):
         expected = mp.log(mp.hyp1f1(mp.mpf(shape) * d, mp.mpf(shape) * horizon, sign * y, maxterms=10**6))
     found = GammaBridge(shape, 0.0).log_mean(sign, one(d), horizon, one(y))
     assert found.item() == pytest.approx(float(expected), abs=1e-10 if y > 600 else 1e-13)
+
+
+def test_an_inverse_gaussian_total_of_nothing_leaves_the_shift():
+    found = InverseGaussianBridge(3.0, 0.5).log_mean(1, one(3), 10.0, np.array([-5.0, -5 + 1e-14]))
+    assert found == pytest.approx(-1.5, abs=1e-13)
 
 
 def test_gamma_quantiles_are_beta_quantiles():

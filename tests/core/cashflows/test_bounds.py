@@ -1,0 +1,203 @@
+"""The four bounds against an oracle that works from their definitions, and against closed forms."""
+
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from app.core.cashflows import terms_of, valuation, why_unavailable
+from app.core.cashflows.bounds import discrete, rules
+from app.core.cashflows.bounds.staircase import Grain
+from app.core.processes import RandomWalk, ShiftedGamma, ShiftedPoisson, Wiener
+from app.core.summary import Grids, summarise
+from app.models.cashflows import BoundsRequest
+from tests.core.cashflows import oracle
+
+WIENER = {"type": "wiener", "drift": 0.08, "volatility": 0.2}
+POISSON = {"type": "shifted_poisson", "intensity": 1, "jump": 0.2, "shift": 0.1}
+FALLING_POISSON = {"type": "shifted_poisson", "intensity": 0.7, "jump": -0.15, "shift": -0.2}
+WALK = {"type": "random_walk", "down": -0.1, "up": 0.15, "probability": 0.55, "steps_per_year": 2}
+GAMMA = {"type": "shifted_gamma", "shape": 4, "rate": 10, "shift": 0.3}
+INVERSE_GAUSSIAN = {"type": "shifted_inverse_gaussian", "a": 3.2863353450309964, "b": 7.5, "shift": 0.5}
+
+# Its conditional mean falls and then rises in X(horizon), and the first payment's bridge is degenerate.
+TURNING = {"times": [0, 2, 3, 5], "amounts": [10, -22, 4, 9]}
+PRESENT = {"times": [0.5, 1, 3], "amounts": [-8, 3, 9], "horizon": 4, "value": "present"}
+STREAM = {"times": [1], "amounts": [4], "streams": [{"start": 0.5, "end": 2, "amount_per_year": -6}], "horizon": 2.5}
+MONTHLY = {"times": [month / 12 for month in range(240)], "amounts": [100] * 150 + [-140] * 90}
+BOUNDS = tuple(oracle.METHODS)
+
+
+def terms_for(request):
+    return BoundsRequest.model_validate({**request, "measure": "real_world"}).terms()
+
+
+def assert_matches_oracle(request, method, levels=(0.01, 0.45, 0.9975)):
+    terms = terms_for(request)
+    law = valuation(terms, method).law
+    levels = np.array(levels)
+    quantile = law.quantile(levels)
+    margin = quantile.error + 1e-11 * terms.scale
+    points = np.concatenate([quantile.value - margin, quantile.value + margin])
+    cdf, premium = oracle.METHODS[method](request, points)
+    doubt = 3e-7 if terms.streams else 1e-9 if method == "improved_upper" else 1e-11
+
+    assert (cdf[: levels.size] <= levels + doubt).all()
+    assert (cdf[levels.size :] >= levels - doubt).all()
+    for found, expected, unit in (
+        (law.cdf(points), cdf, 1),
+        (law.survival(points), 1 - cdf, 1),
+        (law.stop_loss(points), premium, terms.scale),
+    ):
+        assert (np.abs(found.value - expected) <= found.error + doubt * unit).all()
+    # At a turning point the density is infinite, so rounding alone can cost the cdf its accuracy in a far tail.
+    central = points[np.tile(levels >= 0.001, 2)]
+    assert summarise(law, Grids(central, levels, points)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("process", "flow", "method"),
+    [
+        pytest.param(process, flow, method, id=f"{process['type']}-{name}-{method}")
+        for process in (WIENER, POISSON, FALLING_POISSON, WALK, GAMMA, INVERSE_GAUSSIAN)
+        for name, flow in (("turning", TURNING), ("present", PRESENT))
+        for method in BOUNDS
+        if method != "weighted_lower" or process is WIENER
+    ],
+)
+def test_payments_of_either_sign(process, flow, method):
+    slow = method == "improved_upper" and process in (GAMMA, INVERSE_GAUSSIAN)
+    assert_matches_oracle({"process": process, **flow}, method, (0.3,) if slow else (1e-6, 0.01, 0.45, 0.9975))
+
+
+@pytest.mark.parametrize(
+    ("process", "method"),
+    [(WIENER, method) for method in BOUNDS]
+    + [(POISSON, "lower"), (POISSON, "improved_upper"), (POISSON, "upper"), (FALLING_POISSON, "upper")]
+    + [(GAMMA, "lower"), (INVERSE_GAUSSIAN, "upper")],
+)
+def test_streams(process, method):
+    assert_matches_oracle({"process": process, **STREAM}, method, (0.1, 0.7))
+
+
+@pytest.mark.parametrize(("process", "method"), [(WIENER, method) for method in BOUNDS] + [(GAMMA, "lower")])
+def test_many_payments_are_compressed_without_loss(process, method):
+    assert_matches_oracle({"process": process, **MONTHLY}, method, (0.2, 0.9975))
+
+
+@pytest.mark.parametrize("process", [GAMMA, INVERSE_GAUSSIAN])
+def test_compressed_monthly_bridges_agree_with_the_full_sum(process, monkeypatch):
+    terms, points = terms_for({"process": process, **MONTHLY}), np.linspace(-1e4, 2e5, 7)
+    compressed = valuation(terms, "improved_upper").law.cdf(points)
+    monkeypatch.setattr(rules, "_FEW", 1_000)
+    full = valuation(terms, "improved_upper").law.cdf(points)
+    assert (np.abs(compressed.value - full.value) <= compressed.error).all()
+    assert compressed.error.max() < 1e-7
+
+
+def test_the_lower_bound_turns():
+    ends = np.linspace(-3, 3, 61)[:, None]
+    flow = oracle.Flow({"process": WIENER, **TURNING})
+    assert 0 < (flow.conditional_mean(flow.durations, ends) @ flow.amounts).argmin() < 60
+
+
+@pytest.mark.parametrize("small", [1e-2, -1e-5])
+def test_a_nearly_certain_bridge_makes_the_outer_integrand_a_step(small):
+    request = {"process": WIENER, "times": [0, 3], "amounts": [100, small], "horizon": 5}
+    assert_matches_oracle(request, "improved_upper", (0.001, 0.5, 0.97))
+
+
+def test_the_tvar_of_the_upper_bound_at_the_median():
+    terms = terms_of(Wiener(0.08, 0.2), [1, 2, 3, 4, 5], [10] * 5)
+    levels, none = np.array([1e-6, 0.5, 1 - 1e-6]), np.empty(0)
+    found = summarise(valuation(terms, "upper").law, Grids(none, levels, none))
+    d, score = np.arange(5)[:, None], special.ndtri(levels)
+    expected = (10 * np.exp(0.1 * d) * special.ndtr(0.2 * np.sqrt(d) - score)).sum(axis=0) / (1 - levels)
+    assert expected[1] == pytest.approx(74.449469560734)
+    assert found.tvar.value == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", BOUNDS)
+def test_one_payment_is_lognormal(method):
+    law = valuation(terms_of(Wiener(0.05, 0.3), [0], [7], horizon=4), method).law
+    exact, levels = stats.lognorm(0.6, scale=7 * math.exp(0.2)), np.array([1e-12, 1e-6, 0.5, 1 - 1e-6])
+    assert law.stdev == pytest.approx(exact.std(), rel=1e-9)
+    assert law.quantile(levels).value == pytest.approx(exact.ppf(levels), rel=1e-9)
+
+
+@pytest.mark.parametrize("rate", [1.02, 1.5])
+def test_a_barely_finite_mean_stays_in_the_premium(rate):
+    """Most of the mean lies beyond any normal score. Each term's own premium is a gamma tail under a tilt."""
+    terms, d = terms_of(ShiftedGamma(3, rate, 1.0), [0, 1, 2], [1, 2, 3], horizon=3), np.array([3.0, 2.0, 1.0])
+    jumps = stats.gamma.isf(0.01, 3 * d, scale=1 / rate)
+    retention = np.array([[1, 2, 3] @ np.exp(jumps - d)])
+    tilted = stats.gamma.sf(jumps, 3 * d, scale=1 / (rate - 1))
+    expected = [1, 2, 3] @ ((rate / (rate - 1)) ** (3 * d) * np.exp(-d) * tilted) - 0.01 * retention
+    laws = [valuation(terms, method).law for method in ("lower", "improved_upper", "upper")]
+    lower, improved, upper = (law.stop_loss(retention) for law in laws)
+    assert [law.stdev for law in laws] == [None] * 3
+    assert abs(upper.value - expected) <= upper.error < 1e-8 * terms.scale
+    assert lower.value - lower.error <= improved.value + improved.error
+    assert improved.value - improved.error <= upper.value + upper.error
+
+
+@pytest.mark.parametrize("rate", [2.01, 3])
+def test_the_stdev_of_the_lower_bound_when_the_variance_is_barely_finite(rate):
+    terms = terms_of(ShiftedGamma(2, rate, 0.0), [1], [1], horizon=4)
+
+    def integrand(y):
+        return mp.hyp1f1(6, 8, y) ** 2 * mp.mpf(rate) ** 8 * y**7 * mp.exp(-rate * y) / mp.gamma(8)
+
+    second_moment = mp.quad(integrand, [0, *np.geomspace(1, 2e4, 12)])
+    found = valuation(terms, "lower")
+    assert found.law.stdev == pytest.approx(math.sqrt(second_moment - terms.mean**2), rel=1e-7)
+    assert found.warnings == ()
+
+
+def test_a_stdev_that_cannot_be_followed_is_bracketed_and_flagged():
+    terms = terms_of(ShiftedGamma(1, 2.001, 1.0), [1, 2, 3], [10, 10, 10])
+    found = valuation(terms, "upper")
+    assert found.law.stdev == pytest.approx(terms.stdev)
+    assert "stdev is at least" in found.warnings[0]
+
+
+def test_large_jumps_keep_their_variance():
+    terms = terms_of(ShiftedPoisson(0.1, 2.0, 0.1), [0], [1], horizon=9)
+    assert valuation(terms, "upper").law.stdev == pytest.approx(terms.stdev, rel=1e-7)
+    assert valuation(terms, "lower").law.stdev == pytest.approx(terms.stdev, rel=1e-7)
+
+
+def test_a_level_and_a_point_on_an_atom():
+    law = valuation(terms_of(RandomWalk(-0.1, 0.1, 0.5, 1), [0, 2], [1, 1], horizon=3), "upper").law
+    atom = math.exp(-0.1) + math.exp(-0.1)
+    assert law.quantile(np.array([0.5])).value == pytest.approx(atom)
+    assert law.cdf(np.array([atom, atom - 1e-12])).value == pytest.approx([0.5, 0.125])
+
+
+@pytest.mark.parametrize("method", ["improved_upper", "upper"])
+@pytest.mark.parametrize("limits", [{"_MOST_ATOMS": 100}, {"_MOST_CELLS": 0}], ids=["merged", "pooled"])
+def test_too_many_atoms_cost_accuracy_but_not_honesty(method, limits, monkeypatch):
+    terms = terms_of(RandomWalk(-0.05, 0.06, 0.52, 12), np.arange(100) / 12, [10] * 70 + [-15] * 30)
+    exact = valuation(terms, method).law
+    levels = np.linspace(0.013, 0.987, 41)
+    points = exact.quantile(levels).value + 1e-6
+    limits = {name: value or (3_000 if method == "upper" else 160_000) for name, value in limits.items()}
+    for name, value in {**limits, "_UPPER_GRAIN": Grain(1e-3, 0.1), "_JOINT_GRAIN": 1e-4, "_SCORE_CELLS": 2e3}.items():
+        monkeypatch.setattr(discrete, name, value)
+    rough = valuation(terms, method).law
+    for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
+        found, expected = getattr(rough, name)(grid), getattr(exact, name)(grid).value
+        assert np.abs(found.value - expected).max() > 1e-9
+        assert (np.abs(found.value - expected) <= found.error + 1e-11).all()
+
+
+@pytest.mark.parametrize("process", [WIENER, POISSON, WALK, GAMMA, INVERSE_GAUSSIAN])
+def test_points_far_outside_the_law(process):
+    terms, far = terms_for({"process": process, **TURNING}), np.array([-1e308, -1e12, 1e15, 1e308])
+    for method in BOUNDS:
+        if not why_unavailable(terms.process, method):
+            law = valuation(terms, method).law
+            assert law.cdf(far).value == pytest.approx([0, 0, 1, 1], abs=1e-14)
+            assert law.stop_loss(far).value == pytest.approx([1e308, 1e12 + terms.mean, 0, 0], rel=1e-13, abs=1e-9)
