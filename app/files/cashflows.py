@@ -11,8 +11,10 @@ from pydantic import TypeAdapter, ValidationError
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError, LimitError
 from app.files.dates import DAY_COUNTS, read_dates
-from app.files.header import Layout
-from app.files.numbers import read_numbers, require, require_within
+from app.files.footer import without_footnotes
+from app.files.grid import shown
+from app.files.header import Layout, plain
+from app.files.numbers import read_numbers, require, require_within, warn_of_mixed_currencies
 from app.files.table import Table, open_grids, read_table
 from app.files.totals import data_rows
 from app.models.cashflows import MAX_YEARS, Amount, Date
@@ -21,14 +23,20 @@ from app.models.limits import MAX_PAYMENT_DATES
 
 _LAYOUT = Layout(
     names={
-        "time": ("times", "t", "year", "years", "term", "time in years"),
+        "time": ("times", "t", "year", "years", "term", "time in years", "jahr", "zeit"),
         "date": ("dates", "payment date", "due date", "value date", "datum"),
-        "amount": ("amounts", "cash flow", "cash flows", "net cash flow", "cf", "payment", "payments", "value"),
+        "amount": (
+            *("amounts", "cash flow", "cash flows", "net cash flow", "cf", "payment", "payments", "value"),
+            *("betrag", "zahlung", "montant", "importe", "importo", "bedrag"),
+        ),
+        "currency": ("ccy",),
     },
     required=(("time", "date"), ("amount",)),
     max_rows=MAX_ROWS,
     choosable="amount",
 )
+_DIRECTIONS = ("direction", "sign", "inout", "drcr", "debitcredit", "creditdebit", "payreceive", "sollhaben")
+_PARTS_OF_YEAR = ("month", "quarter", "monat", "quartal")
 _TIMES, _AMOUNTS = TypeAdapter(list[Date]), TypeAdapter(list[Amount])
 
 
@@ -40,7 +48,7 @@ class Schedule(NamedTuple):
 
 
 def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
-    table = read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column))
+    table = without_footnotes(read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column)))
     by_date = "date" in table.columns and (options.valuation_date is not None or "time" not in table.columns)
     key = "date" if by_date else "time"
     if "time" in table.columns and "date" in table.columns:
@@ -61,6 +69,9 @@ def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
     _require_valid(table, "amount", np.where(kept, amounts, 0), _AMOUNTS)
     table.refuse_faults()
     times, amounts = times[kept], amounts[kept]
+    warn_of_mixed_currencies(table, kept)
+    _warn_of_unused(table, amounts, by_date)
+    table.notes.append(f"The amounts are from the column {shown(table.columns['amount'].heading)}.")
     table.notes.append(
         f"Read {amounts.size:,} payments from time {times.min():g} to {times.max():g}, "
         f"which add up to {math.fsum(amounts):,.12g}."
@@ -69,6 +80,19 @@ def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
         table.notes.append(f"Payments were netted by date, to stay within {MAX_PAYMENT_DATES:,} entries.")
         return Schedule(*_netted(times, amounts), table.notes, table.warnings)
     return Schedule(times.tolist(), amounts.tolist(), table.notes, table.warnings)
+
+
+def _warn_of_unused(table: Table, amounts: Floats, by_date: bool) -> None:
+    if amounts.min() >= 0 and (sides := [heading for heading in table.unused if plain(heading) in _DIRECTIONS]):
+        table.warnings.append(
+            f"The column {shown(sides[0])} was not used, and no amount is negative. If payments go both ways, "
+            "give those of one way a minus sign."
+        )
+    if not by_date and (parts := [heading for heading in table.unused if plain(heading) in _PARTS_OF_YEAR]):
+        table.warnings.append(
+            f"The column {shown(parts[0])} was not used. Check that the times, from the column "
+            f"{shown(table.columns['time'].heading)}, are in years and include the part of a year."
+        )
 
 
 def _require_valid(table: Table, name: str, values: Floats, rule: TypeAdapter[list[float]]) -> None:

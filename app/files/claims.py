@@ -9,9 +9,10 @@ import orjson
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError, LimitError
+from app.files.footer import without_footnotes
 from app.files.grid import listed, shown
 from app.files.header import Layout, plain
-from app.files.numbers import read_numbers, require, require_within
+from app.files.numbers import read_numbers, require, require_within, warn_of_mixed_currencies
 from app.files.table import Table, open_grids, read_table
 from app.files.totals import data_rows
 from app.models.distributions import LARGEST_AMOUNT, SMALLEST_AMOUNT
@@ -26,8 +27,13 @@ _LAYOUT = Layout(
         "amount": (
             *("amounts", "claim amount", "claim size", "loss amount", "loss", "losses", "severity", "size"),
             *("value", "values", "paid", "incurred", "cost"),
+            *("betrag", "schadenbetrag", "schadenhöhe", "montant", "importe", "importo", "bedrag"),
         ),
-        "weight": ("weights", "count", "counts", "frequency", "probability", "probabilities", "number of claims"),
+        "weight": (
+            *("weights", "count", "counts", "frequency", "freq", "probability", "probabilities", "prob"),
+            *("number of claims", "no of claims", "claim count", "anzahl"),
+        ),
+        "currency": ("ccy",),
     },
     last_resorts={"amount": ("claim", "claims")},
     required=(("amount",),),
@@ -45,7 +51,7 @@ class Claims(NamedTuple):
 
 
 def read_claims(data: bytes, options: ClaimsFileRequest) -> Claims:
-    table = read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column))
+    table = without_footnotes(read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column)))
     if options.column is None:
         _check_heading(table)
     numbers = read_numbers(table, ["amount", "weight"], options.decimal)
@@ -55,6 +61,7 @@ def read_claims(data: bytes, options: ClaimsFileRequest) -> Claims:
         advice = "Net each recovery against its claim." if name == "amount" else "A weight is a count or a share."
         require_within(table, name, np.where(kept, values, 0), (0, LARGEST_AMOUNT), advice)
     table.refuse_faults()
+    warn_of_mixed_currencies(table, kept)
 
     amounts = numbers["amount"][kept]
     weighted = "weight" in numbers

@@ -13,6 +13,7 @@ from app.files.table import Table
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, len(name))}
 _TIME_OF_DAY = re.compile(r"[t ]\s*(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?)\s*(?:[ap]m)?\s*(?:z|[-+]\d\d:?\d\d)?$")
+_WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?[,. ]+")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _DAY_THEN_NAME = re.compile(r"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>[a-z]+)[-/., ]*(?P<year>\d{4}|\d\d)")
@@ -26,7 +27,7 @@ def read_dates(table: Table, name: str, order: str | None) -> list[date | None]:
     texts = {cell: unicodedata.normalize("NFKC", cell[:60]).casefold() for cell in dict.fromkeys(cells)}
     if any((time := _TIME_OF_DAY.search(text)) and time[1].strip("0:.") for text in texts.values()):
         table.notes.append("Times of day were left out: each payment counts on its date.")
-    texts = {cell: _TIME_OF_DAY.sub("", text).strip() for cell, text in texts.items()}
+    texts = {cell: _WEEKDAY.sub("", _TIME_OF_DAY.sub("", text)).strip() for cell, text in texts.items()}
     numeric = {cell: match for cell, text in texts.items() if (match := _NUMERIC.fullmatch(text))}
     if numeric:
         order = order or _prove_order(numeric, lambda cell: table.place(name, cells.index(cell)))

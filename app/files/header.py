@@ -16,9 +16,11 @@ _SENTENCE = 30
 """So many words on a line are prose, not headings."""
 
 _UNIT = re.compile(
-    rf"(.+?)[\s_]*(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin )?([%‰]|(?<![a-z])(?:{CURRENCY}|years|per[ _]?(?:1,?000|mille))))",
+    r"(.+?)[\s_]*(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin )?([%‰]|(?<![a-z])"
+    rf"(?:(?:{CURRENCY}) ?(?:k|m|bn|'?000)?|years|months|thousands|millions|per[ _]?(?:1,?000|mille))))",
     re.IGNORECASE,
 )
+_TIMES_THOUSAND = re.compile(r"1[, ]?000\s*[*×·]?\s*(q.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,18 +41,23 @@ class Layout:
     def choosing(self, heading: str | None) -> "Layout":
         return replace(self, chosen=heading)
 
-    def matches(self, cells: list[str]) -> dict[str, list[int]]:
+    def matches(self, cells: list[str], row: int) -> dict[str, list[int]]:
         """The positions of the best headings for each column that has any."""
         keys = [plain(split_unit(cell)[0]) if len(cell) < 200 else "" for cell in cells]
         found = {}
         for name, others in self.names.items():
             if name == self.choosable and self.chosen is not None:
-                ranks = [_where([plain(cell) for cell in cells], plain(self.chosen)), _where(keys, plain(self.chosen))]
+                ranks = [
+                    _where([cell.strip() for cell in cells], self.chosen),
+                    _where([plain(cell) for cell in cells], plain(self.chosen)),
+                    _where(keys, plain(self.chosen)),
+                    [at for at, key in enumerate(keys) if cell_name(row, at) == self.chosen and key[:1].isalpha()],
+                ]
             else:
                 tiers = ((name,), others, self.last_resorts.get(name, ()))
                 ranks = [_where(keys, *map(plain, headings)) for headings in tiers]
                 if name == "lx":  # A life table has both lx and Lx.
-                    ranks.insert(0, _where([cell.strip() for cell in cells], name))
+                    ranks.insert(0, _where([cell.strip() for cell in cells], name, "l(x)", "l_x"))
             if positions := next(filter(None, ranks), None):
                 found[name] = positions
         return found
@@ -75,13 +82,23 @@ class Header:
         return len(self.found), sum(bool(cell.strip()) for cell in self.cells), len(self.cells)
 
     def positions(self, layout: Layout) -> dict[str, int]:
-        for name, positions in self.found.items():
-            if len(positions) > 1:
-                rivals = listed([f"{cell_name(self.row, at)} ({shown(self.cells[at])})" for at in positions])
-                differ = len({plain(self.cells[at]) for at in positions}) > 1
-                mend = "Set column to the heading you mean" if name == layout.choosable and differ else "Keep only one"
+        found = dict(self.found)
+        picked = found.get(layout.choosable or "", [])
+        keys = [plain(cell) for cell in self.cells]
+        if len(picked) == 1 and layout.chosen is not None and keys.count(keys[picked[0]]) > 1:
+            # Tables stand side by side, as for males and females. The other columns are those of the chosen one.
+            for name, positions in found.items():
+                if len({keys[at] for at in positions}) == 1:
+                    found[name] = [max((at for at in positions if at <= picked[0]), default=positions[0])]
+        for name in sorted(found, key=lambda name: name != layout.choosable):
+            if len(found[name]) > 1:
+                rivals = listed([f"{cell_name(self.row, at)} ({shown(self.cells[at])})" for at in found[name]])
+                choose = (
+                    f"Set column to the heading or cell you mean, as in column={cell_name(self.row, found[name][0])}"
+                )
+                mend = choose if name == layout.choosable else "Keep only one"
                 raise InvalidInputError(f"More than one column could be {name}: {rivals}. {mend}.", "file")
-        return {name: positions[0] for name, positions in self.found.items()}
+        return {name: positions[0] for name, positions in found.items()}
 
 
 def plain(heading: str) -> str:
@@ -92,6 +109,8 @@ def plain(heading: str) -> str:
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit in a heading such as "Amount (EUR)". The x of "q(x)" is part of the name."""
     heading = heading.strip()
+    if match := _TIMES_THOUSAND.fullmatch(heading):
+        return match[1], "per 1000"
     match = _UNIT.fullmatch(heading)
     if match is None or match[2] == "x":
         return heading, ""
@@ -128,7 +147,7 @@ def _best_row(grid: Grid, layout: Layout) -> Header | None:
     """A title such as "Claims" can pass for a header, so the search goes on until the numbers start."""
     best = None
     for number, cells in enumerate(head(grid), 1):
-        found = layout.matches(cells)
+        found = layout.matches(cells, number)
         if not layout.missing(found):
             header = Header(grid, number, cells, found)
             if best is None or header.score >= best.score:
@@ -156,8 +175,8 @@ def _no_header(grids: list[Grid], layout: Layout) -> InvalidInputError | Unreada
     ]
     if not rows:
         return UnreadableError(f"The file's first {HEAD_ROWS} rows are empty. Put the table at the top.", "file")
-    number, cells = max(rows, key=lambda row: (len(layout.matches(row[1])), len(row[1])))
-    missing = layout.missing(layout.matches(cells)) or list(layout.required)
+    number, cells = max(rows, key=lambda row: (len(layout.matches(row[1], 0)), len(row[1])))
+    missing = layout.missing(layout.matches(cells, 0)) or list(layout.required)
     wanted = [
         shown(layout.chosen) if layout.chosen is not None and layout.choosable in group else " or ".join(group)
         for group in missing

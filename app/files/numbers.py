@@ -4,15 +4,16 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
 from app.core.arrays import Booleans, Floats
 from app.core.errors import InvalidInputError
-from app.files.grid import shown
-from app.files.header import split_unit
+from app.files.grid import listed, shown
 from app.files.spelling import Mark, spell
 from app.files.table import JOINT, Table
+from app.files.units import unit_power, warn_of_units_in_remarks
 
 MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 """The values of the option `decimal`."""
@@ -20,14 +21,6 @@ MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _BLOCK_CELLS = 512
 _ENOUGH_VOTES = 1_000
 _PLAIN = {mark: re.compile(f"[-+0-9eE {mark}{JOINT}]*") for mark in ".,"}
-_UNIT_POWERS = {
-    -2: re.compile(r"(in )?(%|per ?cent|pct)( p\.?a\.?| per year| a year)?"),
-    -3: re.compile(r"(in )?(‰|per[ _]?(mille|thousand|1[, ]?000))"),
-    -4: re.compile(r"(in )?(bps?|basis points)"),
-}
-_OTHER_SCALES = re.compile(
-    r"00|10\^|%|‰|thousand|illion|tsd|mio|month|week|day|quarter|(?<![a-z])([kmt](eur|usd|gbp|chf)?|mn|mm|bn)(?![a-z])"
-)
 _CURRENCY_CODES = {"€": "EUR", "£": "GBP", "US$": "USD", "$": "USD"}
 
 
@@ -39,7 +32,10 @@ def read_numbers(
     mark = MARKS.get(decimal) or _prove_mark(table, names)
     if mark == ",":
         table.notes.append("Numbers were read with a decimal comma.")
-    return {name: _ColumnReader(table, name, mark, gaps).read() for name in names}
+    readers = [_ColumnReader(table, name, mark, gaps) for name in names]
+    if not any(reader.power for reader in readers):
+        warn_of_units_in_remarks(table)
+    return {reader.name: reader.read() for reader in readers}
 
 
 def require(table: Table, name: str, values: Floats, rows: Booleans) -> None:
@@ -53,6 +49,17 @@ def require_within(table: Table, name: str, values: Floats, bounds: tuple[float,
     for index in np.flatnonzero((values < low) | (values > high)).tolist():
         side = f"below {low:,g}" if values[index] < low else f"above {high:,g}"
         table.blame(name, index, f"gives {values[index]:.12g}, which is {side}. {advice}")
+
+
+def warn_of_mixed_currencies(table: Table, rows: Booleans) -> None:
+    """A warning and no refusal, since a column of currencies may say what the amounts were converted from."""
+    if "currency" in table.columns:
+        codes = {word.upper() for word in compress(table.columns["currency"].words(), rows.tolist()) if word}
+        if len(codes) > 1:
+            table.warnings.append(
+                f"The rows are in several currencies ({listed([shown(code) for code in sorted(codes)])}), and their "
+                "amounts were read as if in one. Convert them first, unless that has been done."
+            )
 
 
 def _prove_mark(table: Table, names: list[str]) -> Mark:
@@ -91,7 +98,7 @@ def _prove_mark(table: Table, names: list[str]) -> Mark:
 class _ColumnReader:
     def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...]) -> None:
         self.table, self.name, self.mark, self.gaps = table, name, mark, ("", *gaps)
-        self.power = self._unit_power()
+        self.power = unit_power(table, name)
         self.currency = ""
 
     def read(self) -> Floats:
@@ -102,22 +109,6 @@ class _ColumnReader:
             quick = self._plain_block(block)
             values[start : start + len(block)] = self._any_block(block, start) if quick is None else quick
         return values
-
-    def _unit_power(self) -> int:
-        """A unit in the heading either scales the column or is refused; only one that cannot matter is passed over."""
-        heading = self.table.columns[self.name].heading
-        unit = split_unit(heading)[1].strip().casefold()
-        for power, pattern in _UNIT_POWERS.items():
-            if pattern.fullmatch(unit):
-                self.table.notes.append(f"The column {shown(heading)} was divided by {10**-power:,}.")
-                return power
-        if _OTHER_SCALES.search(unit):
-            raise InvalidInputError(
-                f"The heading {shown(heading)} gives a unit that is not converted. Give times in years and amounts in "
-                "whole currency units, and take the unit out of the heading.",
-                "file",
-            )
-        return 0
 
     def _plain_block(self, block: list[str]) -> Floats | None:
         """The fast path, for cells that need nothing but `float`. The pattern keeps out nan, inf and 1_000."""

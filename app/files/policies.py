@@ -1,6 +1,7 @@
 """A table of policies. A row that cannot be read is set aside with its reason, and stops nothing."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from itertools import compress
@@ -22,7 +23,15 @@ _OTHER_HEADINGS = {
     "spot": ("fund value", "account value"),
     "dividend_yield": ("fee",),
     "roll_up": ("roll up rate",),
-    "lapse_rate": ("lapse",),
+    "lapse_rate": ("lapse", "lapses"),
+    "count": ("number of policies", "policy count"),
+}
+_TELLING_WORDS = {
+    "dividend_yield": re.compile(r"\b(fees?|charges?|amc|dividends?|yield)\b"),
+    "roll_up": re.compile(r"\broll"),
+    "lapse_rate": re.compile(r"\b(lapse|surrender)"),
+    "count": re.compile(r"\b(count|policies|lives|weight)\b"),
+    "cover": re.compile(r"\bcover"),
 }
 _DEFAULTS = {name: field.default for name, field in Policy.model_fields.items() if not field.is_required()}
 
@@ -77,6 +86,8 @@ def _report_absent(table: Table, defaults: dict[str, Any]) -> None:
         near = difflib.get_close_matches(key, names, 1, 0.85) or [
             name for name in names if len(name) > 5 and len(key) > 3 and (name in key or name.startswith(key))
         ]
+        words = heading[:200].casefold().replace("_", " ")
+        near += [plain(name) for name, telling in _TELLING_WORDS.items() if name in absent and telling.search(words)]
         if near:
             table.warnings.append(
                 f"The column {shown(heading)} was not used. If it is {names[near[0]]}, rename it: every policy now "

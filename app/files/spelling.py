@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
     rf"(?P<after>[-) ]*(?:(?P<suffix>{CURRENCY}|[%‰])[-) ]*)?)"
 )
+_ACCOUNTING_ZERO = re.compile(rf"({CURRENCY}) *-|- *({CURRENCY})")
 _LOOKALIKES = str.maketrans("−–‒‐‑’", "-----'", "\u200b\u200e\u200f\u202a\u202c")
 _SUPERSCRIPTS = re.compile("[²³¹⁰-⁹₀-₉①-⑳]")
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
@@ -80,8 +81,12 @@ def spell(cell: str) -> Spelling | None:
         if _SUPERSCRIPTS.search(text):  # Normalising would turn a footnote's mark into a digit.
             return None
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    if dash := _ACCOUNTING_ZERO.fullmatch(text):
+        return Spelling("", "0", None, dash[1] or dash[2], stored)
     match = _NUMBER.fullmatch(text)
-    if match is None:
+    if match is None or (
+        match["digits"] == "000" and (match["prefix"] or match["suffix"])
+    ):  # "EUR 000" is a unit, not a zero.
         return None
     before, prefix, digits, exponent, after, suffix = match.groups("")
     sign = _SIGNS.get((before.replace(prefix, "") + after.replace(suffix, "")).replace(" ", ""))

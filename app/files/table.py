@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from app.core.arrays import Integers
 from app.core.errors import InvalidInputError, TooLargeError
 from app.files.grid import STORED, Grid, Misquoted, cell_name, listed, shown
 from app.files.header import Header, Layout, find_header
+from app.files.labels import HINTS, Label, total_label
 from app.files.text import Text
 
 JOINT = "\0"
@@ -19,27 +19,12 @@ JOINT = "\0"
 _CHUNK_ROWS = 256
 _SPARE_ROWS = 1_000
 """How many totals rows may stand beside the largest number of data rows."""
-_TOTAL_WORDS = r"(?:grand|sub)?[ -]?tota(?:ls?|al|le|ux)|sum|summe|somme|suma|gesamt(?:summe)?|average|mean"
-_TOTAL_HINTS = ("tota", "sum", "somme", "gesamt", "average", "mean")
-_TOTAL_LABEL = re.compile(rf"\W*(?:{_TOTAL_WORDS})\b.*|.*\b(?:sub)?totals?\W*", re.IGNORECASE)
-_BARE_TOTAL_LABEL = re.compile(rf"\W*(?:{_TOTAL_WORDS})\W*", re.IGNORECASE)
+_TAIL_ROWS = 30
 _SHIFT_MENDS = {
     ",": "If a number or a text holds a comma, put it in quotes, or separate the columns with semicolons.",
     " ": "Give every column a value, without spaces inside it.",
 }
 _SEPARATOR_NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
-
-
-class Label(NamedTuple):
-    """A cell that may mark its row as a total."""
-
-    position: int
-    text: str
-
-    @property
-    def bare(self) -> bool:
-        """Whether it says nothing else, unlike "Total loss"."""
-        return bool(_BARE_TOTAL_LABEL.fullmatch(self.text))
 
 
 @dataclass(frozen=True)
@@ -71,6 +56,10 @@ class Table:
     labels: dict[int, Label]
     faults: dict[int, str]
     """The first thing found wrong with each row, by index. Readers of numbers and dates add to it."""
+    remarks: list[str]
+    """The text above and below the table."""
+    tail: list[list[str]]
+    """Every cell of the last few rows."""
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
 
@@ -138,6 +127,7 @@ class _Body:
         self.others_filled: list[int] = []
         self.labels: dict[int, Label] = {}
         self.faults: dict[int, str] = {}
+        self.tail: list[list[str]] = []
 
     def add(self, chunk: list[list[str]], first_row: int) -> None:
         lines = list(map(str.strip, map(" ".join, chunk)))
@@ -147,8 +137,9 @@ class _Body:
         if not chunk:
             return
         text = " ".join(lines).lower()
-        if any(hint in text for hint in _TOTAL_HINTS):
-            self._find_labels(chunk, start)
+        self.tail = (self.tail + chunk[-_TAIL_ROWS:])[-_TAIL_ROWS:]
+        if any(hint in text for hint in HINTS):
+            self.labels |= {index: label for index, cells in enumerate(chunk, start) if (label := total_label(cells))}
         if Misquoted in map(type, chunk):
             for index in (index for index, cells in enumerate(chunk, start) if isinstance(cells, Misquoted)):
                 fault = "has a quotation mark that is not closed at the end of its cell. Close it, or remove it."
@@ -168,13 +159,6 @@ class _Body:
             self.others_filled += [len(row) - row.count("") - len(used) + used.count("") for row, used in pairs]
         else:
             self.others_filled += [0] * len(chunk)
-
-    def _find_labels(self, chunk: list[list[str]], start: int) -> None:
-        for index, cells in enumerate(chunk, start):
-            for position, cell in enumerate(cells):
-                if len(cell) < 80 and _TOTAL_LABEL.fullmatch(cell):
-                    self.labels[index] = Label(position, cell.strip())
-                    break
 
     def _find_shifts(self, chunk: list[list[str]], start: int) -> None:
         separator = self.header.grid.separator or ""
@@ -208,8 +192,10 @@ class _Body:
             notes.append(f"The columns are separated by {_SEPARATOR_NAMES[separator]}.")
         if not header.row:
             notes.append("The file has no header, and was read as one column of numbers.")
+            separator = separator and ""  # No comma parts its cells, so none vouches for a decimal point.
+        remarks = [" ".join(cells) for cells in above]
         if above:
-            titles = listed([shown(" ".join(cells)) for cells in above], 3)
+            titles = listed(list(map(shown, remarks)), 3)
             notes.append(f"The header is in row {header.row}. What stands above it was not read as data: {titles}.")
         if empty := self.rows[-1] - self.rows[0] + 1 - len(self.rows):
             notes.append(f"Empty rows among the data, which were passed over: {empty:,}.")
@@ -220,4 +206,4 @@ class _Body:
             for name, at in self.positions.items()
         }
         rows, filled = np.array(self.rows, dtype=np.intp), np.array(self.others_filled, dtype=np.intp)
-        return Table(columns, rows, separator, unused, filled, self.labels, self.faults, notes)
+        return Table(columns, rows, separator, unused, filled, self.labels, self.faults, remarks, self.tail, notes)

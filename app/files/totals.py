@@ -1,6 +1,7 @@
 """Telling totals rows from data, by their labels, their empty cells and their sums."""
 
 import re
+from bisect import bisect_right
 from enum import Enum
 
 import numpy as np
@@ -13,7 +14,7 @@ from app.files.table import Table
 _LABELLED_TOLERANCE = 1e-3
 """Relative. A sheet adds up unrounded numbers and exports rounded ones."""
 _UNLABELLED_TOLERANCE = 1e-6
-_KIND_OF_PAYMENT = re.compile(r"total loss\b|sum (as|in)sured", re.IGNORECASE)
+_KIND_OF_PAYMENT = re.compile(r"total loss\b|sum (as|in)sured|^net\b", re.IGNORECASE)
 
 
 class _Verdict(Enum):
@@ -56,6 +57,7 @@ class _Search:
         self.before = np.concatenate([[0.0], np.cumsum(known)])
         self.found: list[int] = []
         self.found_sum = 0.0
+        self.labelled = sorted(table.labels)
 
     def totals(self) -> list[int]:
         suspects = {*self.table.labels, *np.flatnonzero(self.keyless | self.thin).tolist(), self.last}
@@ -72,12 +74,27 @@ class _Search:
                 passed.append(str(self.table.rows[index]))
         if passed:
             self.table.notes.append(f"Read as data, despite a word such as total: row {listed(passed)}.")
+        self._warn_of_rows_below()
         return self.found
 
+    def _warn_of_rows_below(self) -> None:
+        """What follows the last total is more often a statistic or a remark than data."""
+        label = self.table.labels.get(self.found[-1]) if self.found and 0 < self.found[-1] < self.last else None
+        if label and label.bare and not re.match(r"\W*(sub|sous|zwischen|teil)", label.text, re.IGNORECASE):
+            rows = self.table.rows[self.found[-1] :]
+            self.table.warnings.append(
+                f"The rows from {rows[1]} on were read as data, though they stand below the total in row {rows[0]}. "
+                "Delete them if they are not."
+            )
+
     def _rows_summed(self, index: int, tolerance: float) -> int:
-        """How many rows this one is the sum of: those since the last total, all above it, or all below a first row."""
+        """How many rows this one is the sum of: those since the last total, all above it, or the group below it."""
         start = self.found[-1] + 1 if self.found else 0
+        following = bisect_right(self.labelled, index)
+        end = self.labelled[following] if following < len(self.labelled) else self.last + 1
+        heads_group = index in self.table.labels and (index == 0 or self.found[:1] == [0])
         sums = [
+            (end - index - 1 if heads_group else 0, self.before[end] - self.before[index + 1]),
             (index - start, self.before[index] - self.before[start]),
             (index - len(self.found), self.before[index] - self.found_sum),
             (self.last if index == 0 else 0, self.before[-1] - self.before[1]),
@@ -90,28 +107,54 @@ class _Search:
         summed = self._rows_summed(index, _LABELLED_TOLERANCE)
         if label.position in self.used or self.keyless[index]:
             return _Verdict.TOTAL if label.bare or label.position in self.used or summed else _Verdict.DATA
+        if label.certain:
+            return _Verdict.TOTAL if summed else self._left_out_for_label(index)
         # "Total" is also a kind of loss, but then it stands among the other details of a full row.
         placed_as_total = label.position == self.leading or self.thin[index]
         if not placed_as_total:
-            return _Verdict.DOUBT if summed >= 2 and index == self.last else _Verdict.DATA
-        if summed >= (1 if label.bare and index == self.last else 2):
-            could_be_data = _KIND_OF_PAYMENT.search(label.text) or (self.keys is not None and not label.bare)
-            return _Verdict.DOUBT if could_be_data else _Verdict.TOTAL
+            return _Verdict.DOUBT if summed >= 2 else _Verdict.DATA
+        if label.statistic and self._in_footer(index):
+            # Alone, "Max" may be a claimant and "Average" a kind of marine loss.
+            alone = index == self.last and index - 1 not in self.table.labels and not self.thin[index]
+            return _Verdict.DOUBT if alone else _Verdict.TOTAL
+        is_kind = _KIND_OF_PAYMENT.search(label.text)
+        # A group may hold a single row, but then there are other signs.
+        may_sum_one = (label.bare and index == self.last) or (label.of_group and not label.bare) or self.found
+        if summed >= (1 if may_sum_one and not is_kind else 2):
+            return _Verdict.DOUBT if is_kind or (self.keys is not None and not label.bare) else _Verdict.TOTAL
         if label.bare and self._in_footer(index):
-            self.table.warnings.append(
-                f"Row {self.table.rows[index]} was left out for its label, though it is not the sum of the rows above "
-                "it. Check that no row is missing, or set totals=none if it is data."
+            return self._left_out_for_label(index)
+        return _Verdict.DOUBT if label.bare or label.of_group or self._could_close(index) else _Verdict.DATA
+
+    def _left_out_for_label(self, index: int) -> _Verdict:
+        row, amount = self.table.rows[index], self.amounts[index]
+        above = self.before[index] - self.found_sum
+        if amount and abs(above - 2 * amount) <= _LABELLED_TOLERANCE * abs(amount):
+            raise InvalidInputError(
+                f"The rows above row {row} add up to twice its total, so some of them are subtotals without a label, "
+                "as in a pivot table. Delete those, or set totals=last if they are all data.",
+                "totals",
             )
-            return _Verdict.TOTAL
-        return _Verdict.DOUBT if label.bare or (index == self.last and self.keys is None) else _Verdict.DATA
+        self.table.warnings.append(
+            f"Row {row} was left out for its label, though it is not the sum of the rows above it. "
+            "Check that no row is missing, or set totals=none if it is data."
+        )
+        return _Verdict.TOTAL
 
     def _in_footer(self, index: int) -> bool:
-        return self.last - index < 5 and all(below in self.table.labels for below in range(index, self.last + 1))
+        return self.last - index < 12 and all(below in self.table.labels for below in range(index, self.last + 1))
+
+    def _could_close(self, index: int) -> bool:
+        """Whether this is the last claim and the largest, as a total is even when rounded, weighted or stale."""
+        if self.keys is not None or not 2 <= index == self.last:
+            return False
+        return bool(self.amounts[index] > np.delete(np.nan_to_num(self.amounts[:index]), self.found).max(initial=0))
 
     def _unlabelled(self, index: int) -> _Verdict:
         summed = self._rows_summed(index, _UNLABELLED_TOLERANCE)
         if summed < 2:
-            return _Verdict.DATA
+            nameless = self.thin[index] and not self.table.others_filled[index]
+            return _Verdict.DOUBT if nameless and self._could_close(index) and self._others_named() else _Verdict.DATA
         if self.keyless[index]:
             return _Verdict.DATA if index in self.table.faults else _Verdict.TOTAL
         # A bond's redemption may equal its coupons, so a row with a time is suspect only if the times add up too.
@@ -127,9 +170,13 @@ class _Search:
         )
         return _Verdict.DATA
 
+    def _others_named(self) -> bool:
+        return bool(np.delete(self.table.others_filled[:-1], self.found).all())
+
     def _doubt(self, index: int) -> InvalidInputError:
         label = self.table.labels.get(index)
-        sign = f'is labelled "{label.text}"' if label else "is the sum of other rows"
+        sign = "is the sum of other rows" if self._rows_summed(index, _UNLABELLED_TOLERANCE) else "has only an amount"
+        sign = f'is labelled "{label.text}"' if label else sign
         mend = "set totals=last" if index == self.last else "delete it"
         return InvalidInputError(
             f"Row {self.table.rows[index]} {sign}, and may be either data or a total. If it is a total, {mend}; "

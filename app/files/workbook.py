@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import openpyxl
@@ -28,6 +28,7 @@ _FORMULA_END = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^<>]*/>)"
 _FORMULA = re.compile(_FORMULA_END)
 _FORMULA_WITHOUT_RESULT = re.compile(_FORMULA_END + rb"(?!\s*<(?:\w+:)?v>[^<])")
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
+_SHOWN_UNIT = re.compile(r"[€£¥₹]|(?<!\[)\$|USD|EUR|GBP|CHF|(?i:month|week|day)s?")
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 
 
@@ -164,9 +165,19 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     style = cell.number_format
-    if "%" in style and "%" in _LITERALS.sub("", style):
-        return f"{STORED}{Decimal(repr(value)).scaleb(2):f}%"
+    if "%" in style.replace("_%", ""):  # _% only leaves a space of that width.
+        # A per cent sign in quotes is shown beside the number as it is stored: 1.5 appears as 1.5%.
+        return f"{STORED}{Decimal(repr(value)).scaleb(2 * ('%' in _LITERALS.sub('', style))):f}%"
+    if unit := _unit_shown(style):
+        return f"{STORED}{value!r} {unit}"
     if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15):
         return f"{STORED}{value!r}"
     # An id such as 007 is often the number 7 under the format 000.
     return str(int(value)).zfill(len(style) if len(style) < 30 and not style.strip("0") else 0)
+
+
+@lru_cache(maxsize=256)
+def _unit_shown(style: str) -> str:
+    """The currency or span of time that a number format writes beside the number, as an export to CSV would."""
+    match = _SHOWN_UNIT.search(re.sub("_.", "", style))
+    return match[0] if match else ""

@@ -23,6 +23,16 @@ def _day_count(name: object) -> object:
     return _DAY_COUNT_SYNONYMS.get(name, name)
 
 
+def _iso_date(text: object) -> object:
+    """Left to itself, pydantic would take a number for seconds since 1970."""
+    if not isinstance(text, str):
+        return text
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise ValueError("write it as year, month and day, like 2027-01-31") from None
+
+
 DayCount = Annotated[
     Literal["actual/365", "actual/365.25", "actual/360", "actual/actual", "30/360", "30e/360"],
     BeforeValidator(_day_count),
@@ -49,7 +59,7 @@ class MortalityFileRequest(FileRequest):
     year: int | None = Field(default=None, ge=1000, le=9999)
     """The calendar year, where the file stacks one table for each. The latest by default."""
     column: Name | None = None
-    """The heading of the column of rates, where it is not qx or there are several, such as "male"."""
+    """The heading of the column of rates, such as "male", or its cell (J4), where it is not plainly qx."""
     select_rows: Literal["issue_age", "attained_age"] | None = None
     """What the rows of a select table stand for. By default the issue age, but for the CMI's 92 series."""
 
@@ -58,7 +68,7 @@ class AmountsFileRequest(FileRequest):
     """How to read a table of amounts."""
 
     column: Name | None = None
-    """The heading of the column of amounts, where it is not "amount" or there are several."""
+    """The heading of the column of amounts, or its cell (C4), where it is not "amount" or there are several."""
     totals: Literal["detect", "last", "none"] = "detect"
     """Which rows are totals and not data: those detected, the last row alone, or none."""
 
@@ -70,7 +80,7 @@ class ClaimsFileRequest(AmountsFileRequest):
 class CashflowsFileRequest(AmountsFileRequest):
     """How to read a schedule of payments."""
 
-    valuation_date: date | None = Field(default=None, strict=False)
+    valuation_date: Annotated[date, BeforeValidator(_iso_date)] | None = None
     """The date of time 0, such as 2027-01-01. Needed where the file gives dates."""
     day_count: DayCount = "actual/365"
     """How the days between two dates become years."""

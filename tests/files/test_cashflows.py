@@ -98,3 +98,13 @@ def test_rows_keep_their_order_and_are_netted_only_past_the_limit():
     assert (answer.times, answer.amounts) == ([1, 2], [-9000, 300])
     with pytest.raises(LimitError, match="5,001 payment dates"):
         cashflows("time,amount\n" + "".join(f"{day / 365},1\n" for day in range(5001)))
+
+
+def test_a_long_date_has_its_weekday():
+    assert cashflows('date,amount\n"Monday, March 1, 2027",5\n', valuation_date="20270228").times == [1 / 365]
+
+
+@pytest.mark.parametrize("day", ["0", "2027", "01/02/2027"])
+def test_a_valuation_date_that_is_no_date_is_refused(client, day):
+    reply = client.post("/v1/files/cashflows", params={"valuation_date": day}, files={"file": b"time,amount\n1,2"})
+    assert (reply.status_code, "like 2027-01-31" in reply.json()["detail"]) == (422, True)

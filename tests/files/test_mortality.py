@@ -214,3 +214,22 @@ def test_refusals_name_their_cause(content, options, words):
 def test_unreadable_xml(content, words):
     with pytest.raises(UnreadableError, match=words):
         read(content)
+
+
+def test_tables_side_by_side_are_picked_by_their_cell():
+    content = "Males,,,,Females,,\nage,qx,lx,,age,qx,lx\n60,0.02,100,,65,0.01,100\n61,0.03,98,,66,0.015,99\n"
+    with pytest.raises(InvalidInputError, match=r"could be qx: B2 .*F2 .*column=B2"):
+        mortality(content)
+    assert read(content, column="B2") == (60, [0.02, 0.03])
+    assert read(content, column="F2") == (65, [0.01, 0.015])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Age (years),qx\n0–1,0.5\n1–2,0.25\n2 and over,1\nSOURCE: made up.\n",
+        "x,q(x),l(x),L(x)\n0,0.5,8,6\n1,0.25,4,3.5\n2,1,3,1.5\n",
+    ],
+)
+def test_the_layouts_of_statistical_offices(content):
+    assert read(content) == (0, [0.5, 0.25, 1])

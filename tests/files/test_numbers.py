@@ -106,3 +106,13 @@ def test_every_double_comes_back_exactly_on_the_fast_and_the_slow_path(values):
 def test_money_in_any_convention(cents, marks):
     cells = [f"{cent / 100:,.2f}".translate(str.maketrans(",.", marks)) for cent in cents]
     assert amounts(*cells) == [cent / 100 for cent in cents]
+
+
+def test_the_accounting_format_writes_zero_as_a_dash():
+    assert amounts(" $-   ", " $(2.50)") == [0, -2.5]
+    assert amounts(" -   € ", "2,50 €") == [0, 2.5]
+
+
+def test_a_bare_list_does_not_vouch_for_its_points():
+    with pytest.raises(InvalidInputError, match=r"Cell A1 .*ambiguous"):
+        claims("1.234\n2.500\n900\n")

@@ -98,3 +98,10 @@ def test_the_basis_may_be_left_out_only_where_there_is_one():
     assert "basis = Male" in said(answer)
     with pytest.raises(InvalidInputError, match="column for basis"):
         priced(content)
+
+
+def test_a_fee_under_another_name_warns_and_a_fee_in_currency_is_refused():
+    row = GOOD.replace("\n", ",0.01\n")
+    assert "If it is dividend_yield" in priced(HEADER.replace("\n", ",Annual charge\n") + row).warnings[0]
+    with pytest.raises(InvalidInputError, match="unit that is not converted"):
+        priced(HEADER.replace("\n", ",Fee (EUR)\n") + row)

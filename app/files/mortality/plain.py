@@ -6,8 +6,9 @@ import re
 import numpy as np
 
 from app.core.errors import InvalidInputError
+from app.files.footer import without_footnotes
 from app.files.grid import Grid, listed, shown
-from app.files.header import Layout
+from app.files.header import Layout, split_unit
 from app.files.mortality.rates import Rates
 from app.files.numbers import read_numbers
 from app.files.spelling import spell
@@ -28,27 +29,43 @@ _LAYOUT = Layout(
 )
 _AGE = re.compile(r"([0-9]{1,4})(?:[.,]0+)?\s*(\+|and over|or over)?")
 _SURVIVORS = re.compile(r"(?<![a-z])l[_(]?x(?![a-z])|survivors", re.IGNORECASE)
+_OTHER_FUNCTION = re.compile(r"(?<![a-z])(m|mu|[μµ]|p|d|e|a)[_(]?x(?![a-z])|central|force of|survival", re.IGNORECASE)
+_CENTRAL_RATES = re.compile(r"Death rates \((period|cohort)")
+_ONE_YEAR = re.compile(r"([0-9]{1,3}) ?[-–] ?([0-9]{1,3})")
 _GAPS = (".", "..", "-", "–")
 
 
 def read_plain(grids: list[Grid], options: MortalityFileRequest) -> Rates:
     if options.table not in (None, 1):
         raise InvalidInputError("The file holds one table. Leave out table, and use column or year.", "table")
-    table = read_table(grids, _LAYOUT.choosing(options.column))
+    table = without_footnotes(read_table(grids, _LAYOUT.choosing(options.column)))
     name = "qx" if "qx" in table.columns else "lx"
+    _check_kind(table, name)
     counts_survivors = name == "lx" or bool(_SURVIVORS.search(table.columns[name].heading))
     values = read_numbers(table, [name], options.decimal, _GAPS)[name].tolist()
     rows = _rows_of_year(table, _without_totals(table), options.year)
     by_age = _by_age(table, rows, values)
     table.faults = {index: table.faults[index] for index in rows if index in table.faults}
     table.refuse_faults()
-    rates = Rates(notes=table.notes)
+    rates = Rates(notes=table.notes, warnings=table.warnings)
     if options.issue_age is not None:
         rates.notes.append("The table has no select rates, so issue_age was not used.")
     if counts_survivors:
         return rates.take_survivors(by_age)
     rates.notes.append(f"The rates are from the column {shown(table.columns[name].heading)}.")
     return rates.take_rates(by_age)
+
+
+def _check_kind(table: Table, name: str) -> None:
+    """The other functions of a life table also lie between 0 and 1, and would pass for probabilities of death."""
+    heading = table.columns[name].heading
+    named = bool(_OTHER_FUNCTION.search(split_unit(heading)[0])) and not _SURVIVORS.search(heading)
+    if named or any(map(_CENTRAL_RATES.search, table.remarks)):
+        raise InvalidInputError(
+            f"The column {shown(heading)} holds {'another function of the life table' if named else 'central rates'}, "
+            "not probabilities of death. Give qx or lx: qx = 1 - px, and about mx / (1 + mx / 2).",
+            "file",
+        )
 
 
 def _without_totals(table: Table) -> list[int]:
@@ -111,6 +128,8 @@ def _by_age(table: Table, rows: list[int], values: list[float]) -> dict[int, flo
 def _age(cell: str) -> int | None:
     if match := _AGE.fullmatch(cell):
         return int(match[1])
+    if (span := _ONE_YEAR.fullmatch(cell)) and int(span[2]) == int(span[1]) + 1:
+        return int(span[1])
     spelling = spell(cell)
     value = spelling.value(".") if spelling and not spelling.symbol and spelling.evidence() != "either" else None
     return int(value) if value is not None and value.is_integer() else None
