@@ -78,7 +78,7 @@ def _prices(request: PriceRequest, answer: PriceAnswer) -> Chart:
     if request.mortality is not None:
         curves.insert(0, Curve("with mortality", request.strikes, answer.price, reference=True))
     cover = "" if request.cover == "both" else f" on {request.cover}"
-    title = f"Price of a {request.maturity:g}-year {request.payoff}{cover}, with the fund at {request.spot:,.10g}"
+    title = f"Price of a {request.maturity:.4g}-year {request.payoff}{cover}, with the fund at {request.spot:,.10g}"
     return Chart(title, "Strike (currency)", "Price (currency)", curves)
 
 

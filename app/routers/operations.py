@@ -23,11 +23,14 @@ def router(pipeline: Pipeline, metrics: Metrics) -> APIRouter:
     routes = APIRouter(tags=["Operations"])
     problem = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
 
+    # Some load balancers probe with HEAD.
+    @routes.head("/health/live", include_in_schema=False)
     @routes.get("/health/live", summary="Whether the server answers", operation_id="health_live")
     async def live() -> Health:
         """Restart the replica if this fails."""
         return Health(status="ok")
 
+    @routes.head("/health/ready", include_in_schema=False)
     @routes.get(
         "/health/ready",
         summary="Whether the replica can calculate",

@@ -1,21 +1,23 @@
-"""Receives bodies within the limits, whether or not they declare their length."""
+"""Receives bodies within the limits, whether or not they declare their length, and sends answers."""
 
 import asyncio
 import hashlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass, field
 from types import TracebackType
 from typing import Self
 
-from starlette.types import Receive
+from starlette.types import Receive, Send
 
 from app.models.limits import MAX_JSON_BYTES, MEBIBYTE
+from app.runtime.chunks import Chunks, size_of
 from app.runtime.problems import Kind, ProblemError
 
 _SILENCE_SECONDS = 60.0
 # Bodies up to this size are always let in, so that large ones cannot crowd out the cheap requests.
 _ALWAYS_ADMITTED = 64 * 2**10
 _SMALLEST_CHUNK = 4096
+_WRITE_BYTES = 2**16
 
 
 @dataclass
@@ -105,3 +107,31 @@ async def receive_json(receive: Receive, declared: int, lease: Lease) -> Part:
     async for chunk in stream(receive, lease):
         part.add(chunk)
     return part
+
+
+async def send_body(send: Send, body: Chunks) -> None:
+    """A caller who stops reading is cut off, or its answer would keep its share of the buffer for good."""
+    left = size_of(body)
+    if left <= _WRITE_BYTES:
+        await send({"type": "http.response.body", "body": b"".join(body)})
+        return
+    for piece in _pieces(body):
+        left -= len(piece)
+        try:
+            async with asyncio.timeout(_SILENCE_SECONDS):
+                await send({"type": "http.response.body", "body": piece, "more_body": left > 0})
+        except TimeoutError:
+            return  # The server closes a connection whose answer is left unfinished.
+        await asyncio.sleep(0)
+
+
+def _pieces(chunks: Chunks) -> Iterator[bytes]:
+    """The chunks, with runs of small ones joined so that each write is worth its system call."""
+    pending = b""
+    for chunk in chunks:
+        pending += chunk
+        if len(pending) >= _WRITE_BYTES:
+            yield pending
+            pending = b""
+    if pending:
+        yield pending

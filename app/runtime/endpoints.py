@@ -1,7 +1,6 @@
 """HTTP around the pipeline. These are plain ASGI, since the pipeline does the parsing that a framework would."""
 
 import asyncio
-from collections.abc import Iterator
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -13,7 +12,7 @@ from starlette.types import Receive, Scope, Send
 from app import reports
 from app.runtime import problems
 from app.runtime.batch import Batch
-from app.runtime.bodies import Lease, receive_json
+from app.runtime.bodies import Lease, receive_json, send_body
 from app.runtime.calculation import Calculation, Route, Upload
 from app.runtime.chunks import Chunks, size_of
 from app.runtime.forms import Form
@@ -22,7 +21,6 @@ from app.runtime.pipeline import Pipeline, Result, Submission
 from app.runtime.problems import Kind, ProblemError, blame
 
 MEDIA_TYPES: dict[Format, str] = {"json": "application/json", "csv": "text/csv; charset=utf-8", "png": "image/png"}
-_WRITE_BYTES = 2**16
 
 Headers = dict[bytes, bytes]
 
@@ -59,11 +57,7 @@ class CalculationEndpoint:
                 (b"cache-status", f"esscher; {result.source.value}{'; stored' * result.stored}".encode()),
             ]
             await send({"type": "http.response.start", "status": 200, "headers": reply})
-            for piece in _pieces(result.body):
-                size -= len(piece)
-                await send({"type": "http.response.body", "body": piece, "more_body": size > 0})
-                if size:
-                    await asyncio.sleep(0)
+            await send_body(send, result.body)
 
     async def _result(self, order: Order, headers: Headers, receive: Receive, lease: Lease) -> Result:
         file: Chunks = ()
@@ -141,15 +135,3 @@ def _declared_length(headers: Headers) -> int:
 
 def _wants_refresh(headers: Headers) -> bool:
     return b"no-cache" in headers.get(b"cache-control", b"").lower()
-
-
-def _pieces(chunks: Chunks) -> Iterator[bytes]:
-    """The chunks, with runs of small ones joined so that each write is worth its system call."""
-    pending = b""
-    for chunk in chunks:
-        pending += chunk
-        if len(pending) >= _WRITE_BYTES:
-            yield pending
-            pending = b""
-    if pending:
-        yield pending

@@ -62,7 +62,7 @@ def _explain(model: type[BaseModel], document: Any, fault: ErrorDetails) -> tupl
     if code.startswith("union_tag"):
         path, value = (*path, "type"), value.get("type") if isinstance(value, dict) else value
     if code == "extra_forbidden":
-        complaint = "is not a known field" + _suggestion(model, str(path[-1]), parent)
+        complaint = "is not a known field" + _suggestion(model, path, parent)
     elif code in _WORDING:
         context = {**fault.get("ctx", {}), "input": _shown(value)}
         if context.get("actual_length", 0) is None:
@@ -100,11 +100,14 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _suggestion(model: type[BaseModel], key: str, holder: Any) -> str:
+def _suggestion(model: type[BaseModel], path: Path, holder: Any) -> str:
     """Names the field that was probably meant, from the kind of object that the holder most resembles."""
     given = set(holder) if isinstance(holder, dict) else set()
     tag = holder.get("type") if "type" in given else None
     _, fields = max(_object_kinds(model), key=lambda kind: (kind[0] == tag, len(given.intersection(kind[1]))))
+    if len(path) == 1:
+        fields = list(model.model_fields)
+    key = str(path[-1])
     if close := difflib.get_close_matches(key[:80].lower(), [field for field in fields if field not in given], n=1):
         return f": did you mean `{close[0]}`?"
     return f"; the fields here are {', '.join(fields)}" if fields else ""

@@ -48,3 +48,7 @@ def test_metrics_count_requests_and_hits_without_a_label_for_each_path(rig):
     }.items():
         assert after[series] - before.get(series, 0) == change
     assert after["esscher_cache_bytes",] > 0
+
+
+def test_probes_answer_head(client):
+    assert [client.head(f"/health/{probe}").status_code for probe in ("live", "ready")] == [200, 200]

@@ -110,3 +110,8 @@ def test_a_fault_is_logged_without_the_body(rig):
     problem(rig.post("/task", json={"act": "fault", "padding": [31337.25]}), 500, "internal")
     assert any(line.get("exception") == "KeyError" for line in rig.log_lines())
     assert "31337.25" not in rig.log.read_text()
+
+
+def test_an_unknown_field_at_the_top_is_told_the_fields_of_the_request(client):
+    detail = client.post("/v1/esscher/parameter", json={"type": "gamma", "shape": 2}).json()["detail"]
+    assert "the fields here are process, interest_rate" in detail
