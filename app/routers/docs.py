@@ -5,7 +5,7 @@ from importlib import resources
 
 from fastapi import APIRouter, Response
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse, RedirectResponse
+from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
 
 INTRODUCTION = """\
 Actuarial pricing with Esscher transforms: options under mortality, stop-loss premiums, and the distribution of a
@@ -14,8 +14,8 @@ cash flow's value.
 **To start,** open a route, pick one of its examples and press *Execute*. Set `format` to `png` for a chart or to `csv`
 for a table. *Schema*, beside the example, describes every field.
 
-**To use your own data,** upload a spreadsheet or a mortality table under *Your own files*, and paste what comes back
-into a request.
+**To use your own data,** upload a spreadsheet or a mortality table under *Your own files*. The calculation that takes
+it then has an example called *Your file*: pick it, put in your own assumptions and press *Execute*.
 
 Times are in years. Rates are decimals (0.05 is 5%), continuously compounded. `error_estimate` is an absolute error
 that the true one does not exceed, and `warnings` says where the usual accuracy was out of reach. What cannot be
@@ -50,7 +50,7 @@ def router(document: Callable[[], bytes]) -> APIRouter:
     @routes.get("/docs")
     async def page() -> Response:
         script, style, icon = (f"docs/{name}" for name in _ASSETS)
-        return get_swagger_ui_html(
+        stock = get_swagger_ui_html(
             title="Esscher",
             openapi_url="openapi.json",
             swagger_js_url=script,
@@ -58,18 +58,20 @@ def router(document: Callable[[], bytes]) -> APIRouter:
             swagger_favicon_url=icon,
             swagger_ui_parameters=_PAGE_OPTIONS,
         )
+        return HTMLResponse(bytes(stock.body).replace(b"</body>", b'<script src="docs/docs.js"></script></body>'))
 
     @routes.get("/openapi.json")
     async def openapi() -> Response:
         return Response(document(), media_type="application/json")
 
     for name in _ASSETS:
-        routes.add_api_route(f"/docs/{name}", _asset(name))
+        routes.add_api_route(f"/docs/{name}", _asset("fastapi_swagger.resources", name))
+    routes.add_api_route("/docs/docs.js", _asset("app.routers", "docs.js"))
     return routes
 
 
-def _asset(name: str) -> Callable[[], Awaitable[Response]]:
+def _asset(package: str, name: str) -> Callable[[], Awaitable[Response]]:
     async def serve() -> Response:
-        return FileResponse(str(resources.files("fastapi_swagger.resources") / name))
+        return FileResponse(str(resources.files(package) / name))
 
     return serve

@@ -38,7 +38,7 @@ ROUTES = (
         description=(
             "Reads the SOA's XTbML or CSV export (select and ultimate too), a Human Mortality Database life table, or "
             "a CSV, TSV or xlsx table with `age` and `qx` or `lx`. Paste the answer's `mortality` into a request and "
-            "add `age`. Nothing is stored."
+            "add `age`, or pick the example *Your file* of `/v1/options/price` on the docs page. Nothing is stored."
         ),
         request=MortalityFileRequest,
         answer=MortalityFileAnswer,
@@ -52,8 +52,8 @@ ROUTES = (
         summary="Read a schedule of payments",
         description=(
             "Reads a CSV, TSV or xlsx table with `amount`, and either `time` in years or `date`. Dates need "
-            "`valuation_date`. Paste the answer's `times` and `amounts` into a request for cash-flow bounds. "
-            "Nothing is stored."
+            "`valuation_date`. Paste the answer's `times` and `amounts` into a request for `/v1/cashflows/bounds`, "
+            "or pick its example *Your file* on the docs page. Nothing is stored."
         ),
         request=CashflowsFileRequest,
         answer=CashflowsFileAnswer,
@@ -71,7 +71,8 @@ ROUTES = (
         summary="Read a list of claims",
         description=(
             "Reads a CSV, TSV or xlsx table with `amount` and, if you like, `weight`. Paste the answer's `severity` "
-            "into a period of a stop-loss request. Nothing is stored."
+            "into a period of a request for `/v1/stop-loss/premiums`, or pick its example *Your file* on the docs "
+            "page. Nothing is stored."
         ),
         request=ClaimsFileRequest,
         answer=ClaimsFileAnswer,

@@ -76,3 +76,27 @@ def test_a_chart_is_shown(page):
     chart = execute(block).locator("img")
     expect(chart).to_be_visible()
     assert chart.evaluate("image => image.decode().then(() => image.naturalWidth)") > 400
+
+
+@pytest.mark.parametrize(
+    ("upload", "content", "path", "figure"),
+    [
+        ("mortality-table", "age,qx\n70,0.0123\n71,0.5\n", "/v1/options/price", "0.0123"),
+        ("cashflows", "time;amount\n1;4321,5\n2;100\n", "/v1/cashflows/bounds", "4321.5"),
+        ("claims", "amount\n765\n80\n", "/v1/stop-loss/premiums", "765"),
+    ],
+    ids=["table", "cash flow", "claims"],
+)
+def test_an_upload_leads_to_a_chart_with_nothing_to_paste(page, tmp_path, upload, content, path, figure):
+    page.reload()
+    target = opened(page, path)
+    expect(target.locator("textarea")).to_be_visible()
+    (tmp_path / "mine.csv").write_text(content)
+    block = opened(page, f"/v1/files/{upload}")
+    block.locator("input[type=file]").set_input_files(tmp_path / "mine.csv")
+    assert answer(block)["notes"]
+    target.locator(".opblock-section-request-body .examples-select select").select_option(label="Your file")
+    target.locator('tr[data-param-name="format"] select').select_option("png")
+    with page.expect_request("**/*format=png") as sent:
+        expect(execute(target).locator("img")).to_be_visible()
+    assert figure in sent.value.post_data
