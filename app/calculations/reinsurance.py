@@ -11,7 +11,7 @@ from app.core.compound import CompoundLaw
 from app.core.errors import MissingMomentError, NoSolutionError, NumericalRangeError
 from app.core.reinsurance import MEASURES, PeriodMeasure, change_measures, premium_income, total_law
 from app.core.reinsurance.measures import MeasureName
-from app.core.summary import Grids, summarise
+from app.core.summary import Grids, plot_grids, summarise
 from app.models.reinsurance import MeasureSummary, PeriodAnswer, PremiumsAnswer, PremiumsRequest, build_periods
 
 # With a smaller chance than this of any payment, the usual grids would show little but the atom at zero.
@@ -31,8 +31,9 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
             unavailable[name] = str(refusal)
 
     layer = request.per_claim.build() if request.per_claim else None
-    laws = {name: total_law(periods, change, layer) for name, change in changes.items()}
-    grids = _grids(request, laws.values())
+    plotting = not (request.points or request.levels or request.retentions)
+    laws = {name: total_law(periods, change, layer, sketch=plotting) for name, change in changes.items()}
+    grids = _plot_grids(laws.values()) if plotting else request.grids(())
     measures, warnings = {}, []
     for name, change in changes.items():
         law = laws.pop(name)  # A law holds its windows, which may be large.
@@ -53,10 +54,8 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
     )
 
 
-def _grids(request: PremiumsRequest, laws: Collection[CompoundLaw]) -> Grids:
-    grids = request.grids(laws)
-    if request.points or request.levels or request.retentions:
-        return grids
+def _plot_grids(laws: Collection[CompoundLaw]) -> Grids:
+    grids = plot_grids(laws)
     chances = [float(law.survival(np.zeros(1)).value[0]) for law in laws]
     if not 1e-13 < min(chances) < _RARE:
         return grids

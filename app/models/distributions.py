@@ -162,8 +162,8 @@ class DiscreteRiskModel(_Distribution):
     def _check_lists(self) -> Self:
         if self.probabilities is not None:
             check_shares(self.probabilities, len(self.values), "probabilities", "values")
-        if 0 < (largest := max(max(self.values), -min(self.values))) < SMALLEST_AMOUNT:
-            message = f"No value is larger than {largest:g}. Use a unit in which one is at least {SMALLEST_AMOUNT:g}."
+        if (least := min(filter(None, map(abs, self.values)), default=1.0)) < SMALLEST_AMOUNT:
+            message = f"A value of size {least:g} is too small to work with. Use 0, or at least {SMALLEST_AMOUNT:g}."
             raise InvalidInputError(message, "values")
         return self
 

@@ -14,18 +14,22 @@ from app.core.compound.pieces import Sample
 from app.core.compound.planning import find_floor, plan_window
 from app.core.compound.values import CDF, NOISE, PREMIUM, ROUGHNESS, SURVIVAL, blank
 from app.core.compound.windows import FourierWindow, LatticeWindow, ListedWindow
+from app.core.distributions.continuous import FARTHEST
+from app.core.errors import NumericalRangeError
 from app.core.numerics.fourier import FILTER_REACH
 
 Goal = Callable[[Floats, Floats], Floats]
 """From points and their values to the errors allowed there, of the probabilities and of the premium."""
 
-NEAREST, FARTHEST = 1e-150, 1e90
-"""Closer to zero and further out than this, the law is bounded by its value here."""
+NEAREST = 1e-150
+"""Closer to zero than this, the law is bounded by its values here and at zero."""
 
+# This many typical amounts out, only one large claim can take the sum further.
+_REMOTE = 1e16
 # One window serves points whose distances from the floor are within this ratio.
 _RANGE = 4.0
 _MOST_FREQUENCIES = 2**17
-_EASY_LATTICE, _LARGEST_LATTICE = 2**15, 2**22
+_EASY_LATTICE = 2**15
 # A point of a lattice costs about this share of a frequency of a filtered series.
 _LATTICE_COST = 1 / 12
 # The frequencies that one law may spend on refinement, which is a few seconds' work.
@@ -44,15 +48,22 @@ class _Chart:
         self._span: float | None = None
         self.window: FourierWindow | LatticeWindow | ListedWindow
         if body.count < 1e-200 or body.large_count > 700:
-            self.window = ListedWindow(Sample(np.zeros(1), np.ones(1)), stdev, stdev)
+            self.window = ListedWindow(Sample(np.zeros(1), np.ones(1)), stdev, 0.0)
             return
         self._plan = plan = plan_window(body, stdev, low, high, distance, atlas.scale)
         cutoff = max((6 if floor.level else 2) * FILTER_REACH / floor.distance(plan.low), 8 * abs(plan.tilt))
-        size = fft.next_fast_len(min(math.ceil(cutoff * plan.period / (2 * math.pi)), _MOST_FREQUENCIES), real=True)
+        needed = cutoff * plan.period / (2 * math.pi)
+        size = fft.next_fast_len(math.ceil(min(needed, _MOST_FREQUENCIES)), real=True)
         if not any(piece.edges[0] < body.reach for piece in body.pieces if body.atoms.sizes.size) and self._by_atoms():
             return
+        if needed > 4 * _MOST_FREQUENCIES:
+            raise NumericalRangeError(
+                f"Near {high:.6g} the law of the total mixes scales too far apart for double precision. "
+                "Check that all amounts are in one currency unit."
+            )
         self.low = plan.low
         self.window = FourierWindow(body, stdev, plan, None if stdev else self._span)
+        self._finest = _MOST_FREQUENCIES // (4 if self.window.grainy and atlas.sketch else 1)
         self.window.resolve(size)
 
     def _by_atoms(self) -> bool:
@@ -68,7 +79,7 @@ class _Chart:
         if body.atoms.sizes.size <= 12 and (stdev < plan.period / 2**13 or self._span):
             top = self.high + 2 * BLUR_REACH * stdev + 0.01 * body.reach
             if sums := all_sums(body.atoms, top, 30_000 if stdev else 400_000):
-                self.window = ListedWindow(sums, stdev, body.reach)
+                self.window = ListedWindow(sums, stdev, float(body.atoms.sizes[-1]))
                 return True
         return False
 
@@ -76,7 +87,7 @@ class _Chart:
         values = self._with_large_claims(points, self.window.values(points))
         while isinstance(window := self.window, FourierWindow):
             misses = _misses(values, goal(points, values))
-            if (mend := misses > 1).any() and self._body.atoms.sizes.size:
+            if (mend := misses > 1).any() and window.can_mend(points[mend], eagerly=window.size > self._finest / 2):
                 mended = self._with_large_claims(points, window.values(points, mend))
                 after = _misses(mended, goal(points, mended))
                 better: Booleans = after < misses
@@ -88,11 +99,12 @@ class _Chart:
 
     def _refine(self, window: FourierWindow, miss: float) -> bool:
         atlas = self._atlas
-        size = min(window.size * (2 if miss < 8 else 4), _MOST_FREQUENCIES)
-        size = fft.next_fast_len(size, real=True)
+        growth = 2 if miss < 2 else 8 if window.grainy and miss > 8 else 4
+        size = fft.next_fast_len(min(window.size * growth, self._finest), real=True)
         exhausted = size < 1.3 * window.size
         lattice = self._plan.period / self._span if self._span else math.inf
-        if self._span and lattice <= _LARGEST_LATTICE and (exhausted or lattice * _LATTICE_COST < 2 * size):
+        affordable = lattice * _LATTICE_COST < (2.5 if exhausted else 1.5) * size
+        if self._span and affordable:
             if not atlas.spend(lattice * _LATTICE_COST):
                 return False
             self.window = LatticeWindow(self._body, atlas.stdev, self._plan, self._span)
@@ -114,20 +126,16 @@ class _Chart:
         values[NOISE] += 50 * body.precision * floats([tail, 0.1 * np.abs(values[PREMIUM])])
         return values
 
-    def snap(self, point: float) -> float:
-        """The atom that `point` is within a search's tolerance of, or else the point."""
+    def nearest_atoms(self, points: Floats) -> Floats:
         if self._span:
-            nearest = round(point / self._span) * self._span
-        else:
-            window = self.window
-            atoms = window.singular_points() if isinstance(window, FourierWindow) else window.atoms
-            index = int(np.searchsorted(atoms, point * (1 - 1e-11)))
-            nearest = float(atoms[index]) if index < atoms.size else point
-        if abs(nearest - point) > 1e-11 * point:
-            return point
-        # 3 × 0.1 is to come back as 0.3.
-        tidy = float(f"{nearest:.14g}")
-        return tidy if abs(tidy - nearest) <= SNAP / 8 * nearest else nearest
+            return np.rint(points / self._span) * self._span
+        window = self.window
+        atoms = window.singular_points() if isinstance(window, FourierWindow) else window.atoms
+        if not atoms.size:
+            return np.full(points.size, np.nan)
+        index = np.minimum(np.searchsorted(atoms, points), atoms.size - 1)
+        left, right = atoms[np.maximum(index - 1, 0)], atoms[index]
+        return np.where(points - left < right - points, left, right)
 
 
 def _misses(values: Floats, allowed: Floats) -> Floats:
@@ -138,8 +146,8 @@ def _misses(values: Floats, allowed: Floats) -> Floats:
 class Atlas:
     """The law of the sum of `jumps` and a centred normal term with `stdev`."""
 
-    def __init__(self, jumps: Jumps, stdev: float) -> None:
-        self.jumps, self.stdev = jumps, stdev
+    def __init__(self, jumps: Jumps, stdev: float, *, sketch: bool = False) -> None:
+        self.jumps, self.stdev, self.sketch = jumps, stdev, sketch
         self.count, self.mean = jumps.moment(0), jumps.moment(1)
         self.scale = max(self.mean / min(self.count, 1.0) if self.count else 0.0, stdev, NEAREST)
         self.floor = find_floor(jumps, self.count, self.mean, stdev)
@@ -164,36 +172,54 @@ class Atlas:
     def values(self, points: Floats, goal: Goal, margin: float = 0.0) -> Floats:
         """The values at `points`. New windows reach past them by `margin` of their distance from the floor."""
         values = blank(points.size)
-        above = points > self.floor.level
-        places = np.minimum(points, FARTHEST)
-        if not self.stdev:
-            places = np.maximum(places, NEAREST)
-        pending = above.copy()
+        below, remote = points <= self.floor.level, points > _REMOTE * self.scale
+        places = points if self.stdev else np.maximum(points, NEAREST)
+        pending = ~(below | remote)
         for chart in self._charts:
             self._read(chart, places, pending, goal, values)
         while pending.any():
             self._read(self._new_chart(places[pending], margin), places, pending, goal, values)
 
-        if not above.all():
-            below = points[~above]
-            none = math.exp(-self.count) * ((below == 0) & (not self.stdev))
-            values[CDF, ~above], values[SURVIVAL, ~above] = none, np.where(none, -math.expm1(-self.count), 1.0)
-            values[PREMIUM, ~above] = self.mean - below
-            doubt = (self.count * none, np.full(below.shape, self.mean))
-            values[NOISE, ~above] = (1e-15 if self.jumps.gamma else 2e-13) * floats(doubt) + 1e-39 * bool(
-                self.floor.level
-            )
-        if (moved := above & (places != points)).any():
-            far = points[moved] > FARTHEST
-            gap = np.where(far, values[SURVIVAL, moved], values[CDF, moved] - math.exp(-self.count))
-            values[NOISE, moved] += np.abs([gap, values[PREMIUM, moved] * far])
+        if below.any():
+            values[:, below] = self._below_floor(points[below])
+        for index in np.flatnonzero(remote):
+            values[:, index] = self._one_large_claim(float(points[index]))
+        if (moved := ~below & (places != points)).any():
+            values[NOISE][0, moved] += np.abs(values[CDF, moved] - math.exp(-self.count))
         if self.jumps.pieces:
-            values[NOISE, above] += floats([[1.0], [self.scale]]) * 1e-50
+            values[NOISE] += floats([[1e-50], [1e-50 * self.scale]]) * ~below
         return values
 
-    def snap(self, point: float) -> float:
-        chart = next((chart for chart in self._charts if chart.low <= point <= chart.high), None)
-        return chart.snap(point) if chart and not self.stdev and self.jumps.atoms.sizes.size else point
+    def _below_floor(self, points: Floats) -> Floats:
+        values = blank(points.size)
+        at_zero = (points == 0) & (not self.stdev)
+        values[CDF] = math.exp(-self.count) * at_zero
+        values[SURVIVAL] = np.where(at_zero, -math.expm1(-self.count), 1.0)
+        values[PREMIUM] = self.mean - points
+        precision = self.jumps.precision
+        values[NOISE][0] = precision * self.count * values[CDF] + 1e-39 * bool(self.floor.level)
+        values[NOISE][1] = precision * self.mean + 1e-39 * self.floor.width
+        return values
+
+    def _one_large_claim(self, point: float) -> Floats:
+        """The other claims move the sum by more than `slack` with a chance under scale / slack (Markov)."""
+        x = min(point, FARTHEST / 10)
+        slack = math.sqrt(x * self.scale)
+        (count, total), (nearly, _), (large, _) = (self.jumps.beyond(size) for size in (x, x - slack, x / 4))
+        values = blank(1)[:, 0]
+        values[CDF], values[SURVIVAL], values[PREMIUM] = 1 - count, count, max(total - x * count, 0.0)
+        values[NOISE] = abs(nearly - count) + 2 * large * self.scale / slack, 8 * large * self.scale + 1e-12 * total
+        if point > x:
+            values[NOISE] += values[[SURVIVAL, PREMIUM]]
+        return values
+
+    def nearest_atoms(self, points: Floats) -> Floats:
+        """For each point, the nearest point mass that its window knows of, or NaN."""
+        atoms = np.full(points.size, np.nan)
+        for chart in self._charts if self.jumps.atoms.sizes.size and not self.stdev else ():
+            if (inside := (points >= chart.low) & (points <= chart.high)).any():
+                atoms[inside] = chart.nearest_atoms(points[inside])
+        return atoms
 
     @staticmethod
     def _read(chart: _Chart, places: Floats, pending: Booleans, goal: Goal, values: Floats) -> None:

@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from app.core.arrays import EPSILON, Floats, Integers, floats
 from app.core.atomic import AtomicLaw
@@ -24,6 +24,8 @@ _MOST_PAIRS = 2**20
 def find_span(sizes: Floats) -> float | None:
     """The largest amount of which all `sizes` (positive, rising) are whole multiples, if there is one."""
     largest = float(sizes[-1])
+    if largest < 1e-280:
+        return None
 
     def strays(span: float, some: Floats = sizes) -> Floats:
         return some[np.abs(some - span * np.maximum(np.rint(some / span), 1)) > SNAP / 4 * some]
@@ -76,6 +78,25 @@ def all_sums(atoms: Sample, top: float, most: int) -> Sample | None:
         if law.sizes.size > most:
             return None
     return law
+
+
+def any_sums(atoms: Sample, top: float, most: int) -> Sample | None:
+    """`all_sums`, or failing that the masses on a lattice of moderate size, with absolute errors of rounding."""
+    sizes, counts = atoms
+    if sizes.size <= 64 and (listed := all_sums(atoms, top, most)):
+        return listed
+    if not (span := find_span(sizes)):
+        return None
+    steps = np.rint(sizes / span).astype(np.intp)
+    mean, reach = float(counts @ steps), 10 * math.sqrt(counts @ (1.0 * steps) ** 2)
+    first = max(math.floor(mean - reach), 0)
+    size = math.ceil(mean + reach) + 20 * int(steps[-1]) - first
+    if size > 60 * most:
+        return None
+    size = fft.next_fast_len(size, real=True)
+    masses = np.roll(fft.irfft(np.exp(fft.rfft(np.bincount(steps, counts, size)) - counts.sum()), size), -first)
+    kept = np.flatnonzero(masses > 2 * max(-masses.min(), 0.0))
+    return Sample(span * (first + kept), masses[kept])
 
 
 def short_sums(atoms: Sample, count: float, top: float, most: int) -> tuple[int, Sample]:

@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Complexes, Floats
-from app.core.compound.jumps import GammaTerms, Jumps, real_exponent
+from app.core.arrays import Complexes, Floats
+from app.core.compound.jumps import GammaTerms, Jumps, Scans, real_exponent
 from app.core.compound.pieces import Piece, Sample
 from app.core.numerics.fourier import contour, poisson_exponent
 
@@ -30,6 +30,7 @@ class Body(Protocol):
     atoms: Sample
     pieces: list[Piece]
     reach: float
+    scans: Scans
     precision: float
     """The relative error of the expected numbers of claims."""
     headroom: float
@@ -49,16 +50,17 @@ class GammaBody:
     large_count = large_mean = 0.0
     atoms = _NO_ATOMS
     reach = math.inf
-    precision = 16 * EPSILON
     headroom = math.log(300)
 
-    def __init__(self, terms: GammaTerms, pieces: list[Piece]) -> None:
-        self._terms, self.pieces = terms, pieces
+    def __init__(self, jumps: Jumps, terms: GammaTerms) -> None:
+        self._terms, self.pieces, self.scans, self.precision = terms, jumps.pieces, jumps.scans, jumps.precision
         self.count, self.mean = terms.moment(0), terms.moment(1)
 
     def upward_tilts(self, wanted: Floats) -> Floats:
         near = self._terms.rates.min() * _TOWARDS_RATE
-        return np.concatenate([wanted[wanted < near[0]], near])
+        # Next to zero the wanted tilts are all too steep, and the upper tail needs a gentle one to bound it.
+        gentle = 0.1 / float(((1 + self._terms.shapes) / self._terms.rates).max())
+        return np.concatenate([[gentle] if gentle < wanted[0] else [], wanted[wanted < near[0]], near])
 
     def real_exponent(self, tilts: Floats) -> Floats:
         return self._terms.exponent(tilts).real
@@ -69,19 +71,14 @@ class GammaBody:
 
 
 class SampledBody:
-    precision = 2e-13
     headroom = math.log(50)
 
     def __init__(self, jumps: Jumps, reach: float) -> None:
-        self.reach, self.pieces = reach, jumps.pieces
+        self.reach, self.pieces, self.scans, self.precision = reach, jumps.pieces, jumps.scans, jumps.precision
         sizes, counts = jumps.atoms
         kept = int(np.searchsorted(sizes, reach, side="right"))
         self.atoms = Sample(sizes[:kept], counts[:kept])
-        self.large_count, self.large_mean = float(counts[kept:].sum()), float(counts[kept:] @ sizes[kept:])
-        for piece in self.pieces:
-            count, mean = piece.beyond(reach)
-            self.large_count += count
-            self.large_mean += mean
+        self.large_count, self.large_mean = jumps.beyond(reach)
         self._coarse = self._sample(60 / reach)
         self.count, self.mean = float(self._coarse.counts.sum()), float(self._coarse.counts @ self._coarse.sizes)
 
@@ -106,4 +103,4 @@ class SampledBody:
 
 
 def body_within(jumps: Jumps, reach: float) -> Body:
-    return GammaBody(jumps.gamma, jumps.pieces) if jumps.gamma else SampledBody(jumps, reach)
+    return GammaBody(jumps, jumps.gamma) if jumps.gamma else SampledBody(jumps, reach)

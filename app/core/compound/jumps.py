@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from app.core.arrays import Complexes, Floats, floats
+from app.core.arrays import EPSILON, Complexes, Floats, floats
 from app.core.compound.claims import Claims, Kernel, Layer
 from app.core.compound.pieces import Piece, Sample, Weight
 from app.core.distributions import Distribution, Gamma
@@ -16,6 +16,9 @@ from app.core.distributions.continuous import Continuous
 from app.core.errors import InvalidInputError, MissingMomentError
 
 _CHUNK = 2**18
+
+Scans = dict[tuple[int, float | None], tuple[Floats, Floats, Floats]]
+"""Searches for ripples, which windows with the same atoms share, by the number of atoms and their lattice."""
 
 
 class GammaTerms:
@@ -82,6 +85,7 @@ class Jumps:
                     Sample(floats([layer.limit]), floats([Piece(weights, exhaustion, limit - exhaustion).moment(0)]))
                 )
         self.atoms = _distinct(Sample.join(atoms))
+        self.scans: Scans = {}
         self.all_gamma = not self.atoms.sizes.size and all(
             not piece.start and piece.width == math.inf and all(isinstance(law, Gamma) for law in piece.weights)
             for piece in self.pieces
@@ -89,6 +93,10 @@ class Jumps:
         self.gamma = self._gamma_terms()
         if self.gamma is None:
             self.pieces = [piece for piece in self.pieces if piece.moment(0) > 1e-290]
+        rate = max((kernel.rate for kernels in merged.values() for kernel in kernels), default=0.0)
+        typical = layer.retention + self.moment(2) / self.moment(1) if rate and self.moment(1) else 0.0
+        self.precision = (16 * EPSILON if self.gamma else 2e-13) + 4 * EPSILON * min(rate * typical, 1e9)
+        """The relative error of the expected numbers of claims, from quadrature and from a kernel's large exponent."""
 
     def _gamma_terms(self) -> GammaTerms | None:
         if not self.all_gamma or not self.pieces:
@@ -102,6 +110,12 @@ class Jumps:
         if self.gamma:
             return self.gamma.moment(order)
         return float(self.atoms.counts @ self.atoms.sizes**order) + sum(piece.moment(order) for piece in self.pieces)
+
+    def beyond(self, size: float) -> tuple[float, float]:
+        """The expected number and the expected total of the claims above `size`."""
+        sizes, counts = (each[np.searchsorted(self.atoms.sizes, size, side="right") :] for each in self.atoms)
+        parts = [(float(counts.sum()), float(counts @ sizes)), *(piece.beyond(size) for piece in self.pieces)]
+        return sum(count for count, _ in parts), sum(total for _, total in parts)
 
     @cached_property
     def whole(self) -> Sample:

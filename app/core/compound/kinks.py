@@ -39,7 +39,7 @@ class _Scale:
         line = (self._tilt, self._period, math.ceil(cutoff * self._period / (2 * math.pi)))
         self._z = contour(*line)
         body = kinks.body
-        small = Sample.join([piece.up_to(2 * reach, cutoff) for piece in body.pieces])
+        small = Sample.join([piece.up_to(min(2 * reach, body.reach), cutoff) for piece in body.pieces])
         others = max(kinks.continuous_count - float(small.counts.sum()), 0.0)
         exponent, self._cancelled = poisson_exponent(*small, *line)
         self._base = np.exp(exponent - others + (kinks.stdev * self._z) ** 2 / 2)
@@ -76,12 +76,19 @@ class Kinks:
     def __init__(self, body: Body, stdev: float, sums: Sample) -> None:
         self.body, self.stdev, self.sums = body, stdev, sums
         self.continuous_count = body.count - float(body.atoms.counts.sum())
-        self.cuts: dict[float, list[Piece]] = defaultdict(list)
+        self._all_cuts: dict[float, list[Piece]] = defaultdict(list)
         for piece in body.pieces:
             if piece.is_cut and piece.width <= body.reach:
-                self.cuts[piece.width].append(piece)
+                self._all_cuts[piece.width].append(piece)
+        self.cuts: dict[float, list[Piece]] = {}
+        """The limits that the filter can tell from the origin. Smaller ones stay among the small claims."""
         self._exact: dict[int, _Scale] = {}
         self._blurred: dict[float, tuple[_Scale, list[Powers] | None]] = {}
+
+    def crowd(self, points: Floats, cutoff: float) -> int:
+        """How many pairs of a point and an atom are within the filter's reach of each other."""
+        reach, atoms = 2 * FILTER_REACH / cutoff, self.sums.sizes
+        return int((np.searchsorted(atoms, points + reach) - np.searchsorted(atoms, points - reach)).sum())
 
     def corrections(self, points: Floats, cutoff: float, tilt: float) -> tuple[Complexes, Floats, Floats] | None:
         """What to add to the rows of a series cut off at `cutoff`, with the roughness and the noise of that.
@@ -89,15 +96,17 @@ class Kinks:
         None if the filter is too wide for the singular points to be taken one by one.
         """
         reach = 2 * FILTER_REACH / cutoff
-        widest = min([self.body.reach, *self.cuts]) / 2
-        if reach > widest or abs(tilt) * reach > 8 or 2 * BLUR_REACH * self.stdev > reach or len(self.cuts) > 12:
+        cuts = {width: pieces for width, pieces in self._all_cuts.items() if width >= 2 * reach}
+        narrow = 2 * BLUR_REACH * self.stdev <= reach <= self.body.reach / 2 and abs(tilt) * reach <= 8
+        if not narrow or len(cuts) > 12 or (self._all_cuts and not cuts):
             return None
         if cutoff not in self._blurred:
+            self.cuts, self._exact = cuts, {}
             scale = _Scale(self, reach, cutoff, tilt)
             self._blurred = {cutoff: (scale, self._terms(scale))}
         blurred, terms = self._blurred[cutoff]
-        crowd = np.searchsorted(self.sums.sizes, points + reach) - np.searchsorted(self.sums.sizes, points - reach)
-        if terms is None or int(crowd.sum()) * len(terms) > 10 * _MOST_PAIRS or crowd.sum() > _MOST_PAIRS:
+        crowd = self.crowd(points, cutoff)
+        if terms is None or crowd * len(terms) > 10 * _MOST_PAIRS or crowd > _MOST_PAIRS:
             return None
 
         rows, errors = np.zeros((ROWS, points.size), np.complex128), np.zeros((4, points.size))

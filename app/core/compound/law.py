@@ -31,19 +31,27 @@ _SLICES = np.linspace(0.0, 1.0, 17)
 class CompoundLaw:
     """The total of `layer` of every claim in `streams`, plus a normal term with mean `drift` and deviation `diffusion`.
 
-    Values are worked out when they are asked for, at the resolution that they need.
+    Values are worked out when they are asked for, at the resolution that they need. A `sketch` spends less work on
+    a law with too many atoms to list, and its error estimates show the price.
     """
 
     def __init__(
-        self, streams: Iterable[Claims], *, layer: Layer | None = None, drift: float = 0.0, diffusion: float = 0.0
+        self,
+        streams: Iterable[Claims],
+        *,
+        layer: Layer | None = None,
+        drift: float = 0.0,
+        diffusion: float = 0.0,
+        sketch: bool = False,
     ) -> None:
         if not (math.isfinite(drift) and 0 <= diffusion < math.inf):
             raise InvalidInputError(f"A drift of {drift:g} with a diffusion of {diffusion:g} is not a normal law.")
         jumps = Jumps(streams, layer or Layer())
-        self._atlas, self._drift = Atlas(jumps, diffusion), drift
+        self._atlas, self._drift = Atlas(jumps, diffusion, sketch=sketch), drift
         self.mean = self._atlas.mean + drift
         stdev = math.hypot(math.sqrt(jumps.moment(2)), diffusion)
         self.stdev = stdev if stdev < math.inf else None
+        self._spread = min(self.stdev or 0.0, self._atlas.scale)
         # The relative accuracy, and the tail probability down to which it is kept.
         gamma = jumps.all_gamma and not diffusion
         self._relative, self._deepest = (1e-8, 1e-10) if gamma else (1e-6, 1e-6)
@@ -55,9 +63,10 @@ class CompoundLaw:
     def limitation(self) -> str:
         jumps = self._atlas.jumps
         if jumps.atoms.sizes.size > 1:
+            otherwise = ", or give grids of your own" if self._atlas.sketch else ""
             return (
                 "The total has more point masses than can be listed or resolved. "
-                "Rounding the claim sizes and limits to a coarser unit would mend it."
+                f"Round the claim sizes and limits to a coarser unit{otherwise}."
             )
         return "The law has detail there that is finer than the work allowed, or than double precision, can resolve."
 
@@ -81,8 +90,9 @@ class CompoundLaw:
         if not limit > 0:
             raise InvalidInputError(f"An aggregate limit must be positive, not {limit:g}.", "aggregate_limit")
         value, error = self._difference(retentions, limit, self._premium_goal)
+        floor = min(self.accuracy.stop_loss, self._relative * self._deepest * limit)
         for method in (self._by_survival, self._by_exact_premiums):
-            if not (poor := np.flatnonzero(error > self._relative * value + self.accuracy.stop_loss)).size:
+            if not (poor := np.flatnonzero(error > self._relative * value + floor)).size:
                 break
             other = method(retentions[poor], limit)
             better = other.error < error[poor]
@@ -108,6 +118,13 @@ class CompoundLaw:
         value, error = (each.reshape(points.shape) for each in self.survival(points.ravel()))
         middle = np.trapezoid(value, _SLICES)
         doubt = np.abs(value[:, 0] - value[:, -1]) * _SLICES[1] / 2 + error.max(axis=1)
+        if not self._atlas.jumps.atoms.sizes.size:
+            # With no atoms but the one at zero, Simpson's rule at two spacings is far sharper.
+            halved, quartered = (np.trapezoid(value[:, ::step], _SLICES[::step]) for step in (2, 4))
+            simpson = (4 * middle - halved) / 3
+            change = 4 * np.abs(simpson - (4 * halved - quartered) / 3) + error.max(axis=1)
+            smooth = (retentions - self._drift > limit) & (change < doubt)
+            middle, doubt = np.where(smooth, simpson, middle), np.where(smooth, change, doubt)
         return Estimate(limit * middle, limit * doubt)
 
     def _probability(self, points: Floats, row: int) -> Estimate:
@@ -138,5 +155,5 @@ class CompoundLaw:
 
     def _quantile_goal(self, points: Floats, values: Floats) -> Floats:
         allowed = self._probability_goal(points, values)
-        allowed[0] = np.maximum(allowed[0], self._relative * values[DENSITY] * np.abs(points))
+        allowed[0] = np.maximum(allowed[0], 3e-7 * values[DENSITY] * np.maximum(np.abs(points), self._spread))
         return allowed

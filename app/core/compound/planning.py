@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.core.arrays import Floats
 from app.core.compound.bodies import Body
 from app.core.compound.jumps import Jumps
 
@@ -63,15 +64,27 @@ def plan_window(body: Body, stdev: float, low: float, high: float, distance: flo
     """
     wanted = _TILTS / distance
     tilts = np.concatenate([-wanted[::-1], body.upward_tilts(wanted)])
+    deepest = _DEEPEST + 2 * math.log1p(distance / scale)
+    plan = _choose(body, stdev, tilts, high - (high - low) * _PROBES, distance, deepest)
+    # For rare large claims the bounds turn so sharply past the best tilt that the tilts must be closer together.
+    for ratio in (1.5, 1.05):
+        if plan.tilt < 0 or plan.period < 40 * distance:
+            break
+        tilts = np.union1d(tilts, np.minimum(plan.tilt * ratio ** np.linspace(-1, 1, 20), tilts[-1]))
+        plan = _choose(body, stdev, tilts, high - (high - low) * _PROBES, distance, deepest)
+    return plan._replace(low=low) if plan.low == high - (high - low) else plan
+
+
+def _choose(body: Body, stdev: float, tilts: Floats, points: Floats, distance: float, deepest: float) -> Plan:
+    """The cheapest window that serves as many of the falling `points` as any."""
     with np.errstate(over="ignore"):
         exponents = body.real_exponent(tilts)
         # The atom of no claims is not part of the series. Of what is left, a far lower tail needs no digits of its own.
         others = np.maximum(exponents + body.count, 1e-3 * min(body.count, 1.0))
         exponents = np.minimum(exponents + np.log(-np.expm1(-others)) + (stdev * tilts) ** 2 / 2, 1e200)
 
-    points = high - (high - low) * _PROBES
     bounds = exponents[:, None] - tilts[:, None] * points
-    best = np.maximum(bounds.min(axis=0), -_DEEPEST - 2 * math.log1p(distance / scale))
+    best = np.maximum(bounds.min(axis=0), -deepest)
     excess = bounds - best
     # The outermost tilts only serve to bound the others.
     worst = np.maximum.accumulate(excess[1:-1], axis=1)
@@ -88,4 +101,4 @@ def plan_window(body: Body, stdev: float, low: float, high: float, distance: flo
     tilt, period = float(tilts[usable[choice]]), float(needed[choice])
     witnesses = (int(side[choice].argmin()) for side in sides)
     wraps = tuple((exponents[i] - abs(tilts[i] - tilt) * period, tilts[i], 1 / abs(tilts[i])) for i in witnesses)
-    return Plan(low if last == _PROBES.size - 1 else float(points[last]), high, tilt, period, wraps)
+    return Plan(float(points[last]), float(points[0]), tilt, period, wraps)

@@ -4,19 +4,31 @@ import math
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Estimate, Floats, Integers
-from app.core.compound.atlas import FARTHEST, NEAREST, Atlas, Goal
+from app.core.arrays import EPSILON, Estimate, Floats, Integers, floats
+from app.core.compound.atlas import NEAREST, Atlas, Goal
 from app.core.compound.atoms import SNAP
 from app.core.compound.values import CDF, DENSITY, NOISE, PROBABILITY_ERROR, ROUGHNESS, SURVIVAL
-from app.core.numerics.roots import increasing_roots
+from app.core.distributions.continuous import FARTHEST
 
 _MARGIN = 0.4
+_MOST_STEPS = 200
 
 
 class _Search:
     def __init__(self, atlas: Atlas, goal: Goal, levels: Floats) -> None:
-        self._atlas, self._goal, self._levels = atlas, goal, levels
+        self._atlas, self._levels = atlas, levels
         self._tails = np.minimum(levels, 1 - levels)
+        marks = np.concatenate([[-np.inf], np.sort(levels), [np.inf]])
+
+        def enough(points: Floats, values: Floats) -> Floats:
+            """Far from every level, a rough cdf tells which side it is on."""
+            allowed, index = goal(points, values), np.searchsorted(marks, values[CDF]).clip(1, marks.size - 1)
+            allowed[0] = np.maximum(
+                allowed[0], 0.3 * np.minimum(marks[index] - values[CDF], values[CDF] - marks[index - 1])
+            )
+            return allowed
+
+        self._goal = enough
 
     def gap(self, points: Floats, which: Integers) -> tuple[Floats, Floats, Floats]:
         """cdf - level, taken in the nearer tail, with its slope and its error."""
@@ -44,18 +56,38 @@ class _Search:
         return low, np.minimum(high, 2 * FARTHEST)
 
     def solve(self) -> Floats:
-        floor = self._atlas.floor.level
-        low, high = self.brackets()
-        tails = self._tails
-
-        def scaled(points: Floats, which: Integers) -> tuple[Floats, Floats]:
-            gap, slope, _ = self.gap(points, which)
-            # On a step of the cdf that is level with the target, the search must go on to the step's left end.
-            return np.where(gap == 0, EPSILON * (slope <= 0), gap / tails[which]), slope / tails[which]
-
-        tolerance = np.maximum(1e-13 * high, NEAREST * (low == 0) * (not floor))
-        roots = increasing_roots(scaled, floor + low, floor + high, tolerance=tolerance)
-        return np.array([self._atlas.snap(root) for root in roots.tolist()])
+        """Newton's method while it converges. Otherwise bisection, first over the atoms, where the cdf jumps."""
+        atlas = self._atlas
+        low, high = (atlas.floor.level + end for end in self.brackets())
+        roots, which = high.copy(), np.arange(high.size)
+        trial, last = low / 2 + high / 2, np.full(high.size, np.inf)
+        for _ in range(_MOST_STEPS):
+            gap, slope, error = self.gap(trial, which)
+            low, high = np.where(gap < 0, trial, low), np.where(gap < 0, high, trial)
+            with np.errstate(all="ignore"):
+                newton = trial - gap / slope
+            step = np.abs(newton - trial)
+            inside = (newton >= low) & (newton <= high)
+            level = (np.abs(gap) <= error) | (inside & (step <= 4 * EPSILON * np.abs(trial)))
+            roots[which] = np.where(level, np.where(inside, newton, trial), high)
+            going = ~level & (high - low > np.maximum(3 * SNAP * np.abs(high), NEAREST))
+            if not going.any():
+                break
+            which, low, high, newton, step, fast = (
+                each[going] for each in (which, low, high, newton, step, inside & (step < last / 2))
+            )
+            trial, last = np.where(fast, newton, low / 2 + high / 2), np.where(fast, step, high - low)
+            atom = atlas.nearest_atoms(trial)
+            jump = np.abs(atlas.nearest_atoms(high) - high) <= SNAP * high
+            edge = high * (1 - 2 * SNAP)
+            between = (atom > low + SNAP * np.abs(low)) & (atom < edge)
+            trial = np.where(fast, trial, np.where(between, atom, np.where(jump, edge, trial)))
+        atoms = atlas.nearest_atoms(roots)
+        # 3 × 0.1 is to come back as 0.3.
+        for index in np.flatnonzero(np.abs(atoms - roots) <= 4 * SNAP * roots):
+            tidy = float(f"{atoms[index]:.14g}")
+            roots[index] = tidy if abs(tidy - atoms[index]) <= SNAP / 8 * tidy else atoms[index]
+        return floats(roots)
 
     def errors(self, roots: Floats) -> Floats:
         """Half the width of an interval about each root whose ends are surely on either side of the level."""

@@ -18,6 +18,8 @@ from app.core.numerics.fourier import poisson_exponent
 # The scan samples the fastest wave in the transform this many times a turn.
 _SAMPLING = 16
 _FAINT = 35.0
+# With this factor on their root mean square, random ripples stay within the bound to about six standard deviations.
+_CREST = 1.5
 
 
 class Ripples(NamedTuple):
@@ -26,6 +28,8 @@ class Ripples(NamedTuple):
     frequencies: Floats
     strengths: Floats
     of_atoms: bool
+    scanned: float = math.inf
+    """The frequency up to which the search was complete."""
 
     def unseen(self, cutoff: float) -> Floats:
         """Bounds on what a series cut off here misses, for a density of 1: of a probability, and of a premium."""
@@ -37,6 +41,19 @@ class Ripples(NamedTuple):
         sizes = strengths[hidden] * spacings
         return floats([sizes.max(initial=0.0), (sizes * spacings / 4).max(initial=0.0)])
 
+    def scattered(self, cutoff: float) -> Floats:
+        """As `unseen`, for atoms so many that all their ripples add up with random phases."""
+        frequencies, strengths = self.frequencies, self.strengths
+        hidden = frequencies > cutoff / 2.5
+        spacings = 2 * math.pi / frequencies[hidden]
+        sizes = strengths[hidden] * spacings
+        # Past the end of the scan, ripples are taken to be as strong and as frequent as in its upper half.
+        top = max(self.scanned, cutoff / 2.5)
+        late = (frequencies > self.scanned / 2) & (frequencies <= self.scanned)
+        beyond = float((strengths[late] ** 2).sum()) * 2 / self.scanned * (2 * math.pi) ** 2 / top
+        squares = sizes @ sizes + beyond, ((sizes * spacings / 4) ** 2).sum() + beyond / top**2
+        return _CREST * np.sqrt(squares)
+
 
 def _damping(body: Body, stdev: float, frequencies: Floats) -> Floats:
     """A lower bound on the e-folds by which the diffusion and the continuous claims weaken a ripple."""
@@ -47,12 +64,16 @@ def _damping(body: Body, stdev: float, frequencies: Floats) -> Floats:
     return damping
 
 
+def _scan_size(sizes: Floats) -> int:
+    return 2**14 if sizes.size > 2 else 2**12
+
+
 def _scan(atoms: Sample, span: float | None) -> tuple[Floats, Floats, Floats]:
     """Where D(ω), the sum of count (1 - cos ω size), has its minima, with D and |sum of count exp(iω size)| there."""
     sizes, counts = atoms
     largest, total = float(sizes[-1]), float(counts.sum())
     period = _SAMPLING * largest
-    size = 2**15 if sizes.size > 8 else 2**13
+    size = _scan_size(sizes)
     exponent = poisson_exponent(sizes, counts, 0.0, period, size)[0][: 3 * size // 4]
     depths = -exponent.real
     dips = 1 + np.flatnonzero((depths[1:-1] <= depths[:-2]) & (depths[1:-1] < depths[2:]))
@@ -71,6 +92,32 @@ def _scan(atoms: Sample, span: float | None) -> tuple[Floats, Floats, Floats]:
     return frequencies[below], depths[below], moduli[below]
 
 
+def _continuous_count(body: Body) -> float:
+    return max(body.count - float(body.atoms.counts.sum()), 0.0) if body.pieces else 0.0
+
+
+def coincidence(body: Body, listed: int) -> float:
+    """The sum of the squared masses of the atoms that are not listed, over all the mass that is not.
+
+    It sets the size of their scatter about a smooth law.
+    """
+    sizes, counts = body.atoms
+    singles = np.log(special.i0e(2 * counts))
+    # Sums of round amounts coincide more often than sums of unrelated ones: as often as on their own lattice.
+    gain = 0.0
+    for unit in np.outer(10.0 ** (math.floor(math.log10(sizes[-1])) - np.arange(6.0)), [1, 5]).ravel().tolist():
+        some = np.abs(sizes / unit - np.rint(sizes / unit)) < 1e-9
+        if 1 < some.sum() < sizes.size and (variance := float(counts[some] @ (sizes[some] / unit) ** 2)) > 1:
+            gain = max(gain, -0.5 * math.log(4 * math.pi * variance) - float(singles[some].sum()))
+    log = float(singles.sum())
+    squares = float(counts @ counts)
+    if listed and (longer := float(special.gammainc(listed + 1, squares))):
+        log = min(log, squares - 2 * float(counts.sum()) + math.log(longer))
+    unlisted = float(special.gammainc(listed + 1, counts.sum()))
+    none = math.exp(-_continuous_count(body))
+    return min(math.exp(min(log + gain, 0.0)), unlisted**2) * none**2 / max(none * unlisted + (1 - none), 1e-300)
+
+
 def find_ripples(body: Body, stdev: float, span: float | None, listed: int) -> list[Ripples]:
     """The window allows for a lattice with `span`, and lists the sums of up to `listed` atoms."""
     found = []
@@ -82,13 +129,17 @@ def find_ripples(body: Body, stdev: float, span: float | None, listed: int) -> l
         frequencies = 2 * math.pi / sizes
         found.append(Ripples(frequencies, np.exp(-_damping(body, stdev, frequencies)), of_atoms=True))
     elif sizes.size > 1 and _damping(body, stdev, math.pi / sizes[-1:])[0] < _FAINT:
-        frequencies, depths, moduli = _scan(body.atoms, span)
+        if (key := (sizes.size, span)) not in body.scans:
+            body.scans[key] = _scan(body.atoms, span)
+        frequencies, depths, moduli = body.scans[key]
         strengths = np.exp(-depths - _damping(body, stdev, frequencies))
         if listed:
             # What is not listed has more atoms than that, or a continuous claim that smooths it.
             smoothed = sum(
                 piece.moment(0) / np.hypot(1, piece.spread * frequencies / math.sqrt(2)) for piece in body.pieces
             )
-            strengths *= np.minimum(special.gammainc(listed + 1, moduli) + smoothed, 1.0)
-        found.append(Ripples(frequencies, strengths, of_atoms=True))
+            share = float(special.gammainc(listed + 1, body.atoms.counts.sum())) + min(_continuous_count(body), 1.0)
+            strengths *= np.minimum((special.gammainc(listed + 1, moduli) + smoothed) / max(share, 1e-300), 1.0)
+        scanned = 1.5 * math.pi * _scan_size(sizes) / (_SAMPLING * float(sizes[-1]))
+        found.append(Ripples(frequencies, strengths, of_atoms=True, scanned=scanned))
     return found

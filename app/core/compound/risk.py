@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.compound.atoms import all_sums
+from app.core.compound.atoms import any_sums
 from app.core.compound.claims import Claims
 from app.core.compound.law import CompoundLaw
 from app.core.compound.pieces import Sample
@@ -142,10 +142,10 @@ class CappedSum(Distribution):
         ]
         values, log_probabilities, _ = self.total.severity.parts()
         atoms = Sample(values, self.total.intensity * np.exp(log_probabilities))
-        if 0 < values.size <= 64 and (
-            sums := all_sums(Sample(*(each[atoms.counts > 0] for each in atoms)), limit, 4_000)
-        ):
-            marks.append(sums.sizes)
+        paid = (atoms.sizes > 0) & (atoms.counts > 0)
+        order = np.argsort(atoms.sizes[paid])
+        if order.size and (sums := any_sums(Sample(*(each[paid][order] for each in atoms)), limit, 4_000)):
+            marks.append(sums.sizes[np.argsort(-sums.counts * (sums.sizes < limit))[:30_000]])
         edges = np.unique(np.clip(np.concatenate(marks), 0.0, limit))
         nodes, weights = composite(gauss_legendre(12), edges)
         points = np.concatenate([[0.0, limit * (1 - 1e-13)], nodes])

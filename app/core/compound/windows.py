@@ -7,20 +7,23 @@ import numpy as np
 from scipy import fft
 
 from app.core.arrays import EPSILON, Booleans, Complexes, Floats, Integers, floats
-from app.core.compound.atoms import BLUR_REACH, SNAP, Masses, add_blur, all_sums, short_sums
+from app.core.compound.atoms import BLUR_REACH, SNAP, Masses, add_blur, any_sums, short_sums
 from app.core.compound.bodies import Body
 from app.core.compound.kinks import Kinks
 from app.core.compound.pieces import Sample
 from app.core.compound.planning import Plan
-from app.core.compound.ripples import find_ripples
+from app.core.compound.ripples import coincidence, find_ripples
 from app.core.compound.spectra import BANDS, INTEGRALS, SLOPE, TiltedSeries, filtered_rows
 from app.core.compound.values import CDF, DENSITY, NOISE, PREMIUM, ROUGHNESS, SURVIVAL, blank
 from app.core.numerics.fourier import contour, poisson_exponent
 
 # The true error of a series is taken to be under this many times what its upper half adds.
-_SAFETY = 4.0
+_SAFETY = 6.0
+_OFFSETS = floats([-24, -10, 10, 24])
 # With more expected claims than this, the chance of none, or of a few, is below rounding.
 _CROWDED = 45.0
+# A bound on the mass that a list of sums leaves out: a few million pairs at most, each under 1e-24.
+_DROPPED = 1e-17
 
 
 def _finish(integrals: Floats, points: Floats, plan: Plan, period: float, mass: float, mean: float) -> Floats:
@@ -51,11 +54,10 @@ def _finish(integrals: Floats, points: Floats, plan: Plan, period: float, mass: 
 class ListedWindow:
     """A sum whose atoms are all listed."""
 
-    def __init__(self, sums: Sample, stdev: float, reach: float) -> None:
+    def __init__(self, sums: Sample, stdev: float, largest_claim: float) -> None:
         self._masses = Masses(sums, stdev)
         self.atoms = self._masses.atoms.sizes
-        # Masses under 1e-24 were dropped, from a few million pairs at most.
-        self._lost = floats([[1.0], [reach + self.atoms[-1]]]) * (1e-17 if self.atoms[-1] else 1e-37)
+        self._lost = floats([[1.0], [largest_claim + stdev + self.atoms[-1]]]) * (_DROPPED if largest_claim else 1e-37)
 
     def values(self, points: Floats) -> Floats:
         values = self._masses.values(points)
@@ -131,36 +133,45 @@ class FourierWindow:
     def __init__(self, body: Body, stdev: float, plan: Plan, span: float | None) -> None:
         self._body, self._stdev, self._plan, self._span = body, stdev, plan, span
         self._origin = plan.low if plan.tilt > 0 else plan.high
-        self._listed, self._masses = 0, None
+        # A relative error in the numbers of claims shifts the law by that share of this amount.
+        self._bulk = min(body.mean, abs(plan.high) + plan.period)
+        self._listed = 0
+        self._masses: Masses | None = None
         self._mass, self._mean = 1.0, body.mean
         self.atoms = np.empty(0)
         atoms = body.atoms.sizes.size
         # Atoms that the kinks cannot mend leave fine structure everywhere, unless a diffusion smooths it.
-        self._grainy = (
-            atoms > 0 and stdev < plan.period / 2**13 and (not body.pieces or (atoms > 3 and not self._kinks))
-        )
+        self.grainy = atoms > 0 and stdev < plan.period / 2**13 and (not body.pieces or (atoms > 3 and not self._kinks))
+        self._list(500)
+        self.size = 0
+
+    def _list(self, most: int) -> None:
+        """Take the outcomes with no claim, and those with so few that there are about `most`, out of the series."""
+        body = self._body
         if body.count < _CROWDED:
             sums = Sample(np.zeros(1), floats([math.exp(-body.count)]))
-            if self._grainy:
-                self._listed, sums = short_sums(body.atoms, body.count, body.reach, 30_000 if stdev else 200_000)
-            self._masses = Masses(sums, stdev)
+            if self.grainy:
+                self._listed, sums = short_sums(body.atoms, body.count, body.reach, most)
+            self._masses = Masses(sums, self._stdev)
             self.atoms = self._masses.atoms.sizes
             self._mass = -math.expm1(-body.count) - float(sums.counts[1:].sum())
-            self._mean -= self._masses.mean
-        self._ripples = find_ripples(body, stdev, span, self._listed)
-        self.size = 0
+            self._mean = body.mean - self._masses.mean
+        self._scatter = coincidence(body, self._listed) if self.grainy and not self._stdev else 0.0
+        self._ripples = find_ripples(body, self._stdev, self._span, self._listed)
 
     @cached_property
     def _kinks(self) -> Kinks | None:
         body = self._body
-        if not body.pieces or body.reach == math.inf or body.atoms.sizes.size > 64:
+        if not body.pieces or body.reach == math.inf:
             return None
-        sums = all_sums(body.atoms, self._plan.high + body.reach, 5_000)
+        sums = any_sums(body.atoms, self._plan.high + body.reach, 5_000)
         return None if sums is None else Kinks(body, self._stdev, sums)
 
     def resolve(self, size: int) -> None:
         """Work out the series with `size` frequencies."""
         body, plan = self._body, self._plan
+        if self.grainy and size >= 2**13:
+            self._list(size // 4 if self._stdev else 3 * size)
         self.size = size
         line = (plan.tilt, plan.period, size)
         self._cutoff = 2 * math.pi * size / plan.period
@@ -171,24 +182,27 @@ class FourierWindow:
         # Rounding in the exponent scales the whole transform, with the atoms that are taken out of it.
         whole = np.exp(exponent.real + shift.real)
         if self._listed:
-            waves = poisson_exponent(*body.atoms, *line)[0] + body.atoms.counts.sum()
+            waves = (poisson_exponent(*body.atoms, *line)[0] if body.pieces else exponent) + body.atoms.counts.sum()
             term = np.exp(shift - body.count)
             for claims in range(1, self._listed + 1):
                 term *= waves / claims
                 transform -= term
                 whole += np.abs(term) / max(cancelled, EPSILON)
         rows = filtered_rows(transform, z, plan.period, self._cutoff)
-        self._margin = (self._span or 0.0) + 12 / self._cutoff
+        self._margin = (self._span or 0.0) + 1.1 * _OFFSETS[-1] / self._cutoff
         low, high = plan.low - self._margin, plan.high + self._margin
         self._series = TiltedSeries(rows, plan.tilt, plan.period, self._origin, low, high)
 
         lengths = 1 / np.abs(z)
-        phases = (abs(self._origin) + plan.high - plan.low + body.mean) / lengths
+        phases = (abs(self._origin) + plan.high - plan.low + self._bulk) / lengths
         doubts = (
             4 * cancelled * whole + np.abs(transform) * (24 + phases / np.sqrt(1 + np.arange(size) / 8))
         ) * lengths
         self._noise = 2 * EPSILON / plan.period * floats([[doubts.sum()], [doubts @ lengths]])
-        self._unseen = [(ripples.of_atoms, ripples.unseen(self._cutoff)) for ripples in self._ripples]
+        self._unseen = [
+            (each.of_atoms, (each.scattered if self.grainy and each.of_atoms else each.unseen)(self._cutoff))
+            for each in self._ripples
+        ]
         # Halfway between lattice points, a series is off by the density's slope times span² / 24.
         self._bend = float(np.abs(rows[SLOPE]) @ (self._span / lengths)) * self._span / 12 if self._span else 0.0
 
@@ -200,21 +214,33 @@ class FourierWindow:
         growth = self._series.growth(places)
         roughness, noise = np.zeros((2, points.size)), self._noise * growth
         smooth = np.ones(points.size)
-        kinks = None if mend is None or self._grainy else self._kinks
-        if kinks and mend is not None and (found := kinks.corrections(points[mend], self._cutoff, plan.tilt)):
+        if (
+            mend is not None
+            and self._kinks
+            and (found := self._kinks.corrections(points[mend], self._cutoff, plan.tilt))
+        ):
             rows[:, mend] += found[0]
             roughness[:, mend] += found[1]
             noise[:, mend] += found[2]
             smooth[mend] = 0.0
         bands = np.abs(rows[BANDS])
-        if self._grainy:
-            # Scattered atoms make the band random, and at one point it may be small by chance.
-            for offset in (-10 / self._cutoff, 10 / self._cutoff):
-                bands = np.maximum(bands, np.abs(self._series(places + offset)[BANDS]))
-        density = np.abs(rows[SLOPE].real)
+        crest = density = np.abs(rows[SLOPE].real)
+        if body.atoms.sizes.size and mend is None:
+            # The bands of several singular points may cancel at one point by chance.
+            for offset in (_OFFSETS if self.grainy else _OFFSETS[1:3]) / self._cutoff:
+                near = np.abs(self._series(places + offset))
+                bands, crest = np.maximum(bands, near[BANDS]), np.maximum(crest, near[SLOPE])
+        if self.grainy:
+            # Below the mean a sum has fewer claims to smooth it, so ripples do not fall with the density.
+            spread = math.sqrt(body.atoms.counts @ body.atoms.sizes**2)
+            crest = np.maximum(crest, (places < body.mean) * 0.4 / spread)
+            # By Parseval's identity, the mean square of what scattered atoms add past a frequency ω is this over πω.
+            roughness += np.outer(
+                [1.0, 2 / self._cutoff], 5 * np.sqrt(self._scatter * crest * 2 / (math.pi * self._cutoff))
+            )
         roughness += _SAFETY * bands
         for of_atoms, unseen in self._unseen:
-            roughness += np.outer(unseen, density * smooth if of_atoms else density)
+            roughness += np.outer(unseen, crest * smooth if of_atoms else density)
 
         values = _finish(rows[INTEGRALS].real, places, plan, plan.period, self._mass, self._mean)
         if span:
@@ -222,12 +248,19 @@ class FourierWindow:
             roughness[1] += span * (density * span / 4 + roughness[0])
             roughness[0] += self._bend * growth
         values[DENSITY], values[ROUGHNESS] = rows[SLOPE].real, roughness
-        values[NOISE] += noise + body.precision * body.mean * floats([density, np.abs(values[SURVIVAL])])
+        values[NOISE] += noise + body.precision * floats([self._bulk * density, body.mean * np.abs(values[SURVIVAL])])
         if self._masses:
             values += self._masses.values(points)
             if self._listed:
-                values[NOISE] += floats([[1.0], [body.reach]]) * (1e-17 + 64 * EPSILON * min(body.count, 1.0))
+                lost = _DROPPED + 64 * EPSILON * min(body.count, 1.0) * (plan.tilt < 0)
+                values[NOISE] += floats([[1.0], [min(body.reach, self._listed * body.atoms.sizes[-1])]]) * lost
         return values
 
+    def can_mend(self, points: Floats, *, eagerly: bool) -> bool:
+        """Whether there are kinks to correct, and few enough that a finer series would not be the cheaper way."""
+        if self.grainy or not self._body.atoms.sizes.size or not self._kinks:
+            return False
+        return eagerly or self._kinks.crowd(points, self._cutoff) <= 16 * points.size
+
     def singular_points(self) -> Floats:
-        return self._kinks.sums.sizes if self._kinks and not self._grainy else self.atoms
+        return self._kinks.sums.sizes if self._kinks and not self.grainy else self.atoms

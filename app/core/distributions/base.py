@@ -100,8 +100,8 @@ def raw_moments(law: Cumulants) -> tuple[float, float, float, float]:
     return 1.0, mean, variance + mean * mean, third + mean * (3 * variance + mean * mean)
 
 
-def tilt_sample(values: Floats, log_weights: Floats, z: float) -> Cumulants:
-    """The cumulants at z of point masses that add up to 1."""
+def tilt_sample(values: Floats, log_weights: Floats, z: float, wiped_out: float = 0.0) -> Cumulants:
+    """The cumulants at z of point masses that add up to 1 with `wiped_out`, the mass at which exp(z y) vanishes."""
     # Exponents are measured from the value that the tilt favours, so that a large z neither overflows nor blurs them.
     with np.errstate(over="ignore"):
         pivot = float(values[np.argmax(log_weights + z * (values - (values.max() if z > 0 else values.min())))])
@@ -119,9 +119,11 @@ def tilt_sample(values: Floats, log_weights: Floats, z: float) -> Cumulants:
         log_moment = 0.0
     elif abs(log_moment) < 0.01:
         # Near z = 0 the terms above cancel, and κ(z) / z must keep its digits.
-        with np.errstate(over="ignore", invalid="ignore"):
-            excess = float(np.exp(log_weights) @ np.expm1(z * values))
-        log_moment = math.log1p(excess) if abs(excess - log_moment) < 1e-3 else log_moment
+        with np.errstate(over="ignore"):
+            powers = z * values
+        masses = np.exp(log_weights)
+        terms = np.where(powers > 1, np.exp(log_weights + powers) - masses, masses * np.expm1(np.minimum(powers, 1.0)))
+        log_moment = math.log1p(float(terms.sum()) - wiped_out)
     return Cumulants(log_moment, mean, float(squares.sum()) / total, float(squares @ offsets) / total)
 
 

@@ -98,6 +98,8 @@ class Continuous(Distribution):
 
     def upper_moment(self, y: float, order: int) -> float:
         """E[Y^order; Y > y]. Heavy tails have it in closed form, since no quadrature reaches their end."""
+        if y >= FARTHEST:
+            return 0.0
         nodes, log_weights = self.sample(self.panels(0.0, math.inf, y))
         return float(np.exp(log_weights) @ nodes**order)
 
@@ -124,7 +126,7 @@ class Continuous(Distribution):
     def marks(self) -> Floats:
         """Edges about a narrow peak. They lie on a shared grid, so that a sum of many like laws needs few panels."""
         centre, spread = self.bulk
-        if spread >= 0.3:
+        if spread >= 0.7:
             return np.empty(0)
         step = 2.0 ** math.floor(math.log2(2.5 * spread))
         return np.exp(step * (round(math.log(centre) / step) + _MARKS))
@@ -151,8 +153,9 @@ class Continuous(Distribution):
         edges = self.panels(z, limit)
         if edges[-1] >= FARTHEST:
             return INFINITE
+        wiped_out = -float(np.diff(self.survival(floats([edges[-1], limit])))[0]) if z < 0 else 0.0
         with np.errstate(over="ignore", invalid="ignore"):
-            found = tilt_sample(*self.sample_up_to(edges, limit), z)
+            found = tilt_sample(*self.sample_up_to(edges, limit), z, wiped_out)
         return INFINITE if math.isnan(found.third) else found
 
 

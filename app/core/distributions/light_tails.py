@@ -9,6 +9,7 @@ from scipy import special
 from app.core.arrays import Floats, floats
 from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts, require_finite, require_positive
 from app.core.distributions.continuous import Continuous
+from app.core.numerics.incomplete_gamma import gamma_tail
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -50,18 +51,19 @@ class Gamma(Continuous):
         return shape * (np.log(ratio) - (ratio - 1)) - np.log(y) + (0.5 * math.log(shape) - LOG_ROOT_TWO_PI - stirling)
 
     def cdf(self, x: Floats) -> Floats:
-        return floats(special.gammainc(self.shape, self._scaled(x)))
+        return self._tail(x, upper=False)
 
     def survival(self, x: Floats) -> Floats:
-        return floats(special.gammaincc(self.shape, self._scaled(x)))
+        return self._tail(x, upper=True)
 
-    def _scaled(self, x: Floats) -> Floats:
+    def _tail(self, x: Floats, *, upper: bool) -> Floats:
         with np.errstate(over="ignore"):
-            return self.rate * np.maximum(x, 0.0)
+            scaled = np.clip(self.rate * np.ravel(x), 0.0, 1e300)
+        return gamma_tail(np.full(scaled.shape, float(self.shape)), scaled, upper).reshape(np.shape(x))
 
     def log_survival(self, y: float) -> float:
         x = self.rate * y
-        if (survival := float(special.gammaincc(self.shape, x))) > 1e-280:
+        if (survival := float(self.survival(floats(y)))) > 1e-280:
             return math.log(survival)
         # Legendre's continued fraction, which this far out converges in a few terms.
         tail = 0.0

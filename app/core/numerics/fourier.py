@@ -12,7 +12,7 @@ from app.core.arrays import Complexes, Floats
 Number = TypeVar("Number", np.float64, np.complex128)
 
 FILTER_REACH = 132.0
-"""Cut off at frequency Ω, the filter leaves a function unchanged, to 1e-13, further than this over Ω from a singularity."""
+"""With the cut-off Ω, the filter blurs a singularity over this distance times 1 / Ω, to 1e-13."""
 
 _TAYLOR_TERMS = 17
 _GAUSS_WIDTH = 2.0

@@ -24,6 +24,9 @@ MeasureName = Literal[
 ]
 MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
 
+# Past this product of a tilt and the mean claim, rounding in the kernel's exponent would show in the premiums.
+_STEEPEST = 1e7
+
 
 @dataclass(frozen=True)
 class PeriodMeasure:
@@ -56,14 +59,14 @@ def _variance(period: Period) -> PeriodMeasure:
             "Use claims that vary, or another measure.",
             "loading",
         )
-    most = variance / (mean * (mean - least)) if mean > least else math.inf
+    most = _held(variance) / (mean * (mean - least)) if mean > least else math.inf
     if period.loading >= most * (1 - 1e-14):
         raise NoSolutionError(
             f"A loading of {period.loading:g} leaves claims near {least:g} with no positive weight: "
             f"1 + b (y - mean) is {1 - period.loading / most:.6g} there. Use a loading under {most:.6g}.",
             "loading",
         )
-    slope = period.loading * mean / _held(variance)
+    slope = period.loading * mean / variance
     return PeriodMeasure(slope, Kernel(1 - slope * mean, slope), period.intensity, (1 + period.loading) * mean)
 
 
@@ -124,35 +127,37 @@ def _solve(
     """The positive root of a rising `gap`, which also gives its slope, by Newton's method inside a bracket."""
     if loading < 1e-8:  # The guess is right to first order, and the gap would be mostly rounding.
         return guess, severity.cumulants(guess)
-    low, high = 0.0, severity.strip[1]
+    low, high = 0.0, min(severity.strip[1], _STEEPEST / severity.mean)
     rate, stride, last = min(guess, high / 2), 4.0, math.inf
     for _ in range(400):
         tilted = severity.cumulants(rate)
         value, slope = gap(rate, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else (math.inf, 0.0)
         low, high = (rate, high) if value < 0 else (low, rate)
         step = value / slope if slope > 0 else math.inf
-        if abs(value) < 1e-15 or abs(step) < 4e-16 * rate or (abs(value) < 1e-13 and abs(step) > last / 2):
+        stalled = abs(step) < 4e-16 * rate or high - low <= 4e-16 * low
+        if abs(value) < (1e-9 if stalled else 1e-13 if abs(step) > last / 2 else 1e-15):
             return rate, tilted
         if high - low <= 4e-16 * low:
-            if abs(value) < 1e-9:
-                return rate, tilted
             break
         if low < rate - step < high and abs(step) < last / 1.5:
             rate, last = rate - step, abs(step)
-        elif low == 0 or high == math.inf:
-            rate, stride, last = (high / stride if low == 0 else low * stride), min(stride**1.5, 1e10), math.inf
+        elif low == 0:
+            rate, stride, last = high / stride, min(stride**1.5, 1e10), math.inf
         else:
             rate, last = (math.sqrt(low) * math.sqrt(high) if high > 2 * low else (low + high) / 2), math.inf
     raise NumericalRangeError(
-        f"The tilt that earns a loading of {loading:g} is too close to the end of the claims' exponential moments for "
-        "double precision. Use a smaller loading, or a lower policy_limit.",
+        f"The tilt that earns a loading of {loading:g} on these claims is too extreme for double precision. "
+        "Use a smaller loading, or another measure.",
         "loading",
     )
 
 
 def _held(moment: float) -> float:
     if not moment > 1e-290:
-        raise NumericalRangeError("The claims vary too little for double precision. Use another measure.", "severity")
+        raise NumericalRangeError(
+            "Nearly every claim is the same, so reweighting them by size cannot earn a loading. Use another measure.",
+            "severity",
+        )
     return moment
 
 

@@ -32,12 +32,14 @@ def change_measures(periods: Sequence[Period], name: str) -> list[PeriodMeasure]
     return measures
 
 
-def total_law(periods: Sequence[Period], measures: Sequence[PeriodMeasure], layer: Layer | None = None) -> CompoundLaw:
+def total_law(
+    periods: Sequence[Period], measures: Sequence[PeriodMeasure], layer: Layer | None = None, *, sketch: bool = False
+) -> CompoundLaw:
     """The law of all claims plus the diffusion, or with `layer` that of the layer's share of each claim alone."""
     pairs = list(zip(periods, measures, strict=True))
     streams = [Claims(period.intensity * period.duration, period.severity, each.kernel) for period, each in pairs]
     if layer is not None:
-        return CompoundLaw(streams, layer=layer)
+        return CompoundLaw(streams, layer=layer, sketch=sketch)
     drift = math.fsum(period.duration * each.drift for period, each in pairs)
     diffusion = math.hypot(*(period.volatility * math.sqrt(period.duration) for period in periods))
-    return CompoundLaw(streams, drift=drift, diffusion=diffusion)
+    return CompoundLaw(streams, drift=drift, diffusion=diffusion, sketch=sketch)

@@ -102,6 +102,14 @@ def test_a_capped_normal(z):
     assert Normal(1.0, 2.0).capped(0.0).cumulants(z) == pytest.approx(exact, rel=1e-9, abs=1e-10)
 
 
+def test_a_small_cumulant_keeps_its_digits():
+    # E exp(-s Y) = shape exp(s) E_(shape + 1)(s) for a Lomax law of scale 1.
+    exact = float(mp.log(1.15 * mp.exp(2e-3) * mp.expint(2.15, 2e-3)))
+    assert Pareto(1.15, 1.0).cumulant(-2e-3) == pytest.approx(exact, rel=1e-12)
+    law, z = Pareto(1e6, 1e6), 2.5e-9
+    assert law.capped(1e12).cumulant(z) == pytest.approx(z * law.mean + z * z * law.variance / 2, rel=1e-12, abs=0)
+
+
 def test_missing_moments_are_infinite():
     assert Lognormal(0.0, 1.0).cumulant(1e-9) == math.inf
     assert Pareto(1.5, 1.0).cumulants(0.0) == (0, 2, math.inf, math.inf)
