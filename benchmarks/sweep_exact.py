@@ -76,7 +76,7 @@ def few_terms(draw, name):
 def many_steps(draw, name):
     """Two payments, and between them many too small to matter, so that every step's error has a reference."""
     terms, reference = few_terms(draw, name)
-    durations = np.union1d(terms.durations, draw.between(0, terms.reach, draw.pick(20, 100, 600)))
+    durations = np.union1d(terms.durations, draw.between(0, terms.reach, draw.pick(10, 30, 100, 100, 600)))
     amounts = np.full(durations.size, 1e-60)
     amounts[durations.searchsorted(terms.durations)] = terms.amounts
     return oracle.terms_of(terms.process, durations, amounts, terms.sign, terms.constant), reference
@@ -139,29 +139,44 @@ def request(seed):
             continue
 
 
+def near_singular_point(terms):
+    """Points ever closer to the amount on the path with no jumps, from both sides."""
+    rate = terms.process.singular_drift
+    if rate is None or terms.process.discrete or terms.streams:
+        return np.zeros(0)
+    parts = terms.amounts * np.exp(terms.sign * rate * terms.durations)
+    return terms.constant + parts.sum() + np.abs(parts).sum() * np.outer([-1, 1], [1e-2, 1e-4, 1e-6, 1e-9]).ravel()
+
+
 def check(seed):
     """The largest share of its estimate that an error takes, and whether the stated accuracy was reached."""
     start = time.process_time()
     title, terms, law, reference = request(seed)
     quantile = law.quantile(LEVELS)
-    # Points just off the quantiles are on no atom. The ends of each quantile's error bar must straddle its level.
+    # Points just off the quantiles are on no atom.
     points = quantile.value + 1e-4 * (quantile.value[-2] - quantile.value[1]) + 1e-9 * np.abs(quantile.value)
+    points = np.append(points, near_singular_point(terms))
     survival, stop_loss = law.survival(points), law.stop_loss(points)
     seconds = time.process_time() - start
-    bar = quantile.error + 1e-12 * np.abs(quantile.value)
-    truth = reference(np.concatenate([points, quantile.value - bar, quantile.value + bar]))
-    values, premiums, doubts, premium_doubts = (np.broadcast_to(part, 3 * LEVELS.size).reshape(3, -1) for part in truth)
-    errors = np.abs(survival.value - values[0]), np.abs(stop_loss.value - premiums[0])
+
+    # The true cdf at the two ends of a quantile's error bar must straddle the level.
+    levels, sides = np.tile(LEVELS[::2], 2), np.repeat([-1, 1], LEVELS[::2].size)
+    middle, bar = (np.tile(part[::2], 2) for part in quantile)
+    everywhere = np.append(points, middle + sides * (bar + 1e-12 * np.abs(middle)))
+    table = np.stack(np.broadcast_arrays(*reference(everywhere)))
+    truth, ends = oracle.Reference(*table[:, : points.size]), oracle.Reference(*table[:, points.size :])
+    error = np.abs(survival.value - truth.survival)
     shares = [
-        (errors[0] / (survival.error + doubts[0])).max(),
-        (errors[1] / (stop_loss.error + premium_doubts[0])).max(),
+        (error / (survival.error + truth.survival_error)).max(),
+        (np.abs(stop_loss.value - truth.stop_loss) / (stop_loss.error + truth.stop_loss_error)).max(),
     ]
-    straddles = (1 - values[1] <= LEVELS + doubts[1]).all() and (1 - values[2] >= LEVELS - doubts[2]).all()
-    reached = survival.error.max() <= law.accuracy.probability and stop_loss.error[:-1].max() <= law.accuracy.stop_loss
+    straddles = (sides * (1 - ends.survival - levels) >= -ends.survival_error).all()
     share = max(shares) if straddles and np.isfinite(shares).all() else np.inf
+    estimate, premium_estimate = survival.error[: LEVELS.size].max(), stop_loss.error[1 : LEVELS.size - 1].max()
+    reached = estimate <= law.accuracy.probability and premium_estimate <= law.accuracy.stop_loss
     print(
-        f"{seed:4} {title:36} {terms.amounts.size:4} payments {seconds:5.2f} s  cdf: error {errors[0].max():.0e}, "
-        f"estimate {survival.error.max():.0e}, reference {doubts[0].max():.0e}  shares {shares[0]:.2f} {shares[1]:.2f}"
+        f"{seed:4} {title:36} {terms.amounts.size:4} payments {seconds:5.2f} s  "
+        f"cdf error {error[: LEVELS.size].max():.0e}, estimate {estimate:.0e}  shares {shares[0]:.2f} {shares[1]:.2f}"
         f"{'' if reached else '  short of the accuracy'}{'  FAILED' if share > 1 else ''}",
         flush=True,
     )

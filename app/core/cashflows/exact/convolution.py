@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy.fft import irfft, rfft
 
-from app.core.arrays import EPSILON, Floats
+from app.core.arrays import EPSILON, Floats, floats
 from app.core.cashflows.exact.effort import Allowance
 from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.profile import EMPTY, Layer, Profile
@@ -34,6 +34,8 @@ _HIGH_PASS_OF_FALLS = np.cumsum(HIGH_PASS[::-1])[-2::-1].copy()
 _SPREAD = FILTER_REACH * RATIO
 _WIDEST_SPACING, _FINEST_SPACING = 0.5, 1e-14
 _RUNGS_PER_OCTAVE = 4
+# Spare samples at each end of the base grid, since interpolation reaches a little further than the step itself.
+_GUARD = 8
 # An error in a finer layer sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
 _EASING = 2.0
 
@@ -57,7 +59,7 @@ class Convolution:
         self._reach = increments.reach(time)
         self._stay = increments.stay(time) if tail.atom else 0.0
         self.spacing = self._choose_spacing(samples)
-        self.error = 4 * allowance.negligible
+        self.error = 0.0
         """The most that the step can have added to the error of any probability."""
         self.roughness = 0.0
         """The largest detail that the base grid missed."""
@@ -75,7 +77,12 @@ class Convolution:
             details.append(detail)
         if handed_down.values.size:
             falls = falls.plus(_falls(handed_down))
-        self.profile = Profile(self.spacing, self._convolve_base(falls), details[::-1], allowance.negligible)
+        base = self._convolve_base(falls)
+        self.base_size = base.values.size
+        # Nothing true lies past the step's reach. Were a tail cut below the noise there, it would grow at every step.
+        negligible = max(allowance.negligible, 4 * max(map(abs, base.values[-_GUARD:].tolist())))
+        self.error += 4 * negligible
+        self.profile = Profile(self.spacing, base, details[::-1], negligible)
 
     def _choose_spacing(self, samples: float) -> float:
         """A spacing from a fixed ladder, so that steps can share their multipliers."""
@@ -96,7 +103,7 @@ class Convolution:
         if not tail.mass:
             return EMPTY, []
         start = math.floor(tail.low / self.spacing) - 1
-        values = tail.function(np.arange(start, math.ceil(tail.high / self.spacing) + 2) * self.spacing)
+        values = tail.function(floats(np.arange(start, math.ceil(tail.high / self.spacing) + 2) * self.spacing))
         values[0], values[-1] = tail.mass, 0.0
         falls = Layer(start + 1, values[:-1] - values[1:])
         rough = Layer(falls.start - FILTER_REACH, np.convolve(falls.values, _HIGH_PASS_OF_FALLS))
@@ -204,9 +211,8 @@ class Convolution:
         atom, step = self._tail.atom, _atom_layers()[0]
         if atom:
             falls = falls.plus(Layer(step.start, atom * step.values))
-        # Interpolation between samples reaches a little further than the step itself.
-        shift = math.floor(self._reach[0] / self.spacing) - 4
-        size = _fft_size(falls.values.size + math.ceil(self._reach[1] / self.spacing) + 4 - shift)
+        shift = math.floor(self._reach[0] / self.spacing) - _GUARD
+        size = _fft_size(falls.values.size + math.ceil(self._reach[1] / self.spacing) + _GUARD - shift)
         spectrum = rfft(falls.values, size)
         spectrum *= self._increments.multiplier(self._time, self.spacing, size)
         falls = _unwrapped(irfft(spectrum, size), falls.start, shift)

@@ -28,14 +28,13 @@ class Effort:
     lists_all: bool = False
     """Whether the atoms are known to be few enough to list in full."""
 
-    @property
-    def products(self) -> float:
+    def products(self, steps: int) -> float:
         """Products of an atom and a growth factor, to share among the steps."""
-        return math.inf if self.lists_all else 4e5 * 3.0**self.level
+        return math.inf if self.lists_all else 3.0**self.level * (4e5 + 1_500 * steps)
 
     def samples(self, steps: int, left: int) -> float:
         """The base grid for a law that is rough all over. Later steps average out errors, so the last get the most."""
-        return 3.0**self.level * (150 + 1e5 / max(steps, 40) + 3_000 * 0.8**left)
+        return 3.0**self.level * (300 + 1e5 / max(steps, 40) + 3_000 * 0.8**left)
 
     def allowance(self, steps: int, left: int) -> Allowance:
         threshold, negligible = (1e-10, 1e-13) if self.level else (2e-9, 3e-13)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from app.core.arrays import Complexes, Floats, floats
@@ -22,7 +23,7 @@ _TILTS = np.geomspace(1e-6, 1e16, 150)
 _NEAR_END = 1 - 0.5 ** np.arange(1.0, 9.0)
 _BAND = np.geomspace(PASS / RATIO, STOP, 32)
 _BAND_TILTS = PASS / RATIO * 0.5 ** np.arange(14.0)
-_MOST_CACHED = 2_000_000
+_MOST_CACHED, _CHUNK = 2_000_000, 200_000
 
 
 class Increments:
@@ -37,6 +38,13 @@ class Increments:
         # A path with no jumps that is this far from the mean carries no mass, and could overflow.
         self._follows_singularity = singular is not None and abs(singular - mean) * horizon < 100
         self.drift = sign * (singular if singular is not None and self._follows_singularity else mean)
+        least = process.cumulant(float(sign)) - 200 / horizon
+        if self.drift < least:
+            # Crashes can pull the mean of the logarithm so far down that a path along it would underflow.
+            self.drift, self._follows_singularity = least, False
+        self.work = 0.0
+        """Rough seconds spent on the exponent, which for a lattice is a sum over its states."""
+        self._states = process.atoms(process.step).values.size if process.step else 1
         self._cache: dict[Hashable, Any] = {}
         self._cached_numbers = 0
 
@@ -48,11 +56,15 @@ class Increments:
             self._cache[key] = compute()
         return cast("_T", self._cache[key])
 
-    def _exponent(self, z: Complexes) -> Complexes:
+    def _exponent(self, points: ArrayLike) -> Complexes:
+        z = np.asarray(points, dtype=np.complex128)
+        if z.shape[0] > 1 and z.size * self._states > _CHUNK:
+            return np.concatenate([self._exponent(half) for half in np.array_split(z, 2)])
+        self.work += 4e-8 * z.size * self._states
         with np.errstate(all="ignore"):
             return self.process.exponent(self.sign * z) - self.drift * z
 
-    def _growth(self, z: Complexes) -> Floats:
+    def _growth(self, z: ArrayLike) -> Floats:
         """ln |E exp(z Z(1))|, huge where it overflows."""
         growth = self._exponent(z).real
         return np.where(np.isfinite(growth), np.minimum(growth, 1e200), 1e200)
@@ -67,7 +79,7 @@ class Increments:
                 if math.isinf(end)
                 else np.append(_TILTS[: _TILTS.searchsorted(abs(end) / 2)], abs(end) * _NEAR_END)
             )
-            tables.append((tilts, self._growth(side * tilts + 0j)))
+            tables.append((tilts, self._growth(side * tilts)))
         return tables
 
     def reach(self, time: float) -> tuple[float, float]:
@@ -125,7 +137,7 @@ class Increments:
 
         def product() -> Complexes:
             exponent, fade = self._remember(("exponent", spacing, size), size, table)
-            return np.exp(time * exponent) * fade
+            return np.asarray(np.exp(time * exponent) * fade, dtype=np.complex128)
 
         return self._remember(("multiplier", time, spacing, size), size, product)
 

@@ -14,6 +14,8 @@ from app.core.law import Accuracy, Law
 
 _ACCURACY, _STREAM_ACCURACY = 1e-6, 1e-5
 _OUTER_ACCURACY = 9e-4
+# Further out than this, no amount of work would reach any accuracy.
+_OUTERMOST_LEVEL = 1e-8
 _BISECTIONS = 48
 _NOISE = 1e-9
 
@@ -66,12 +68,13 @@ class RecursiveLaw:
 
     def _survival(self, amounts: Floats) -> Estimate:
         blend, slack = self._current.blend, self._slack(amounts)
-        around = np.concatenate([amounts - slack, amounts, amounts + slack])
+        low, high = blend.nodes[[0, -1]].tolist()
+        around = np.clip(np.concatenate([amounts - slack, amounts, amounts + slack]), low, high)
         left, middle, right = blend.gridded_survival(around).reshape(3, -1)
         # A point within rounding of an atom counts as on it. Elsewhere, rounding is an error like any other.
         value = middle + blend.atomic_survival(amounts + slack)
         error = self._current.probability_error(amounts) + np.abs(left - middle) + np.abs(right - middle)
-        value = np.where(amounts < blend.nodes[0] - slack, 1.0, np.where(amounts > blend.nodes[-1], 0.0, value))
+        value = np.where(amounts + slack < low, 1.0, np.where(amounts > high, 0.0, value))
         return Estimate(np.clip(value, 0.0, 1.0), np.minimum(error, 1.0))
 
     def _amounts(self, points: Floats) -> Floats:
@@ -118,7 +121,8 @@ class RecursiveLaw:
             # A TVaR divides the premium at the quantile by 1 - p, so that premium must be good enough as well.
             size = np.maximum(np.abs(quantiles), self.stdev or 0.0)
             premium_error = self._current.premium_error(self._amounts(quantiles), self._scale)
-            return np.where(premium_error <= _OUTER_ACCURACY * (1 - levels) * size, share * size, -1.0)
+            aims = np.where(premium_error <= _OUTER_ACCURACY * (1 - levels) * size, share * size, -1.0)
+            return np.where(np.minimum(levels, 1 - levels) < _OUTERMOST_LEVEL, np.inf, aims)
 
         return self._refined(lambda: self._quantile(levels), aim)
 

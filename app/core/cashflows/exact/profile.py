@@ -110,7 +110,7 @@ class Profile:
     def nodes(self) -> Floats:
         """The ends of all cells, rising."""
         cells = [np.arange(start, end) / RATIO**level for level, start, end in self._pieces]
-        return np.concatenate([*cells, [self._spans[0][1]]]) * self.spacing
+        return floats(np.concatenate([*cells, [self._spans[0][1]]]) * self.spacing)
 
     @cached_property
     def _running_integral(self) -> Floats:
@@ -118,7 +118,9 @@ class Profile:
         for depth, start, end in self._pieces:
             level, width = self._levels[depth], self.spacing / RATIO**depth
             cells.append(width * cell_integrals(level.values, start - level.start, end - level.start, width))
-        return np.cumsum(np.concatenate([[0.0], np.concatenate(cells) * np.exp(self.nodes[:-1])]))
+        return np.cumsum(
+            np.concatenate([[0.0], np.concatenate(cells) * np.exp(np.minimum(self.nodes[:-1], self.high))])
+        )
 
     def integral(self, y: Floats) -> Floats:
         """∫ exp(u) f(u) du from minus infinity to y."""

@@ -17,7 +17,8 @@ from app.core.cashflows.exact.state import NO_MASS, Frame, Masses, State
 _FIRST_SAMPLES, _FEWEST_SAMPLES = 384.0, 128.0
 # Up to this size a finer base grid is cheaper than one more layer.
 _CHEAP_SAMPLES = 2_000
-_TOWARDS_ZERO = np.arange(-45.0, 1.0)
+# Rounding cannot tell zero from a sum that is this many powers of e below its terms.
+_NEAR_ZERO = 45.0
 
 
 class Schedule(NamedTuple):
@@ -64,8 +65,9 @@ class Recursion:
         self._increments, self._growth, self._schedule, self._effort = increments, growth, schedule, effort
         self._discrete = increments.process.discrete
         self._samples = {1: _FIRST_SAMPLES, -1: _FIRST_SAMPLES}
-        self._products = effort.products
-        self._bound, self._starved, self._work = 0.0, False, 0.0
+        self._products = effort.products(schedule.amounts.size)
+        self._most_products = min(self._products / 6, math.inf if effort.lists_all else 4e6)
+        self._bound, self._starved, self._work = 0.0, False, -increments.work
 
     def run(self) -> Run:
         _, amounts, flows, certain = self._schedule
@@ -81,7 +83,7 @@ class Recursion:
             state = self._step(state, amount, gap, flow, left, upside)
             mean *= math.exp(self._growth * gap)
         floor = 2e-11 + 3e-13 * gaps.size + abs(state.lost)
-        return Run(state, certain, self._bound, floor, self._starved, self._work)
+        return Run(state, certain, self._bound, floor, self._starved, self._work + self._increments.work)
 
     def _step(self, state: State, amount: float, gap: float, flow: float, left: int, upside: float) -> State:
         """The law of (A + amount) exp(sign X(gap)), where `upside` is E max(A + amount, 0)."""
@@ -110,7 +112,7 @@ class Recursion:
         """Grow the heaviest atoms that the budget allows. The state that is returned has the rest as its spill."""
         factors = self._increments.factors(gap)
         # Unspent budget is carried forward, so a law that can be listed in full is.
-        products = min(self._products / min(left + 1, 2 + left / 2), self._effort.products / 6)
+        products = min(self._products / min(left + 1, 2 + left / 2), self._most_products)
         heavy, light = split_atoms(state.atoms, products / factors.values.size if factors else 0)
         if light.values.size:
             self._starved = True
@@ -132,7 +134,7 @@ class Recursion:
         self._bound += step.error
         self._starved = self._starved or step.starved
         sizes = step.layer_sizes
-        self._work += 1.5e-4 + 2.5e-4 * len(sizes) + 1.5e-7 * (samples + 2 * sum(sizes))
+        self._work += 1.5e-4 + 2.5e-4 * len(sizes) + 1.5e-7 * (step.base_size + 2 * sum(sizes))
         if step.starved:
             samples = min(2 * samples, largest)
         elif (len(sizes) == 1 and samples < _CHEAP_SAMPLES) or (sizes and sizes[0] > max(2 * samples, _CHEAP_SAMPLES)):
@@ -155,7 +157,7 @@ def _tails(state: State, amount: float, path: float, negligible: float) -> list[
         positive = 0.0 if positive < negligible else total if total - positive < negligible else positive
     tails = []
     for side, mass in ((1, positive), (-1, total - positive)):
-        frame = Frame(side, path, abs(path or amount) or 1.0)
+        frame = Frame(side, path, abs(path or amount))
         atom = state.still if frame.holds_path and state.still > negligible else 0.0
         if mass > negligible:
             tails.append((frame, _tail(state, amount, frame, ends[::side], mass, atom, negligible)))
@@ -175,6 +177,6 @@ def _tail(
     low, high = frame.log(*ends[0]), frame.log(*ends[1])
     if frame.side * ends[0][0] <= 0:
         # The law runs through zero, which is at y = -∞. Go down until the mass that is left does not matter.
-        y = min(high, math.log(abs(amount) / frame.unit) if amount else high) + _TOWARDS_ZERO
+        y = np.arange(min(high, math.log(abs(amount)) - math.log(frame.unit)) - _NEAR_ZERO, high)
         low = float(y[max(int(np.append(mass - function(y) > cut, True).argmax()) - 1, 0)])
     return Tail(function, low, max(low, high), mass, atom)

@@ -13,11 +13,14 @@ from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.recursion import Recursion, Run, Schedule
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.terms import Terms
+from app.core.errors import LimitError
 
 # No run beyond the first two is started that is forecast to take more seconds than this.
 _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
 _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
 _MOST_LISTED = 2**22
+# The range of the log return times the number of steps, which sets the least work.
+_MOST_WIDTH = 1e7
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
 _ROMBERG = (
     (1.0,),
@@ -27,6 +30,8 @@ _ROMBERG = (
 )
 # With streams, the runs' own bound is small enough to stand for their error up to here.
 _SMALL_BOUND = 1e-9
+# Finer payments gain nothing once the extrapolation moves by only this many times the rounding noise.
+_SETTLED = 20
 
 
 class Refinement:
@@ -35,6 +40,7 @@ class Refinement:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self._increments = Increments(terms.process, terms.sign, terms.reach)
+        self._check_width()
         drift, signs = self._increments.drift, np.sign(terms.means)
         self.scale = float(np.abs(terms.means).sum())
         """The sum of the absolute term means, without the constant."""
@@ -45,6 +51,16 @@ class Refinement:
         self.cancelling = abs(terms.constant) + (float(typical.sum()) if signs.min() != signs.max() else 0.0)
         """The size of the sums whose rounding errors an amount near zero inherits."""
 
+    def _check_width(self) -> None:
+        low, high = self._increments.reach(self._terms.reach)
+        steps = self._terms.amounts.size + (4 * len(self._terms.streams) + 1_600 if self._terms.streams else 0)
+        if not (high - low) * max(steps, 200) <= _MOST_WIDTH:
+            raise LimitError(
+                f"Under this process a payment can shrink by a factor as large as exp({high - low:.3g}), which is too "
+                "wide a range for the exact method's grids. Give the process a lighter tail, or use another method.",
+                field="process",
+            )
+
     def __iter__(self) -> Iterator[Approximation]:
         return self._with_streams() if self._terms.streams else self._with_payments()
 
@@ -52,7 +68,7 @@ class Refinement:
         return Recursion(self._increments, self._terms.growth, schedule, effort).run()
 
     def _compare(self, fine: Blend, coarse: Blend) -> Errors:
-        atomic = self._terms.process.discrete and not self._terms.streams
+        atomic = self._terms.process.discrete and self._terms.amounts.size > 0
         return compare(fine, coarse, self.rounding, self.scale, FOR_ATOMS if atomic else FOR_DENSITIES)
 
     def _with_payments(self) -> Iterator[Approximation]:
@@ -103,7 +119,8 @@ class Refinement:
                 else:
                     pending = partial(self._grid_errors, run, schedule, effort)
                     yield Approximation(blend, math.inf, run.floor, comparisons, pending)
-                if 2 * run.work > _LONGEST_STREAM_RUN:
+                settled = comparisons[0].probability.max() < _SETTLED * run.floor
+                if settled or 2 * run.work > _LONGEST_STREAM_RUN * (2 if halvings == 1 else 1):
                     return
             previous = blend
 

@@ -9,7 +9,9 @@ import numpy as np
 from app.core.arrays import Floats, floats
 from app.core.cashflows.exact.profile import Profile
 
-_TINY = 1e-300
+_TINY = 5e-324
+# No mass lies this far above the reference path, and exp does not yet overflow there.
+_HIGHEST = 400.0
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,18 @@ class Frame:
 
     def amounts(self, y: Floats) -> tuple[Floats, Floats]:
         """The values and the offsets at `y`."""
+        y = np.minimum(y, _HIGHEST)
         values = self.side * self.unit * np.exp(y)
         return values, self.path * np.expm1(y) if self.holds_path else values - self.path
 
     def amount(self, y: float) -> tuple[float, float]:
-        value = self.side * self.unit * math.exp(min(y, 700.0))
-        return value, self.path * math.expm1(min(y, 700.0)) if self.holds_path else value - self.path
+        value = self.side * self.unit * math.exp(min(y, _HIGHEST))
+        return value, self.path * math.expm1(min(y, _HIGHEST)) if self.holds_path else value - self.path
 
     def logs(self, values: Floats, offsets: Floats) -> Floats:
         """The y of each amount; far below any grid for an amount on the other side."""
-        y = np.log(np.maximum(self.side * values, _TINY)) - math.log(self.unit)
+        sizes = self.side * values
+        y = np.where(sizes > 0, np.log(np.maximum(sizes, _TINY)) - math.log(self.unit), -1e30)
         if not self.holds_path:
             return floats(y)
         return np.where(np.abs(y) < 0.5, np.log1p(np.clip(offsets, -self.unit / 1.5, self.unit / 1.5) / self.path), y)
@@ -181,7 +185,7 @@ class State:
         for frame, profile in self.sides:
             y = profile.nodes
             inside = y[(y >= profile.low - 1.5 * profile.spacing) & (y <= profile.high + 1.5 * profile.spacing)]
-            parts.append(frame.amounts(np.minimum(inside, 600.0))[0])
+            parts.append(frame.amounts(inside)[0])
         if self.atoms.values.size:
             parts += [self.atoms.values[:: self.atoms.values.size // 1024 + 1], self.atoms.values[-1:]]
         return np.unique(np.concatenate(parts))

@@ -37,7 +37,7 @@ def _exceeds(marginal, sign, amounts, points):
         ratios = points / amounts
         edges = sign * np.log(np.where(ratios > 0, np.clip(ratios, 1e-200, 1e200), 1.0))
     chance = np.where(sign * amounts > 0, marginal.survival(edges), marginal.cdf(edges))
-    return np.where(ratios > 0, chance, amounts > 0)
+    return np.where(amounts == 0, points < 0, np.where(ratios > 0, chance, amounts > 0))
 
 
 def one_term(terms, points):
@@ -65,13 +65,16 @@ def _two_term_survival(outer, inner, terms, x):
         growth = np.exp(np.minimum(sign * far.quantile(ndtri(np.clip(level, 1e-15, 1 - 1e-15))), 300.0))
         return _exceeds(near, sign, a + b * growth, x)
 
-    wide = np.diff(levels, axis=0) > 1e-14
-    low, high = np.where(wide, levels[:-1], 0.25), np.where(wide, levels[1:], 0.5)
-    rough, fine = (
-        np.where(wide, tanhsinh(integrand, low, high, args=(x,), minlevel=level, maxlevel=level).integral, 0.0)
-        for level in (4, 5)
-    )
-    return fine.sum(axis=0), np.abs(fine - rough).sum(axis=0) + 5e-11
+    low, high, x = np.broadcast_arrays(levels[:-1], levels[1:], x)
+    values, changes, going = np.zeros(x.shape), np.zeros((2, *x.shape)), high - low > 1e-14
+    for level in range(3, 8):
+        if going.any():
+            finer = tanhsinh(integrand, low[going], high[going], args=(x[going],), minlevel=level, maxlevel=level)
+            changes[level % 2][going] = np.abs(finer.integral - values[going]) * (level > 3)
+            values[going] = finer.integral
+            going &= (changes[level % 2] > 2e-12) | (level == 3)
+    # Between the modes of a mixture the quantile function all but jumps, and one change alone can be small by chance.
+    return values.sum(axis=0), changes.sum(axis=(0, 1)) + 5e-11
 
 
 def two_terms(terms, points):

@@ -1,0 +1,217 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import gammaincc
+
+from app.core.cashflows.exact import exact_cost, exact_law
+from app.core.errors import LimitError
+from app.core.processes import (
+    Kou,
+    Lattice,
+    Merton,
+    NormalInverseGaussian,
+    RandomWalk,
+    ShiftedGamma,
+    ShiftedInverseGaussian,
+    ShiftedPoisson,
+    VarianceGamma,
+    Wiener,
+)
+from app.core.summary import Grids, summarise
+from tests.core.cashflows.exact import oracle
+from tests.core.cashflows.exact.oracle import terms_of
+
+WIENER = Wiener(0.05, 0.2)
+CONTINUOUS = {
+    "wiener": WIENER,
+    "tiny volatility": Wiener(0.05, 1e-5),
+    "large volatility": Wiener(-0.5, 1.5),
+    "singular gamma": ShiftedGamma(0.3, 3, 0.05),
+    "barely finite mean": ShiftedGamma(0.5, 1.01, 0.3),
+    "spiked inverse Gaussian": ShiftedInverseGaussian(0.2, 1.5, 0.1),
+    "merton": Merton(0.05, 0.15, 0.5, -0.1, 0.15),
+    "merton with an atom": Merton(0.05, 0.0, 0.3, -0.1, 0.15),
+    "kou": Kou(0.05, 0.15, 1, 0.4, 10, 5),
+    "kou with an atom": Kou(0.05, 0.0, 0.5, 0.4, 10, 5),
+    "variance gamma": VarianceGamma(0.1, 0.15, 0.5, -0.1),
+    "normal inverse Gaussian": NormalInverseGaussian(0.05, 10, -3, 0.2),
+}
+LATTICE = Lattice((0.95, 1.0, 1.06), (0.3, 0.3, 0.4), 12)
+LEVELS = np.array([1e-6, 0.01, 0.3, 0.6, 0.9975, 1 - 1e-6])
+
+
+def months(count):
+    return np.arange(1, count + 1) / 12
+
+
+def assert_agrees(terms, reference, accuracy=1e-6, extra=()):
+    """The errors are within the estimates, and the estimates within `accuracy`, from far out in one tail to the other."""
+    law = exact_law(terms)
+    quantiles = law.quantile(LEVELS).value
+    points = np.append(quantiles + 1e-3 * (quantiles[3] - quantiles[1]) + 1e-7 * np.abs(quantiles), extra)
+    survival, stop_loss, truth = law.survival(points), law.stop_loss(points), reference(points)
+    assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
+    assert (np.abs(stop_loss.value - truth.stop_loss) <= stop_loss.error + truth.stop_loss_error).all()
+    assert np.max(truth.survival_error) < accuracy
+    assert survival.error.max() <= accuracy
+    assert stop_loss.error[1:-1].max() <= accuracy * terms.scale
+
+
+@pytest.mark.parametrize("name", CONTINUOUS)
+@pytest.mark.parametrize(("amounts", "sign"), [((1, 2), 1), ((3, -2), -1), ((-1e3, 1e-2), 1), ((1e-2, 1e3), -1)])
+def test_two_payments_agree_with_quadrature(name, amounts, sign):
+    terms = terms_of(CONTINUOUS[name], [0.6, 1.5], amounts, sign)
+    assert_agrees(terms, lambda points: oracle.two_terms(terms, points))
+
+
+@pytest.mark.parametrize("name", ["singular gamma", "kou with an atom", "variance gamma"])
+def test_many_short_steps_keep_the_singular_point_sharp(name):
+    process = CONTINUOUS[name]
+    durations = np.append(np.sort(np.random.default_rng(3).uniform(0, 0.25, 40)), 0.25)
+    padded = terms_of(process, durations, [1e-40] * 40 + [1.0])
+    beside = np.exp(0.25 * process.singular_drift) + np.array([-1e-3, 1e-3])
+    assert_agrees(padded, lambda points: oracle.one_term(terms_of(process, [0.25], [1.0]), points), extra=beside)
+
+
+@pytest.mark.parametrize("name", ["wiener", "kou", "normal inverse Gaussian"])
+def test_premiums_in_and_benefits_out_agree_with_a_plain_recursion(name):
+    terms = terms_of(CONTINUOUS[name], np.arange(1, 13), [-3] * 4 + [1] * 8, constant=-3.0)
+    assert_agrees(terms, lambda points: oracle.on_one_grid(terms, points))
+
+
+@pytest.mark.parametrize(
+    ("terms", "accuracy"),
+    [
+        (terms_of(RandomWalk(-0.05, 0.06, 0.5, 12), months(18), 1.0), 1e-10),
+        (terms_of(ShiftedPoisson(1, 0.2, 0.1), np.arange(1, 7) / 2, [2, -1, 1, 1, -3, 1], -1), 1e-6),
+        (terms_of(LATTICE, months(22), np.linspace(-1, 2, 22) + 0.01), 2e-5),
+    ],
+    ids=["listed in full", "light atoms on a grid", "all on a grid"],
+)
+def test_atoms_agree_with_enumeration(terms, accuracy):
+    assert_agrees(terms, lambda points: oracle.enumerated(terms, points), accuracy)
+
+
+def test_the_path_with_no_jumps_keeps_its_atom():
+    law = exact_law(terms_of(CONTINUOUS["kou with an atom"], months(12), 1.0))
+    path = np.exp(0.05 * months(12)).sum()
+    below, on = law.cdf(np.array([path * (1 - 1e-9), path])).value
+    assert on - below == pytest.approx(np.exp(-0.5), abs=1e-6)
+    assert law.quantile(np.array([(on + below) / 2])).value == pytest.approx(path, rel=1e-12)
+
+
+def test_an_atom_may_pass_through_zero():
+    terms = terms_of(Kou(0.0, 0.0, 1, 0.4, 10, 5), [1, 2], [-1, 1])
+    assert_agrees(terms, lambda points: oracle.two_terms(terms, points))
+
+
+@pytest.mark.parametrize(
+    ("rate", "volatility", "years", "spot", "price"),
+    [
+        (0.02, 0.1, 1, 2.0, 0.0559860415),
+        (0.18, 0.3, 1, 2.0, 0.2183875466),
+        (0.05, 0.5, 1, 2.0, 0.2464156905),
+        (0.05, 0.5, 2, 2.0, 0.3500952190),
+    ],
+)
+def test_a_stream_gives_the_continuous_asian_call(rate, volatility, years, spot, price):
+    # Linetsky (2004), Spectral expansions for Asian (average price) options, with a strike of 2.
+    terms = terms_of(Wiener(rate - volatility**2 / 2, volatility), streams=[(0, years, spot / years)])
+    premium = exact_law(terms).stop_loss(np.array([2.0]))
+    assert abs(premium.value[0] - price * np.exp(rate * years)) <= premium.error[0] <= 1e-5 * terms.scale
+
+
+def test_a_long_stream_is_dufresnes_perpetuity():
+    # Dufresne (1990): ∫ exp(-X) dt over all time is 2 / (volatility² G), with G gamma of shape 2 drift / volatility².
+    law = exact_law(terms_of(Wiener(0.5, 0.4), sign=-1, streams=[(0, 80, 1.0)]))
+    points = np.array([1.0, 2.0, 3.0, 8.0])
+    cdf = law.cdf(points)
+    assert (np.abs(cdf.value - gammaincc(6.25, 12.5 / points)) <= cdf.error).all()
+    assert cdf.error.max() <= 1e-5
+
+
+def test_streams_and_payments_of_either_sign():
+    terms = terms_of(WIENER, [5.0], [2.0], streams=[(0, 2, -1.0), (2, 5, 0.5)])
+    assert_agrees(terms, lambda points: oracle.streams_on_one_grid(terms, points), 1e-5)
+
+
+def test_a_stream_under_poisson_jumps_has_a_density():
+    terms = terms_of(ShiftedPoisson(0.05, 0.2, 0.1), streams=[(0, 1, 1.0)])
+    points = np.array([0.9, 1.0, 1.05, 1.1, 1.25])
+    survival, truth = exact_law(terms).survival(points), oracle.poisson_stream(terms, points)
+    assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
+    assert survival.error.max() <= 1e-5
+
+
+@pytest.mark.parametrize("name", ["merton", "kou", "kou with an atom", "variance gamma", "normal inverse Gaussian", ""])
+def test_jump_processes_and_lattices_agree_with_simulation(name):
+    terms, paths = terms_of(CONTINUOUS.get(name, LATTICE), months(36), [-2] * 12 + [1.5] * 24), 100_000
+    amounts = oracle.simulate(terms, paths, seed=7)
+    points = np.quantile(amounts, [0.01, 0.1, 0.3, 0.8, 0.99]) + 1e-3
+    law, excess = exact_law(terms), np.maximum(amounts[:, None] - points, 0.0)
+    for values, samples in ((law.survival(points).value, excess > 0), (law.stop_loss(points).value, excess)):
+        assert (np.abs(values - samples.mean(axis=0)) < 4 * samples.std(axis=0) / np.sqrt(paths)).all()
+
+
+@pytest.mark.parametrize("name", ["wiener", "variance gamma"])
+def test_fifty_years_of_months_have_the_known_variance_and_no_warning(name):
+    terms = terms_of(CONTINUOUS[name], months(600), 1.0, -1)
+    law = exact_law(terms)
+    assert not summarise(law, Grids(np.array([terms.mean]), LEVELS, np.array([terms.mean]))).warnings
+    # E V² = ∫ 2 x P(V > x) dx, taken in the logarithm of x.
+    x = terms.mean * np.exp(np.arange(-12, 12, 0.01))
+    assert 0.02 * (x * x) @ law.survival(x).value == pytest.approx(terms.stdev**2 + terms.mean**2, rel=1e-5)
+
+
+def test_far_outside_the_support():
+    terms = terms_of(ShiftedGamma(4, 10, 0.3), [1e-3, 2e-3], 1e-9)
+    law, points = exact_law(terms), np.array([-1e308, 0.0, 1e308])
+    assert law.cdf(points).value.tolist() == [0.0, 0.0, 1.0]
+    assert law.stop_loss(points).value == pytest.approx([1e308, terms.mean, 0.0], rel=1e-9, abs=1e-9 * terms.scale)
+
+
+def test_a_level_beyond_reach_shows_in_its_error():
+    terms = terms_of(WIENER, [1.0], [1.0])
+    quantile = exact_law(terms).quantile(np.array([1e-100, 1 - 1e-15]))
+    assert (np.abs(quantile.value - np.exp(0.05 + 0.2 * np.array([-21.2735, 7.9414]))) <= quantile.error).all()
+
+
+def test_a_range_too_wide_for_any_grid_is_refused():
+    with pytest.raises(LimitError, match="lighter tail"):
+        exact_law(terms_of(ShiftedGamma(0.5, 1e-6, 0.3), [1, 2], 1.0, -1))
+
+
+def test_the_forecast_grows_with_every_size():
+    assert exact_cost(10, 0, 100) < min(exact_cost(100, 0, 100), exact_cost(10, 1, 100), exact_cost(10, 0, 10_000))
+
+
+@settings(max_examples=25)
+@given(
+    process=st.sampled_from(list(CONTINUOUS.values())),
+    payments=st.lists(
+        st.tuples(st.floats(0.01, 3), st.floats(0.01, 100), st.sampled_from([1, 1, -1])), min_size=1, max_size=8
+    ),
+    sign=st.sampled_from([1, -1]),
+)
+def test_any_cash_flow_has_a_coherent_law(process, payments, sign):
+    gaps, sizes, signs = np.transpose(payments)
+    terms = terms_of(process, np.cumsum(gaps), sizes * signs, sign)
+    law, levels = exact_law(terms), np.linspace(0.02, 0.98, 25)
+    quantile = law.quantile(levels)
+    below, above = law.cdf(quantile.value - 3 * quantile.error), law.cdf(quantile.value + quantile.error)
+    assert (below.value <= levels + below.error).all()
+    assert (above.value >= levels - above.error).all()
+
+    points = np.linspace(quantile.value[0] - 1, quantile.value[-1] + 1, 40)
+    survival, stop_loss = law.survival(points), law.stop_loss(points)
+    assert (np.diff(survival.value) <= 0).all()
+    # The premium falls at the rate of the survival function.
+    slopes = -np.diff(stop_loss.value) / np.diff(points)
+    slack = survival.error.max() + 2 * stop_loss.error.max() / np.diff(points)
+    assert (survival.value[1:] - slack <= slopes).all()
+    assert (slopes <= survival.value[:-1] + slack).all()
+
+    # Swapping what is paid in and out mirrors the law.
+    mirror = exact_law(terms_of(process, terms.durations, -terms.amounts, sign)).stop_loss(-points)
+    assert (np.abs(stop_loss.value - mirror.value - (terms.mean - points)) <= stop_loss.error + mirror.error).all()
