@@ -3,8 +3,7 @@
 import math
 
 from app.core.arrays import Floats
-from app.core.esscher.tail import approximate_tail
-from app.core.esscher.tilt import tilt_by, tilt_to_mean
+from app.core.esscher import approximate_tail, tilt_by, tilt_to_mean
 from app.models.tilts import TailAnswer, TailRequest, TiltAnswer, TiltRequest
 
 

@@ -1,11 +1,12 @@
 """P(Y > x) for any risk, with an estimate of its error."""
 
 import numpy as np
+from scipy import special
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
 from app.core.compound import CompoundPoisson
 from app.core.compound.risk import CappedSum
-from app.core.distributions import Discrete, Distribution, Mixture
+from app.core.distributions import Discrete, Distribution, InverseGaussian, Mixture
 from app.core.distributions.continuous import Capped
 
 _SMALLEST = float(np.finfo(np.float64).smallest_normal)
@@ -37,4 +38,8 @@ def _closed_form(risk: Distribution, points: Floats) -> Estimate:
     sizes = np.maximum(np.abs(points), _SMALLEST)
     nudge = (8 + np.abs(np.log(sizes))) * EPSILON * sizes
     moved = np.abs(risk.survival(points - nudge) - risk.survival(points + nudge))
+    if isinstance(risk, InverseGaussian):
+        # Its tail is a difference, which far out is much smaller than this first term.
+        with np.errstate(over="ignore"):
+            moved += 32 * EPSILON * special.ndtr(np.sqrt(risk.shape / sizes) * (1 - sizes / risk.location))
     return Estimate(value, moved + 1e-13 * (1 - np.log(np.maximum(value, _SMALLEST))) * value + _SMALLEST)

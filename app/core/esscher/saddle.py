@@ -14,6 +14,8 @@ from app.core.numerics.roots import increasing_root
 _HALLEY_STEPS = 10
 _MISS = 1e-9
 """A tilt whose mean misses the target by more than this share of it is no solution."""
+_STRONGEST = 1e30
+"""The search gives up at this h times the standard deviation."""
 
 
 class Saddle(NamedTuple):
@@ -32,7 +34,7 @@ def finite_mean(risk: Distribution) -> float:
 def cumulants_at(risk: Distribution, z: float) -> Cumulants:
     """`risk.cumulants(z)`, infinite where they pass the range of a double."""
     try:
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             return risk.cumulants(z)
     except OverflowError:
         return INFINITE
@@ -105,5 +107,6 @@ def _by_bracket(risk: Distribution, target: float, start: Saddle) -> Saddle:
         return (found.tilted.mean - target) / spread
 
     # A heavy tail's strip ends at 0, which the open interval must still hold.
-    increasing_root(gap, risk.strip[0] / unit, risk.strip[1] / unit or 1e-300, start.h / unit)
+    end = min(risk.strip[1], _STRONGEST / spread) / unit or 1e-300
+    increasing_root(gap, risk.strip[0] / unit, end, start.h / unit)
     return best

@@ -12,7 +12,7 @@ from scipy import special
 
 from app.core.arrays import Estimate, Floats, floats
 from app.core.distributions import Distribution
-from app.core.errors import InvalidInputError, MissingMomentError
+from app.core.errors import InvalidInputError, MissingMomentError, NumericalRangeError
 from app.core.esscher.entropy import relative_entropy, weighted_integral
 from app.core.esscher.exact_tail import exact_tail
 from app.core.esscher.saddle import Saddle, find_saddle, finite_mean, reaches
@@ -55,10 +55,10 @@ def approximate_tail(risk: Distribution, thresholds: ArrayLike) -> Tails:
     h, entropy, *factors = rows[places].T
     exact = _within_chernoff(exact_tail(risk, points), entropy)
 
-    unsolved, inside = np.isnan(h), points < top
+    unsolved, inside = np.isnan(entropy), points < top
     notes = [
         (~inside, f"the tail is 0 and there is no tilt or approximation, since the risk never passes {top:.12g}"),
-        (unsolved & inside, "the tilt is beyond double precision, so h and both approximations are null"),
+        (unsolved & inside, "the tilt is beyond double precision, so both approximations are null"),
     ]
     approximations = []
     for name, factor in zip(("Esscher's approximation", "the saddlepoint formula"), factors, strict=True):
@@ -116,13 +116,16 @@ def _approximations(risk: Distribution, saddle: Saddle) -> tuple[float, float, f
         return math.nan, math.nan, math.nan
     stdev = math.sqrt(tilted.variance)
     skewness = tilted.third / tilted.variance / stdev
-    entropy = relative_entropy(risk, h, tilted)
+    try:
+        entropy = relative_entropy(risk, h, tilted)
+    except NumericalRangeError:
+        return math.nan, math.nan, math.nan
     u, w = h * stdev, math.sqrt(2 * entropy)
     if min(u, w) < 1e-50:
         correction = -skewness / 6
     elif u < 0.02 and abs(u - w) < 0.01 * u:
         # 1/u - 1/w cancels near the mean, but u² - w² is the integral of z² κ'''(z) from 0 to h.
-        correction = -weighted_integral(risk, 3, floats([0.0, h]), 1e-12 * u**3) / (u * w * (u + w))
+        correction = -weighted_integral(risk, 3, floats([0.0, h]), 1e-12 * u**3)[0] / (u * w * (u + w))
     else:
         correction = 1 / u - 1 / w
     return entropy, _e0(u) - skewness * _e3(u) / 6, _e0(w) + correction / _ROOT_TWO_PI

@@ -103,8 +103,8 @@ def _describe(risk: Distribution, h: float, tilted: Cumulants, field: str) -> Ti
             f"{math.copysign(1 / (abs(risk.mean) or 1.0), h):.1g}.",
             field,
         )
-    # Kremer's (3.2) keeps the digits of κ(h) / h where κ(h) underflows or overflows.
-    if not h or entropy <= 0.25 * abs(h * tilted.mean):
+    # Kremer's (3.2) keeps the digits of κ(h) / h where κ(h) is tiny or overflows.
+    if entropy <= max(0.25 * abs(h * tilted.mean), 1e-30):
         exponential = tilted.mean - (entropy / h if h else 0.0)
     else:
         exponential = tilted.log_moment / h

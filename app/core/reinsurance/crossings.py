@@ -39,17 +39,18 @@ class _Gaps:
         self._laws, self._spread = (first, second), spread
         # The laws' parameters are rounded, so their means differ a little, and every premium by a share of that.
         self._offset = 2 * abs(first.mean - second.mean) + 8 * EPSILON * abs(first.mean)
-        self.points, self.gap, self.error = np.empty((3, 0))
+        self.points, self.gap, self.error, self.premium = np.empty((4, 0))
 
     def add(self, points: Floats) -> None:
         points = np.setdiff1d(points, self.points)
         if not points.size:
             return
         first, second = (law.stop_loss(points) for law in self._laws)
-        share = np.minimum(1e3 * np.maximum(first.value, second.value) / self._spread, 1.0)
-        fresh = [points, first.value - second.value, first.error + second.error + self._offset * share]
-        table = np.concatenate([[self.points, self.gap, self.error], fresh], axis=1)
-        self.points, self.gap, self.error = table[:, np.argsort(table[0])]
+        premium = np.maximum(first.value, second.value)
+        error = first.error + second.error + self._offset * np.minimum(1e3 * premium / self._spread, 1.0)
+        known = [self.points, self.gap, self.error, self.premium]
+        table = np.concatenate([known, [points, first.value - second.value, error, premium]], axis=1)
+        self.points, self.gap, self.error, self.premium = table[:, np.argsort(table[0])]
 
     def split(self, intervals: Integers) -> bool:
         """Add points inside each of `intervals`, named by their left ends, if the budget allows."""
@@ -82,7 +83,7 @@ class _Gaps:
 
 
 def find_crossings(first: Law, second: Law, lowest: float, spread: float, landmarks: Floats) -> Crossings:
-    """Search upwards from `lowest` for as long as the premiums can be told apart.
+    """Search upwards from `lowest` for as long as the premiums are accurate.
 
     `spread` is the width of the laws' bulk, and `landmarks` are further retentions to look at, such as kinks.
     """
@@ -91,7 +92,8 @@ def find_crossings(first: Law, second: Law, lowest: float, spread: float, landma
     for _ in range(_MOST_STAGES):
         points = mean + spread * np.sinh(steps * _STEP)
         gaps.add(np.append(points, landmarks[landmarks <= points[-1]]))
-        if not gaps.told[-_STAGE // 2 :].any():
+        # Premiums that are accurate but too close to tell apart may still part further out.
+        if not (gaps.told | (gaps.error < 1e-5 * gaps.premium))[-_STAGE // 2 :].any():
             break
         steps = steps[-1] + np.arange(1, _STAGE + 1)
     if not gaps.told.any():

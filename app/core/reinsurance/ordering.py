@@ -5,7 +5,7 @@ Convex order is closed under independent sums, so an order that holds in every p
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -53,6 +53,8 @@ def order_measures(periods: Sequence[Period], first: MeasureName, second: Measur
 
     crossings = _search(periods, list(supports.values()), one, other)
     warnings = _warnings(crossings, proved=bool(forward or backward))
+    if forward or backward:
+        crossings = replace(crossings, retentions=NOTHING_TOLD.retentions)
     if forward and backward != "kernel":
         return Ordering(first, forward, crossings, warnings)
     return Ordering(second if backward else None, backward, crossings, warnings)
@@ -97,6 +99,11 @@ def _warnings(crossings: Crossings, *, proved: bool) -> tuple[str, ...]:
     if crossings is NOTHING_TOLD:
         return ("The two premiums are within their error estimates of each other at every retention tried.",)
     places, errors = crossings.retentions
+    if proved and places.size:
+        return (
+            f"The order is proved, yet the premiums seem to cross at {places[0]:.6g}. "
+            "They are less accurate there than their error estimates say, and no crossing is listed.",
+        )
     if not (proved or places.size):
         return (
             f"Neither criterion holds, yet no crossing was found from {crossings.searched_from:.6g} to "
