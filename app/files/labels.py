@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-HINTS = ("tota", "sum", "somme", "gesamt", "ergebnis", "average", "mean", "net")
+HINTS = ("tota", "sum", "somme", "gesamt", "ergebnis", "average", "mean", " net")
 """Text with none of these holds no total's label, which is far quicker to find out."""
 
 _CERTAIN = r"(?:grand|sub|sous)[ -]?tota+l[es]?|total général|(?:zwischen|gesamt)summe|(?:teil|gesamt)ergebnis"

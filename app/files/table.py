@@ -136,7 +136,7 @@ class _Body:
         chunk = [cells for cells, line in zip(chunk, lines, strict=True) if line]
         if not chunk:
             return
-        text = " ".join(lines).lower()
+        text = " ".join(["", *lines]).lower()
         self.tail = (self.tail + chunk[-_TAIL_ROWS:])[-_TAIL_ROWS:]
         if any(hint in text for hint in HINTS):
             self.labels |= {index: label for index, cells in enumerate(chunk, start) if (label := total_label(cells))}
