@@ -96,7 +96,7 @@ def any_sums(atoms: Sample, top: float, most: int) -> Sample | None:
     size = fft.next_fast_len(size, real=True)
     masses = np.roll(fft.irfft(np.exp(fft.rfft(np.bincount(steps, counts, size)) - counts.sum()), size), -first)
     kept = np.flatnonzero(masses > 2 * max(-masses.min(), 0.0))
-    return Sample(span * (first + kept), masses[kept])
+    return Sample(floats(span * (first + kept)), masses[kept])
 
 
 def short_sums(atoms: Sample, count: float, top: float, most: int) -> tuple[int, Sample]:

@@ -37,9 +37,9 @@ class Kernel:
 
 
 class Claims(NamedTuple):
-    """A Poisson stream of `count` expected claims with the law `severity`, before `kernel` reweights them."""
+    """A Poisson stream of `expected` claims with the law `severity`, before `kernel` reweights them."""
 
-    count: float
+    expected: float
     severity: Distribution
     kernel: Kernel = Kernel()
 

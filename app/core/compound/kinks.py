@@ -41,7 +41,7 @@ class _Scale:
         body = kinks.body
         small = Sample.join([piece.up_to(min(2 * reach, body.reach), cutoff) for piece in body.pieces])
         others = max(kinks.continuous_count - float(small.counts.sum()), 0.0)
-        exponent, self._cancelled = poisson_exponent(*small, *line)
+        exponent, self._cancelled = poisson_exponent(small.sizes, small.counts, *line)
         self._base = np.exp(exponent - others + (kinks.stdev * self._z) ** 2 / 2)
         self.weight = math.exp(-others)
         """A bound on the mass of the term without continuations."""
@@ -51,7 +51,9 @@ class _Scale:
             sample = Sample.join([piece.continuation(2 * reach, cutoff) for piece in pieces])
             self.continued.append(float(sample.counts.sum()))
             if self.continued[-1] < 1e3:
-                self._continuations.append(-poisson_exponent(*sample, *line)[0] - self.continued[-1])
+                self._continuations.append(
+                    -poisson_exponent(sample.sizes, sample.counts, *line)[0] - self.continued[-1]
+                )
         self._series: dict[Powers, TiltedSeries] = {}
 
     def bound(self, powers: Powers) -> float:
@@ -115,7 +117,7 @@ class Kinks:
             owners, index = neighbours(self.sums.sizes, points - shift, reach)
             places = self.sums.sizes[index] + shift
             # The origin is out of the filter's reach, and its atom is not in the series.
-            owners, index, places = (each[places > 0] for each in (owners, index, places))
+            owners, index, places = owners[places > 0], index[places > 0], places[places > 0]
             if not owners.size:
                 continue
             t = np.clip(points[owners] - places, -reach, reach)

@@ -125,7 +125,7 @@ class CompoundLaw:
             change = 4 * np.abs(simpson - (4 * halved - quartered) / 3) + error.max(axis=1)
             smooth = (retentions - self._drift > limit) & (change < doubt)
             middle, doubt = np.where(smooth, simpson, middle), np.where(smooth, change, doubt)
-        return Estimate(limit * middle, limit * doubt)
+        return Estimate(floats(limit * middle), limit * doubt)
 
     def _probability(self, points: Floats, row: int) -> Estimate:
         # The cdf and the survival function are mostly asked for together, and must then add up to 1.

@@ -73,9 +73,8 @@ class _Search:
             going = ~level & (high - low > np.maximum(3 * SNAP * np.abs(high), NEAREST))
             if not going.any():
                 break
-            which, low, high, newton, step, fast = (
-                each[going] for each in (which, low, high, newton, step, inside & (step < last / 2))
-            )
+            which, fast = which[going], (inside & (step < last / 2))[going]
+            low, high, newton, step = (each[going] for each in (low, high, newton, step))
             trial, last = np.where(fast, newton, low / 2 + high / 2), np.where(fast, step, high - low)
             atom = atlas.nearest_atoms(trial)
             jump = np.abs(atlas.nearest_atoms(high) - high) <= SNAP * high

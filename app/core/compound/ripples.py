@@ -61,7 +61,7 @@ def _damping(body: Body, stdev: float, frequencies: Floats) -> Floats:
     for piece in body.pieces:
         count = float(piece.whole.counts[piece.whole.sizes <= body.reach].sum())
         damping += count / 2 * (1 - 1 / np.hypot(1, piece.spread * frequencies / math.sqrt(2)))
-    return damping
+    return floats(damping)
 
 
 def _scan_size(sizes: Floats) -> int:
@@ -89,7 +89,7 @@ def _scan(atoms: Sample, span: float | None) -> tuple[Floats, Floats, Floats]:
     depths = np.maximum(np.concatenate([lowest, total - round_waves]), 0.0)
     moduli = np.concatenate([np.abs(exponent[dips] + total) + at - lowest, np.abs(round_waves)])
     below = frequencies < (1.5 * math.pi / span if span else math.inf)
-    return frequencies[below], depths[below], moduli[below]
+    return floats(frequencies[below]), depths[below], moduli[below]
 
 
 def _continuous_count(body: Body) -> float:

@@ -78,7 +78,7 @@ class LatticeWindow:
         waves = fft.rfft(np.bincount(steps % size, tilted, size))
         margin = math.ceil(BLUR_REACH * stdev / span) + 1
         index = np.arange(math.floor(plan.low / span) - margin, math.floor(plan.high / span) + margin + 2)
-        self._first, self.atoms = int(index[0]), index * span
+        self._first, self.atoms = int(index[0]), floats(index * span)
         self._origin = plan.low if plan.tilt > 0 else plan.high
 
         # The atom of no claims is kept apart, so that rare claims keep their digits.
@@ -182,7 +182,9 @@ class FourierWindow:
         # Rounding in the exponent scales the whole transform, with the atoms that are taken out of it.
         whole = np.exp(exponent.real + shift.real)
         if self._listed:
-            waves = (poisson_exponent(*body.atoms, *line)[0] if body.pieces else exponent) + body.atoms.counts.sum()
+            waves = (
+                poisson_exponent(body.atoms.sizes, body.atoms.counts, *line)[0] if body.pieces else exponent
+            ) + body.atoms.counts.sum()
             term = np.exp(shift - body.count)
             for claims in range(1, self._listed + 1):
                 term *= waves / claims
