@@ -149,7 +149,7 @@ def main(count=200, first=0):
                 sep="\n    ",
                 flush=True,
             )
-    print(f"{count} requests:", dict(tally), f"{tally['above the estimate']} errors above their estimate")
+    print(f"{count} requests, {tally['above the estimate']} errors above their estimate:", dict(tally))
     return bool(tally["above the estimate"])
 
 

@@ -97,7 +97,7 @@ class PremiumsRequest(GridsRequest):
         densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))
         measures = len(self.measures or MEASURES)
         grid = len(self.points) + len(self.retentions) + 10 * len(self.levels)
-        seconds = measures * (0.02 + 4e-3 * densities + 3e-6 * values + 4e-6 * grid)
+        seconds = measures * (0.05 + 0.5 * (values > 4) + 3e-3 * densities + 3e-6 * values + 4e-6 * grid)
         advice = (
             f"Ask for fewer measures ({measures}), or use fewer periods ({len(self.periods):,}) "
             f"or mixture components ({densities:,} in all)."

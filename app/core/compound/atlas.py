@@ -76,10 +76,12 @@ class _Chart:
         if self._span and 16 <= plan.period / self._span <= _EASY_LATTICE:
             self.low, self.window = plan.low, LatticeWindow(body, stdev, plan, self._span)
             return True
-        if body.atoms.sizes.size <= 12 and (stdev < plan.period / 2**13 or self._span):
+        # Many sums on a modest lattice are cheaper to reach by refining than to list.
+        most = 5 if self._span and 16 <= plan.period / self._span <= 16 * _EASY_LATTICE else 12
+        if body.atoms.sizes.size <= most and (stdev < plan.period / 2**13 or self._span):
             top = self.high + 2 * BLUR_REACH * stdev + 0.01 * body.reach
-            if sums := all_sums(body.atoms, top, 30_000 if stdev else 400_000):
-                self.window = ListedWindow(sums, stdev, float(body.atoms.sizes[-1]))
+            if listed := self._atlas.listed(body.atoms, top):
+                self.window = listed
                 return True
         return False
 
@@ -155,6 +157,8 @@ class Atlas:
         """The cost of a frequency, relative to that with one kind of claim."""
         self._charts: list[_Chart] = []
         self._spans: dict[int, float | None] = {}
+        self._lists: dict[int, tuple[float, ListedWindow]] = {}
+        self._unlistable = math.inf
         self._budget = float(_BUDGET)
 
     def span(self, atoms: int) -> float | None:
@@ -162,6 +166,20 @@ class Atlas:
         if atoms not in self._spans:
             self._spans[atoms] = find_span(self.jumps.atoms.sizes[:atoms])
         return self._spans[atoms]
+
+    def listed(self, atoms: Sample, top: float) -> ListedWindow | None:
+        """All sums of `atoms`, exact at least up to `top`, if they are few enough."""
+        reach, window = self._lists.get(atoms.sizes.size, (-math.inf, None))
+        if reach >= top:
+            return window
+        if top >= self._unlistable:
+            return None
+        if (sums := all_sums(atoms, top, 30_000 if self.stdev else 400_000)) is None:
+            self._unlistable = top
+            return None
+        window = ListedWindow(sums, self.stdev, float(atoms.sizes[-1]))
+        self._lists[atoms.sizes.size] = (top if sums.sizes[-1] > top else math.inf, window)
+        return window
 
     def spend(self, work: float) -> bool:
         if work > max(self._budget, 2**12):

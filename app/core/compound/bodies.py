@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from app.core.arrays import Complexes, Floats
+from app.core.arrays import Complexes, Floats, floats
 from app.core.compound.jumps import GammaTerms, Jumps, Scans, real_exponent
 from app.core.compound.pieces import Piece, Sample
 from app.core.numerics.fourier import contour, poisson_exponent
@@ -89,11 +89,21 @@ class SampledBody:
     def _largest(self) -> float:
         return float(self._coarse.sizes.max())
 
+    @cached_property
+    def _outline(self) -> Sample:
+        """A long sample with sizes within 0.1% of each other merged, which is sharp enough for choosing a tilt."""
+        sizes, counts = self._coarse
+        if sizes.size < 20_000:
+            return self._coarse
+        bins = (1e3 * np.log(self._largest / np.maximum(sizes, 1e-12 * self._largest))).astype(np.intp)
+        masses, totals = np.bincount(bins, counts), np.bincount(bins, counts * sizes)
+        return Sample(floats(totals[masses > 0] / masses[masses > 0]), floats(masses[masses > 0]))
+
     def upward_tilts(self, wanted: Floats) -> Floats:
         return wanted[wanted * self._largest < 400]
 
     def real_exponent(self, tilts: Floats) -> Floats:
-        sizes, counts = self._coarse
+        sizes, counts = self._outline
         # Claims too small for any tilt to bend their exponential count by their mean.
         tiny = sizes < 1e-5 / np.abs(tilts).max()
         return real_exponent(Sample(sizes[~tiny], counts[~tiny]), tilts) + tilts * float(counts[tiny] @ sizes[tiny])

@@ -84,7 +84,8 @@ def _scan(atoms: Sample, span: float | None) -> tuple[Floats, Floats, Floats]:
     # Past the scan, the round amounts to which people record claims.
     round_amounts = np.outer(10.0 ** (math.floor(math.log10(largest)) - np.arange(3.0, 9.0)), [1, 5]).ravel()
     round_frequencies = 2 * math.pi / round_amounts
-    round_waves = floats([counts @ np.cos(frequency * sizes) for frequency in round_frequencies])
+    turns = (sizes / amount for amount in round_amounts)
+    round_waves = floats([counts @ np.cos((2 * math.pi * (each - np.rint(each))).astype(np.float32)) for each in turns])
     frequencies = np.concatenate([2 * math.pi / period * dips, round_frequencies])
     depths = np.maximum(np.concatenate([lowest, total - round_waves]), 0.0)
     moduli = np.concatenate([np.abs(exponent[dips] + total) + at - lowest, np.abs(round_waves)])
@@ -105,7 +106,9 @@ def coincidence(body: Body, listed: int) -> float:
     singles = np.log(special.i0e(2 * counts))
     # Sums of round amounts coincide more often than sums of unrelated ones: as often as on their own lattice.
     gain = 0.0
-    for unit in np.outer(10.0 ** (math.floor(math.log10(sizes[-1])) - np.arange(6.0)), [1, 5]).ravel().tolist():
+    units = np.outer(10.0 ** (math.floor(math.log10(sizes[-1])) - np.arange(6.0)), [1, 5]).ravel()
+    # In a very long list the round amounts are too many to coincide by chance, and the scan finds their ripples.
+    for unit in units.tolist() if sizes.size < 50_000 else ():
         some = np.abs(sizes / unit - np.rint(sizes / unit)) < 1e-9
         if 1 < some.sum() < sizes.size and (variance := float(counts[some] @ (sizes[some] / unit) ** 2)) > 1:
             gain = max(gain, -0.5 * math.log(4 * math.pi * variance) - float(singles[some].sum()))
