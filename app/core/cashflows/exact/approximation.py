@@ -62,6 +62,9 @@ class Errors:
     premium_edges: Floats
     premium: Floats
 
+    def times(self, factor: float) -> "Errors":
+        return replace(self, probability=factor * self.probability, premium=factor * self.premium)
+
     def of_probability(self, points: Floats) -> Floats:
         return self.probability[np.maximum(self.probability_edges.searchsorted(points) - 1, 0)]
 
@@ -79,9 +82,12 @@ def compare(fine: Blend, coarse: Blend, slack: float, scale: float, caution: Cau
     premium_gaps = np.abs(fine.stop_loss(probes) - coarse.stop_loss(probes))
     lengths = scale + np.abs(probes)
     premium = _nearby_largest(premium_gaps / lengths, _PREMIUM_NEIGHBOURS)
+    # Where a stream starts at once, runs are off near zero by their first payments, and may even agree on no mass.
+    blind = np.abs(nodes) < 4 * abs(coarse.runs[-1].certain)
     # Errors in the cdf add up in a premium like a random walk, and two runs' walks may meet by chance.
     walk = 3 * float(np.linalg.norm(gaps[1:] * np.diff(nodes) / (scale + np.maximum(-nodes[:-1], nodes[1:]))))
     probability = _nearby_largest(gaps, caution.neighbours)
+    probability[blind] += gaps[blind].max(initial=0.0) / 8
     return Errors(nodes, caution.factor * probability, probes, caution.factor * (premium + walk))
 
 

@@ -32,6 +32,8 @@ _ROMBERG = (
 _SMALL_BOUND = 1e-9
 # Finer payments gain nothing once the extrapolation moves by only this many times the rounding noise.
 _SETTLED = 20
+# One change can be small by chance, so a share of the one before counts too: more where a singular point slows things.
+_EARLIER_SHARE = {False: 1 / 64, True: 1 / 6}
 
 
 class Refinement:
@@ -105,6 +107,7 @@ class Refinement:
         """Ever more payments, extrapolated to the limit. The change in the extrapolation measures its error."""
         runs: list[Run] = []
         previous: Blend | None = None
+        earlier: tuple[Errors, ...] = ()
         effort = Effort(2 if self._terms.process.discrete else 1)
         for halvings in range(_MOST_HALVINGS + 1):
             schedule = cut_streams(self._terms, self._increments.drift, halvings)
@@ -112,17 +115,28 @@ class Refinement:
             runs = [*runs, run][-len(_ROMBERG) :]
             blend = Blend(tuple(runs), _ROMBERG[len(runs) - 1])
             if previous is not None:
-                comparisons = (self._compare(blend, previous),)
-                bound = sum(abs(weight) * each.bound for weight, each in zip(blend.weights, runs, strict=True))
-                if bound <= _SMALL_BOUND:
-                    yield Approximation(blend, math.inf, run.floor + bound, comparisons)
-                else:
-                    pending = partial(self._grid_errors, run, schedule, effort)
-                    yield Approximation(blend, math.inf, run.floor, comparisons, pending)
-                settled = comparisons[0].probability.max() < _SETTLED * run.floor
-                if settled or 2 * run.work > _LONGEST_STREAM_RUN * (2 if halvings == 1 else 1):
+                change = self._compare(blend, previous)
+                last = 2 * run.work > _LONGEST_STREAM_RUN * (2 if halvings == 1 else 1)
+                last = last or change.probability.max() < _SETTLED * run.floor
+                if earlier or last:
+                    yield self._extrapolated(blend, (change, *earlier), schedule, effort)
+                if last:
                     return
+                earlier = (change.times(_EARLIER_SHARE[self._terms.process.singular_drift is not None]),)
             previous = blend
+
+    def _extrapolated(
+        self, blend: Blend, changes: tuple[Errors, ...], schedule: Schedule, effort: Effort
+    ) -> Approximation:
+        run = blend.runs[-1]
+        bound = sum(abs(weight) * each.bound for weight, each in zip(blend.weights, blend.runs, strict=True))
+        if bound <= _SMALL_BOUND:
+            return Approximation(blend, math.inf, run.floor + bound, changes)
+        # Rare runs of jumps have kinks of their own, too faint for the comparison to see at every one.
+        faint = 1e-3 * float(changes[0].probability.max()) if self._terms.process.discrete else 0.0
+        return Approximation(
+            blend, math.inf, run.floor + faint, changes, partial(self._grid_errors, run, schedule, effort)
+        )
 
     def _grid_errors(self, run: Run, schedule: Schedule, effort: Effort) -> Errors:
         return self._compare(Blend((run,)), Blend((self._run(schedule, Effort(effort.level - 1)),)))

@@ -61,8 +61,15 @@ def _two_term_survival(outer, inner, terms, x):
     breaks = np.concatenate([np.where(np.isfinite(breaks), breaks, centre), centre - 1e-13, centre + 1e-13])
     levels = np.sort(np.concatenate([far.cdf(breaks), np.outer([0, 0.01, 0.5, 0.99, 1], np.ones(x.size))]), axis=0)
 
+    atom = inner.atoms(second - first).values
+
     def integrand(level, x):
-        growth = np.exp(np.minimum(sign * far.quantile(ndtri(np.clip(level, 1e-15, 1 - 1e-15))), 300.0))
+        logs = far.quantile(ndtri(np.clip(level, 1e-15, 1 - 1e-15)))
+        if atom.size:
+            # Beside an atom the quantile function keeps fewer digits than the cdf. A Newton step restores them.
+            step = (far.cdf(logs) - level) / np.maximum(far.density(logs), 1e-3)
+            logs = np.where((np.abs(step) < 1e-7) & (np.abs(logs - atom[0]) > 1e-14), logs - step, logs)
+        growth = np.exp(np.minimum(sign * logs, 300.0))
         return _exceeds(near, sign, a + b * growth, x)
 
     low, high, x = np.broadcast_arrays(levels[:-1], levels[1:], x)

@@ -46,7 +46,7 @@ def months(count):
 
 
 def assert_agrees(terms, reference, accuracy=1e-6, extra=()):
-    """The errors are within the estimates, and the estimates within `accuracy`, from far out in one tail to the other."""
+    """The errors are within the estimates, and the estimates within `accuracy`, from one far tail to the other."""
     law = exact_law(terms)
     quantiles = law.quantile(LEVELS).value
     points = np.append(quantiles + 1e-3 * (quantiles[3] - quantiles[1]) + 1e-7 * np.abs(quantiles), extra)
@@ -133,7 +133,7 @@ def test_a_long_stream_is_dufresnes_perpetuity():
 
 def test_streams_and_payments_of_either_sign():
     terms = terms_of(WIENER, [5.0], [2.0], streams=[(0, 2, -1.0), (2, 5, 0.5)])
-    assert_agrees(terms, lambda points: oracle.streams_on_one_grid(terms, points), 1e-5)
+    assert_agrees(terms, lambda points: oracle.streams_on_one_grid(terms, points, cells=2, spacing=0.008), 1e-5)
 
 
 def test_a_stream_under_poisson_jumps_has_a_density():
