@@ -1,8 +1,8 @@
 """The distribution of a cash flow's value, by each method."""
 
-from app.core.cashflows import METHODS, Method, Valuation, valuation, why_unavailable
+from app.core.cashflows import METHODS, Method, Terms, valuation, why_unavailable
 from app.core.errors import LimitError, NoSolutionError
-from app.core.summary import summarise
+from app.core.summary import Grids, summarise
 from app.models.cashflows import BoundsAnswer, BoundsRequest
 from app.models.summary import Summary
 
@@ -13,23 +13,33 @@ def bounds(request: BoundsRequest) -> BoundsAnswer:
         if reason := why_unavailable(terms.process, method):
             raise NoSolutionError(reason, field="methods")
 
-    valuations: dict[Method, Valuation] = {}
+    grids: Grids | None = None
+    summaries: dict[Method, Summary] = {}
     refusals: dict[Method, LimitError | NoSolutionError] = {}
-    for method in request.methods or METHODS:
+    warnings: list[str] = []
+    # The widest law goes first and sets any default grids, so that only one law is in memory at a time.
+    for method in reversed(request.methods or METHODS):
         try:
-            valuations[method] = valuation(terms, method)
+            grids, summaries[method], sentences = _summarised(request, terms, method, grids)
+            warnings = [f"{method}: {sentence}" for sentence in sentences] + warnings
         except (LimitError, NoSolutionError) as refusal:
             if request.methods:
                 raise
-            refusals[method] = refusal
-    if not valuations:
+            refusals[method] = refusal.with_traceback(None)
+    if grids is None:
         raise refusals["exact"]
+    return BoundsAnswer(
+        **BoundsAnswer.fields_of(grids),
+        methods=dict(reversed(summaries.items())),
+        unavailable={method: str(refusal) for method, refusal in reversed(refusals.items())},
+        warnings=warnings,
+    )
 
-    grids = request.grids(each.law for each in valuations.values())
-    methods, warnings = {}, []
-    for method, (law, cautions) in valuations.items():
-        summary = summarise(law, grids)
-        methods[method] = Summary(**Summary.fields_of(summary))
-        warnings += [f"{method}: {sentence}" for sentence in (*cautions, *summary.warnings)]
-    unavailable = {method: str(refusal) for method, refusal in refusals.items()}
-    return BoundsAnswer(**BoundsAnswer.fields_of(grids), methods=methods, unavailable=unavailable, warnings=warnings)
+
+def _summarised(
+    request: BoundsRequest, terms: Terms, method: Method, grids: Grids | None
+) -> tuple[Grids, Summary, tuple[str, ...]]:
+    law, warnings = valuation(terms, method)
+    grids = grids or request.grids([law])
+    summary = summarise(law, grids)
+    return grids, Summary(**Summary.fields_of(summary)), warnings + summary.warnings

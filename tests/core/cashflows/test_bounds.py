@@ -109,6 +109,22 @@ def test_a_nearly_certain_bridge_makes_the_outer_integrand_a_step(small):
     assert_matches_oracle(request, "improved_upper", (0.001, 0.5, 0.97))
 
 
+def test_each_wiener_bound_has_its_own_stdev():
+    """Under every bound the terms stay jointly lognormal, and only the covariances of their exponents differ."""
+    terms = terms_for({"process": WIENER, **TURNING})
+    d, means, side = terms.durations, terms.means, np.sign(terms.amounts)
+    true, end, bridge = np.minimum.outer(d, d), np.outer(d, d) / 5, side * np.sqrt(d * (5 - d) / 5)
+    covariances = {
+        "lower": end,
+        "weighted_lower": np.outer(true @ means, true @ means) / (means @ true @ means),
+        "improved_upper": end + np.outer(bridge, bridge),
+        "upper": np.outer(side * np.sqrt(d), side * np.sqrt(d)),
+    }
+    for method, covariance in covariances.items():
+        expected = math.sqrt(means @ np.expm1(0.04 * covariance) @ means)
+        assert valuation(terms, method).law.stdev == pytest.approx(expected, rel=1e-9)
+
+
 def test_the_tvar_of_the_upper_bound_at_the_median():
     terms = terms_of(Wiener(0.08, 0.2), [1, 2, 3, 4, 5], [10] * 5)
     levels, none = np.array([1e-6, 0.5, 1 - 1e-6]), np.empty(0)
@@ -183,7 +199,7 @@ def test_too_many_atoms_cost_accuracy_but_not_honesty(method, limits, monkeypatc
     exact = valuation(terms, method).law
     levels = np.linspace(0.013, 0.987, 41)
     points = exact.quantile(levels).value + 1e-6
-    limits = {name: value or (3_000 if method == "upper" else 160_000) for name, value in limits.items()}
+    limits = {name: value or (4_000 if method == "upper" else 240_000) for name, value in limits.items()}
     for name, value in {**limits, "_UPPER_GRAIN": Grain(1e-3, 0.1), "_JOINT_GRAIN": 1e-4, "_SCORE_CELLS": 2e3}.items():
         monkeypatch.setattr(discrete, name, value)
     rough = valuation(terms, method).law

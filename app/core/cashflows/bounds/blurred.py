@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.arrays import Estimate, Floats
+from app.core.arrays import Estimate, Floats, floats
 from app.core.atomic import AtomicLaw
 
 
@@ -25,7 +25,7 @@ class Blurred:
     def _doubts(self, points: Floats) -> Floats:
         """The error in the cdf and in the premium. A merge keeps its mean, so only those around a point count."""
         opened = self._opened[:, np.searchsorted(self._lows, points, side="right")]
-        return np.maximum(opened - self._closed[:, np.searchsorted(self._highs, points)], 0.0)
+        return floats(np.maximum(opened - self._closed[:, np.searchsorted(self._highs, points)], 0.0))
 
     def cdf(self, points: Floats) -> Estimate:
         value, error = self._law.cdf(points)

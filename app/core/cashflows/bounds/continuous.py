@@ -167,6 +167,6 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -
     outer, inner = chebyshev.subdivide(outer, np.diff(outer) / 7), chebyshev.subdivide(inner, np.diff(inner) / 11)
     budget = min(max(_SURFACE_BUDGET // (2 * chebyshev.SIZE**2 * rules.fine.weights.size), 60), 900)
     surface = fit_surface(
-        log_magnitude, rules, outer, inner, rounding(terms), min(accuracy.probability, 3e-7) / 6, budget
+        log_magnitude, rules, outer, inner, rounding(terms), min(accuracy.probability, 3e-7) / 3.5, budget
     )
     return SurfaceLaw(terms, accuracy, surface, tails)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev as series
 
-from app.core.arrays import EPSILON, Estimate, Floats, floats
+from app.core.arrays import Estimate, Floats, floats
 from app.core.cashflows.bounds import scores
 from app.core.cashflows.bounds.rising import RisingCurves, Values, parts_for_density
 from app.core.cashflows.bounds.scaled import Outside, ScaledLaw
@@ -105,14 +105,14 @@ class CurveLaw(ScaledLaw):
             edges = np.union1d(edges, turning_points(curve.edges, curve.values, curve.errors))
         values, sizes = chebyshev.resample(curve.edges, np.stack([curve.values, curve.sizes]), edges)
         errors = curve.errors[np.searchsorted(curve.edges, edges[:-1], side="right") - 1]
-        errors = errors + 2 * EPSILON * abs(self._constant) / self._unit
+        errors = errors + self._rounding
         self._runs = [RisingCurves(edges, values[None], errors[None])] if rising else _runs(edges, values, errors)
 
         self._values = values
-        half = np.diff(edges)[:, None] / 2
-        self._masses = scores.density(chebyshev.points(edges[:-1], edges[1:])) * WEIGHTS * half
+        self._masses = scores.weights(edges)
         net, gross = float((self._masses * values).sum()), float((self._masses * sizes).sum())
         error = float(self._masses.sum(axis=1) @ errors) + rounding(terms)
+        error += float(chebyshev.integral_error(self._masses * sizes / WEIGHTS).sum())
         self.limit = max(-edges[0], edges[-1])
         self._outside = Outside.of(terms, net, gross, error + 1e-13, tails.mean_beyond(self.limit), apart=rising)
         nodes = chebyshev.points(edges[:-1], edges[1:])

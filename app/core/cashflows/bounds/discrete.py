@@ -23,12 +23,14 @@ from app.core.processes.base import Atoms
 from app.core.processes.bridges import CountingBridge
 
 # The most atoms that a law may list, and the most probabilities of terms that may be worked out for it.
-_MOST_ATOMS, _MOST_CELLS = 2_500_000, 24_000_000
+_MOST_ATOMS, _MOST_CELLS = 2_500_000, 30_000_000
 _BLOCK = 100_000
 # Merging steps this close leaves a million of them, and an error of about 1e-6.
 _UPPER_GRAIN = Grain(probability=3e-6, score=2e-5)
 # Given the count, steps are merged within this joint probability, which even a hundred counts keep under 1e-7.
-_JOINT_GRAIN, _SCORE_CELLS = 1.5e-9, 40_000
+_JOINT_GRAIN, _SCORE_CELLS = 1.5e-9, 30_000
+# Pooling costs far more accuracy than this does.
+_POOLED_GRAIN = 1e-6
 # For streams: the spacing of the scores, and the most products of a knot and a jump.
 _SPACING, _MOST_PRODUCTS = 0.002, 50_000_000
 _MOST_KINKS = 4_000
@@ -56,7 +58,7 @@ def upper(terms: Terms, accuracy: Accuracy) -> Listed | Compared:
             yield steps_of(terms, one, values[None], probabilities[None], CENTRAL, limit)
 
     def law(payments: Payments) -> Listed:
-        grain = _UPPER_GRAIN if 0.7 * width * payments.durations.size > _MOST_ATOMS else None
+        grain = _UPPER_GRAIN if 0.8 * width * payments.durations.size > _MOST_ATOMS else None
         return _mixture(terms, accuracy, [(1.0, staircase(steps(payments), grain))])
 
     width = next(steps(Payments(floats([terms.reach]), floats([1.0])))).scores.size + 1
@@ -67,9 +69,9 @@ def upper(terms: Terms, accuracy: Accuracy) -> Listed | Compared:
             stairs, kinks = staircase(steps(payments)), _kinks(terms, steps)
             arrivals = partial(_gamma_arrivals, jumps, intensity)
             return _spaced(terms, accuracy, lambda h: [polyline(terms, jump, arrivals, stairs, kinks, limit, h / 3)])
-    elif 0.6 * width * payments.durations.size <= _MOST_CELLS:
+    elif width * payments.durations.size <= _MOST_CELLS:
         return law(payments)
-    return _pooled(terms, _MOST_CELLS // (2 * width), lambda pooled, _: law(pooled))
+    return _pooled(terms, _MOST_CELLS // (3 * width), lambda pooled, _: law(pooled))
 
 
 def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> Listed | Compared:
@@ -88,11 +90,11 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> 
             atoms = bridge.atoms(part.durations, terms.horizon, ends[end], 2.0 * terms.sign)
             yield steps_of(terms, part, *atoms, min(reaches[end], CENTRAL), reaches[end])
 
-    def law(payments: Payments, stride: int) -> Listed:
+    def law(payments: Payments, stride: int, grain: float) -> Listed:
         chosen = range(0, ends.size, stride)
         weights = probabilities / (probabilities[::stride].sum() if stride > 1 else 1.0)
-        many = 0.6 * len(chosen) * payments.durations.size * width > _MOST_ATOMS
-        grains = [Grain(_JOINT_GRAIN / weight, len(chosen) / _SCORE_CELLS) if many else None for weight in weights]
+        many = grain > _JOINT_GRAIN or 0.6 * len(chosen) * payments.durations.size * width > _MOST_ATOMS
+        grains = [Grain(grain / weight, len(chosen) / _SCORE_CELLS) if many else None for weight in weights]
         return _mixture(terms, accuracy, ((weights[i], staircase(steps(i, payments), grains[i])) for i in chosen))
 
     if terms.streams:
@@ -111,11 +113,14 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> 
 
             return _spaced(terms, accuracy, lambda h: [line(i, h) for i in range(ends.size)])
     elif cells <= _MOST_CELLS:
-        return law(payments, 1)
+        # The more steps there are, the coarser the grain must be to leave the same number of atoms.
+        return law(payments, 1, _JOINT_GRAIN * max(1.5 * cells / _MOST_CELLS, 1.0) ** 4)
     # The ends span about 17 standard deviations, and the trapezoid rule is exact with a few to each.
     stride = max(1, ends.size // 100)
-    dates = _MOST_CELLS // (2 * width * (ends.size // stride))
-    return _pooled(terms, dates, lambda pooled, coarse: law(pooled, 2 * stride - 1 if coarse else stride))
+    dates = _MOST_CELLS // (3 * width * (ends.size // stride))
+    return _pooled(
+        terms, dates, lambda pooled, coarse: law(pooled, 2 * stride - 1 if coarse else stride, _POOLED_GRAIN)
+    )
 
 
 def _payments(terms: Terms) -> Payments:

@@ -64,6 +64,7 @@ class ScaledLaw(ABC):
         self.mean, self.accuracy = terms.mean, accuracy
         self._constant, self._unit = terms.constant, unit_of(terms)
         self._net = float(terms.means.sum()) / self._unit
+        self._rounding = 2 * EPSILON * abs(self._constant) / self._unit
         self._resolution = 0.0
         self._last: tuple[Floats, Values] | None = None
 

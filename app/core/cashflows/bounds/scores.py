@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from app.core.arrays import Floats, floats
 from app.core.cashflows.terms import Terms
+from app.core.numerics import chebyshev
 
 CENTRAL = 8.3
 """Scores beyond this have a probability of 5e-17."""
@@ -63,6 +64,7 @@ class Tails(NamedTuple):
         return self.limit_for(CENTRAL, 1e-14)
 
     def limit_for(self, least: float, mean_share: float) -> float:
+        """The same, from `least` up, where `mean_share` of the mean may be left beyond it."""
         return min(max(least, self._score(1.0, math.log(mean_share)), self.for_variance), LARGEST)
 
     def mean_beyond(self, score: float) -> float:
@@ -72,6 +74,11 @@ class Tails(NamedTuple):
 
 def density(scores: Floats) -> Floats:
     return np.exp(-scores * scores / 2) / math.sqrt(2 * math.pi)
+
+
+def weights(edges: Floats) -> Floats:
+    """The weights of E f(Z) at the Chebyshev points of these panels."""
+    return density(chebyshev.points(edges[:-1], edges[1:])) * chebyshev.WEIGHTS * np.diff(edges)[:, None] / 2
 
 
 def mass(low: Floats, high: Floats) -> Floats:

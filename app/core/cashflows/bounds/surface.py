@@ -37,6 +37,18 @@ class Surface(NamedTuple):
     outer_errors: Floats
     """The same for the outer score, by inner panel, inner point and outer panel."""
 
+    def within(self, limit: float) -> "Surface":
+        """The cells that reach scores from -limit to `limit`."""
+        outer, inner = (np.flatnonzero((edges[1:] > -limit) & (edges[:-1] < limit)) for edges in self[:2])
+        return Surface(
+            self.outer[outer[0] : outer[-1] + 2],
+            self.inner[inner[0] : inner[-1] + 2],
+            self.signs,
+            self.logs[:, outer][:, :, :, inner],
+            self.inner_errors[outer][:, :, inner],
+            self.outer_errors[inner][:, :, outer],
+        )
+
 
 def fit_surface(
     function: LogMagnitude, rules: Rules, outer: Floats, inner: Floats, noise: float, tolerance: float, budget: int

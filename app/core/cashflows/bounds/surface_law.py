@@ -1,14 +1,16 @@
 """The law of a function of two independent normal scores that rises in the inner one."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import ndtr
 
-from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.arrays import Floats, Integers, floats
 from app.core.cashflows.bounds import scores
-from app.core.cashflows.bounds.curve import turning_points
-from app.core.cashflows.bounds.rising import RisingCurves, Values, parts_for_density
+from app.core.cashflows.bounds.rising import Values
 from app.core.cashflows.bounds.scaled import Outside, ScaledLaw
-from app.core.cashflows.bounds.scores import CENTRAL, LARGEST_LOG, Tails
+from app.core.cashflows.bounds.scores import CENTRAL, Tails
+from app.core.cashflows.bounds.sections import Sections
 from app.core.cashflows.bounds.surface import Surface
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy
@@ -18,7 +20,6 @@ from app.core.numerics.chebyshev import SIZE, WEIGHTS
 # Of the first panels of the outer integral, in the middle and in the tails.
 _OUTER_WIDTHS = (1.9, 3.0)
 _NARROWEST = 1e-11
-_MOST_INNER_PANELS = 120
 # Panels of the outer integral, each counted once for every point that needs it, and curves' panels, in one block.
 _PAIRS, _BLOCK_PANELS = 1_500, 8_000
 # The work that one evaluation may take, in panels of curves: a few seconds, and a little more for each point.
@@ -34,81 +35,48 @@ class SurfaceLaw(ScaledLaw):
 
     def __init__(self, terms: Terms, accuracy: Accuracy, surface: Surface, tails: Tails) -> None:
         super().__init__(terms, accuracy)
-        self._outer, self._signs, self._tolerance = surface.outer, surface.signs, min(accuracy.probability, 1e-6) / 8
-        # A panel must be narrow enough for the exponential of its polynomial to be a polynomial too.
-        spans = np.ptp(surface.logs, axis=4).max(axis=(0, 1, 2))
-        parts = np.maximum(spans / 2, np.where(spans > 0.5, 2.0, 1.0))
-        parts = np.maximum(parts * min(1.0, _MOST_INNER_PANELS / parts.sum()), parts_for_density(surface.inner))
-        self._inner = chebyshev.subdivide(surface.inner, parts)
-        self._logs = chebyshev.resample(surface.inner, surface.logs, self._inner)
-        table = np.ascontiguousarray(self._logs).reshape(*self._logs.shape[:3], -1)
-        self._starts, self._rises = table[:, :, :1], table - table[:, :, :1]
-        parents = np.searchsorted(surface.inner, self._inner[:-1], side="right") - 1
-        inside = chebyshev.points(self._inner[:-1], self._inner[1:], 0.999 * chebyshev.NODES)
-        across = chebyshev.envelope(surface.inner, surface.outer_errors, inside).max(axis=1)
-        self._errors = surface.inner_errors[:, :, parents] + across.T[:, None]
+        self._surface, self._tolerance = surface, min(accuracy.probability, 1e-6) / 8
+        self._sections = Sections(surface, self._rounding)
+        central = (surface.outer[:-1] < 1) & (surface.outer[1:] > -1)
+        edges = chebyshev.subdivide(surface.outer, np.diff(surface.outer) / np.where(central, *_OUTER_WIDTHS))
+        # With the conditional median monotone on each panel, no narrow bump can fall between two points.
+        turns = self._sections.median_turns(edges)
+        self._edges = np.union1d(edges, turns[np.abs(turns) < CENTRAL])
+        self._first, parts = self._sections.at(self._edges[:-1], self._edges[1:])
 
-        self._edges = self._first_panels()
-        left, right = self._edges[:-1], self._edges[1:]
-        values, parts, errors = self._rows(left, right)
-        self._first = RisingCurves(self._inner, values, errors)
-        self._lost = float(ndtr([surface.outer[0], -surface.outer[-1], surface.inner[0], -surface.inner[-1]]).sum())
-        self._masses = _masses(self._edges).reshape(-1, 1, 1) * _masses(self._inner)
-        self.limit = min(max(-edges[0], edges[-1]) for edges in (surface.outer, surface.inner))
-        net, gross = (float((self._masses * each).sum()) for each in (values, parts))
-        error = float((self._masses.sum(axis=2) * errors).sum()) + 1e-10
-        by_outer = (self._masses * parts).sum(axis=(0, 2, 3)).reshape(-1, SIZE) / WEIGHTS
-        error += float(chebyshev.integral_error(by_outer).sum())
-        self._outside = Outside.of(terms, net, gross, error, 2 * tails.mean_beyond(self.limit) + 4 * self._lost)
-        outer, inner = (np.abs(chebyshev.points(e[:-1], e[1:])) > self.limit - 1 for e in (self._edges, self._inner))
-        self._set_stdev(terms, values, self._masses, outer.reshape(-1, 1, 1) | inner)
+        both = (self._edges, self._sections.edges)
+        self.limit = min(max(-edges[0], edges[-1]) for edges in both)
+        self._lost = float(ndtr([(edges[0], -edges[-1]) for edges in both]).sum()) + 2e-16
+        self._masses = scores.weights(both[0]).reshape(-1, 1, 1) * scores.weights(both[1])
+        gross = (self._masses * parts).sum(axis=(0, 2, 3)).reshape(-1, SIZE)
+        error = (self._masses.sum(axis=2) * self._first.errors).sum() + chebyshev.integral_error(gross / WEIGHTS).sum()
+        net, beyond = float(np.vdot(self._masses, self._first.values)), tails.mean_beyond(self.limit) + 2 * self._lost
+        self._outside = Outside.of(terms, net, float(gross.sum()), float(error) + 1e-10, 2 * beyond)
+        outer, inner = (np.abs(chebyshev.points(edges[:-1], edges[1:])) > self.limit - 1 for edges in both)
+        self._set_stdev(terms, self._first.values, self._masses, outer.reshape(-1, 1, 1) | inner)
         self._resolution = 1e-7 * min((self.stdev or self._unit) / self._unit, 1.0)
 
-    def _first_panels(self) -> Floats:
-        """Panels on which the conditional median is monotone, so that no narrow bump can fall between two nodes."""
-        central = (self._outer[:-1] < 1) & (self._outer[1:] > -1)
-        edges = chebyshev.subdivide(self._outer, np.diff(self._outer) / np.where(central, *_OUTER_WIDTHS))
-        if self._signs.size == 1:
-            return edges
-        middle = np.searchsorted(self._inner, 0.0)
-        logs = chebyshev.resample(self._outer, self._logs[:, :, :, middle, 0], edges)
-        # The sum turns where this does, but for a positive factor that keeps it in range.
-        terms = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
-        turns = turning_points(edges, terms[0] - terms[1], np.full(edges.size - 1, 1e-12))
-        return np.union1d(edges, turns[np.abs(turns) < CENTRAL])
-
-    def _rows(self, left: Floats, right: Floats) -> tuple[Floats, Floats, Floats]:
-        """The curves at the points of these rising outer panels: values, the absolute parts by sign, and errors."""
-        parent = np.searchsorted(self._outer, left, side="right") - 1
-        start, width = self._outer[parent], np.diff(self._outer)[parent]
-        weights = chebyshev.basis(chebyshev.points(2 * (left - start) / width - 1, 2 * (right - start) / width - 1))
-        parts = np.empty((self._signs.size, left.size * SIZE, self._rises.shape[-1]))
-        for panel in np.unique(parent):
-            rows = slice(*SIZE * np.searchsorted(parent, [panel, panel + 1]))
-            np.matmul(weights.reshape(-1, SIZE)[rows], self._rises[:, panel], out=parts[:, rows])
-            parts[:, rows] += self._starts[:, panel]
-        np.exp(np.minimum(parts, LARGEST_LOG, out=parts), out=parts)
-        parts = parts.reshape(self._signs.size, left.size * SIZE, -1, SIZE)
-        values = parts[0] - parts[1] if len(parts) > 1 else self._signs[0] * parts[0]
-        inside = chebyshev.points(left, right, 0.999 * chebyshev.NODES).ravel()
-        errors = chebyshev.envelope(self._outer, self._errors, inside) * np.maximum(parts[..., 0], parts[..., -1]).sum(
-            axis=0
-        )
-        errors += chebyshev.smooth_error(values) + 2 * EPSILON * abs(self._constant) / self._unit
-        return values, parts, errors
+    @cached_property
+    def _likely_sections(self) -> Sections:
+        """A heavy tail takes many panels that matter to premiums alone. A search for quantiles can do without them."""
+        return Sections(self._surface.within(CENTRAL), self._rounding) if self.limit > 12 else self._sections
 
     def _evaluate(self, points: Floats, premiums: bool) -> Values:
         left, right = self._edges[:-1], self._edges[1:]
         panel, point = np.divmod(np.arange(left.size * points.size), points.size)
+        sections = self._sections if premiums else self._likely_sections
         totals, aims = np.zeros((5, points.size)), None
         budget = _BUDGET + _BUDGET_PER_POINT * points.size
         while True:
-            sums, errors = self._integrate(left, right, panel, points[point], aims is None, premiums)
+            sums, errors = self._integrate(
+                left, right, panel, points[point], None if aims is None else sections, premiums
+            )
             if aims is None:
                 aims = self._aims(floats([np.bincount(point, each, points.size) for each in sums]))
             split = (errors > aims[:, point]).any(axis=0) & ((right - left)[panel] > _NARROWEST)
+            split &= premiums or left[panel] < CENTRAL
             halved, child = np.unique(panel[split], return_inverse=True)
-            budget -= 2 * SIZE * (halved.size * (self._inner.size - 1) + child.size)
+            budget -= 2 * SIZE * (halved.size * sections.edges.size + child.size)
             split &= budget > 0
             sums[[2, 4]] += errors
             totals += [np.bincount(point[~split], each[~split], points.size) for each in sums]
@@ -130,23 +98,24 @@ class SurfaceLaw(ScaledLaw):
         return self._tolerance * floats([tail, np.maximum(np.minimum(1e3 * excess, 1.0), 1e-8 + 1e-3 * excess)])
 
     def _integrate(
-        self, left: Floats, right: Floats, panel: Integers, x: Floats, first: bool, premiums: bool
+        self, left: Floats, right: Floats, panel: Integers, x: Floats, sections: Sections | None, premiums: bool
     ) -> tuple[Floats, Floats]:
-        """For each pair of a panel, in rising order, and a point: the integrals of `Values`, and their own errors."""
+        """For each pair of a panel, in rising order, and a point: the integrals of `Values`, and their own errors.
+
+        Without `sections`, the panels are the first ones, whose curves are kept.
+        """
         weights = scores.density(chebyshev.points(left, right)) * (right - left)[:, None] / 2
         # With the weights scaled to the panel's exact mass, a probability that is constant on it has no error.
         scaled = weights * (scores.mass(left, right) / np.maximum(weights @ WEIGHTS, 1e-308))[:, None]
         sums, errors = np.empty((5, x.size)), np.empty((2, x.size))
-        span = max(1, _BLOCK_PANELS // (SIZE * self._inner.size))
         start = 0
         while start < x.size:
-            offset = 0 if first else panel[start]
-            stop = start + _PAIRS if first else min(start + _PAIRS, int(np.searchsorted(panel, offset + span)))
-            part, curves = slice(start, stop), self._first
-            if not first:
-                block = slice(offset, panel[part][-1] + 1)
-                values, _, doubts = self._rows(left[block], right[block])
-                curves = RisingCurves(self._inner, values, doubts)
+            offset, stop, curves = 0, start + _PAIRS, self._first
+            if sections is not None:
+                offset, span = panel[start], max(1, _BLOCK_PANELS // (SIZE * sections.edges.size))
+                stop = min(stop, int(np.searchsorted(panel, offset + span)))
+                curves, _ = sections.at(left[offset : panel[stop - 1] + 1], right[offset : panel[stop - 1] + 1])
+            part = slice(start, stop)
             rows = ((panel[part] - offset)[:, None] * SIZE + np.arange(SIZE)).ravel()
             crossing = curves.cross(rows, np.repeat(x[part], SIZE), premiums)
             integrands = np.stack(crossing).reshape(5, -1, SIZE)
@@ -162,8 +131,3 @@ class SurfaceLaw(ScaledLaw):
 
     def _samples(self) -> tuple[Floats, Floats]:
         return self._first.values.ravel(), self._masses.ravel()
-
-
-def _masses(edges: Floats) -> Floats:
-    """The weights of E f(Z) at the points of these panels."""
-    return scores.density(chebyshev.points(edges[:-1], edges[1:])) * WEIGHTS * np.diff(edges)[:, None] / 2

@@ -86,7 +86,8 @@ def _halley(w: Floats, skew: Floats, twice: Floats, target: Floats) -> Booleans:
     step /= np.clip(1 - step * (w + slope + skew * twice / (root * root * weighted)) / 2, 0.5, 2.0)
     w += np.clip(step, -1.0, 1.0)
     # The error that is left is under the cube of the step, measured against the distance to the bend at w = 0.
-    return np.abs(step) > 6e-4 * np.minimum(root, 1.0)
+    moving: Booleans = np.abs(step) > 6e-4 * np.minimum(root, 1.0)
+    return moving
 
 
 def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -> Floats:
