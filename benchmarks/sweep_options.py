@@ -1,8 +1,6 @@
 """Random option requests against an independent oracle: `python -m benchmarks.sweep_options [count] [seed]`.
 
 Lists every price that is off by more than its estimate, and every Greek that is off by more than its stated accuracy.
-For kou, variance_gamma and normal_inverse_gaussian the oracle borrows the service's European price, so there the sweep
-tests the integral over the date of death and the Greeks alone.
 """
 
 import sys
@@ -14,7 +12,6 @@ from app.calculations.options import price
 from app.core.errors import EsscherError
 from app.models.options import PriceRequest
 from tests.core.options import oracle
-from tests.core.options.samples import ALL_PUTS
 
 
 class Draw:
@@ -100,7 +97,7 @@ def greek_verdict(request, name, value):
         return "unchecked", np.nan
     steady = None
     for step in (1e-3, 1e-4, 1e-5) if name == "gamma" else (1e-4, 1e-5, 1e-6, 1e-7):
-        difference = oracle.greek(request, name, step * min(1, 10 * largest), ALL_PUTS)
+        difference = oracle.greek(request, name, step * min(1, 10 * largest))
         # Where death can come at once, gamma has a cusp at the money, and a difference errs in proportion to its step.
         extrapolated = difference + (difference - before) / 9
         if abs(difference - value) <= tolerance or abs(extrapolated - value) <= tolerance:
@@ -124,8 +121,8 @@ def main(count=300, seed=0):
         except EsscherError as error:
             tally[f"refused: {type(error).__name__}"] += 1
             continue
-        kind, spot, truth = request["process"]["type"], request["spot"], oracle.parts(request, ALL_PUTS)
-        immortal = oracle.parts({name: value for name, value in request.items() if name != "mortality"}, ALL_PUTS).sum()
+        kind, spot, truth = request["process"]["type"], request["spot"], oracle.parts(request)
+        immortal = oracle.parts({name: value for name, value in request.items() if name != "mortality"}).sum()
         ours = [answer.on_death, answer.on_survival, answer.on_lapse, answer.price, answer.without_mortality]
         error = np.abs(np.ravel(ours) - [*truth, truth.sum(), immortal]).max()
         # The oracle takes a call by parity, which rounds at the size of the fund and the strike.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from pydantic import ValidationError
 
+from app.core.arrays import Booleans
 from app.core.errors import NumericalRangeError
 from app.core.mortality import Mortality
 from app.core.options import Greeks, Valuation, fair_fee, value_options
@@ -22,6 +23,10 @@ OUT_OF_RANGE = (
 UNSETTLED = (
     "The integral over the date of death did not settle within its budget, as happens when a process is very close to "
     "one made of atoms. The error estimate covers the prices, but Greeks may be less accurate than 1e-5."
+)
+SMOOTHED = (
+    "The lattice has too many outcomes to list, so it was smoothed, and delta may be off by up to {:.1e}. Fewer states "
+    "or steps, or returns that are whole powers of one number, give exact sums."
 )
 KINKED = (
     "Some Greeks are null because the price has a kink there: the strike sits on an atom or a peak of the fund's law, "
@@ -71,6 +76,12 @@ def fee(request: FairFeeRequest) -> FairFeeAnswer:
     return FairFeeAnswer(fee=found.fee, error_estimate=found.error, warnings=warnings)
 
 
+def rough_deltas(value: Valuation) -> Booleans:
+    """Where smoothing may leave delta outside the accuracy stated for Greeks."""
+    assert value.greeks is not None
+    return value.delta_error > np.maximum(1e-5 * np.abs(value.greeks.delta), 1e-6)
+
+
 def _basis(request: PriceRequest | FairFeeRequest, market: Process) -> tuple[Mortality | None, Process]:
     return (None, market) if request.mortality is None else request.mortality.build(market)
 
@@ -85,11 +96,17 @@ def _price_warnings(
     warnings = []
     if np.count_nonzero(value.unsettled):
         warnings.append(UNSETTLED)
+    smoothed = np.count_nonzero(value.delta_error)
+    if smoothed and rough_deltas(value).any():
+        warnings.append(SMOOTHED.format(value.delta_error.max()))
     if error > PRICE_ACCURACY * request.spot:
-        warnings.append(
-            f"The error may be {error:.1e}, which is more than {PRICE_ACCURACY:g} of the spot: the amounts are so "
-            "large beside the spot, or the process so extreme, that double precision cannot do better."
+        cause = (
+            "the lattice has too many outcomes to list, and smoothing them errs in proportion to the strike"
+            if smoothed
+            else "the amounts are so large beside the spot, or the process so extreme, that double precision cannot do "
+            "better"
         )
+        warnings.append(f"The error may be {error:.1e}, which is more than {PRICE_ACCURACY:g} of the spot: {cause}.")
     if kinked:
         warnings.append(KINKED)
     if request.mortality is not None and request.mortality.yearly and request.cover != "both" and request.maturity:

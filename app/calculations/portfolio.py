@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from app.calculations.options import KINKED, OUT_OF_RANGE, PRICE_ACCURACY, UNSETTLED
+from app.calculations.options import KINKED, OUT_OF_RANGE, PRICE_ACCURACY, SMOOTHED, UNSETTLED, rough_deltas
 from app.core.arrays import Booleans, Floats, Integers, floats
 from app.core.errors import EsscherError, LimitError
 from app.core.esscher import esscher_measure
@@ -75,6 +75,8 @@ class _Book:
         size = len(columns.id)
         self.open, self.unsettled = np.ones(size, dtype=bool), np.zeros(size, dtype=bool)
         self.values, self.errors = np.zeros((size, len(MEASURES))), np.zeros(size)
+        self.worst_delta = 0.0
+        """The largest error in a delta that smoothing leaves outside its accuracy."""
         self.rejected: list[Rejection] = []
         self.payoff, self.cover = self._choose("payoff", PAYOFFS), self._choose("cover", COVERS)
         self.basis = self._choose("basis", list(assumptions.bases))
@@ -202,6 +204,7 @@ class _Book:
         assert value.greeks is not None
         self.values[rows] = np.column_stack([value.price, *value.greeks])
         self.errors[rows], self.unsettled[rows] = value.error, value.unsettled
+        self.worst_delta = value.delta_error.max(initial=self.worst_delta, where=rough_deltas(value))
 
     def answer(self, unread: Iterable[Rejection]) -> PortfolioAnswer:
         kept = self.open
@@ -218,8 +221,9 @@ class _Book:
             f"{len(rejected):,} of {len(rejected) + len(ids):,} rows are rejected, so not in the totals.": rejected,
             f"{repeated:,} of the priced rows repeat an earlier id. Each is in the totals.": repeated,
             f"For {inexact:,} of the policies the error may pass {PRICE_ACCURACY:g} of the spot, as their amounts are "
-            "too large beside it or the process is too extreme.": inexact,
+            "too large beside it, the process is too extreme, or a lattice had to be smoothed.": inexact,
             UNSETTLED: self.unsettled[kept].any(),
+            SMOOTHED.format(self.worst_delta): self.worst_delta,
             KINKED: np.isnan(values[:, MEASURES.index("gamma")]).any(),
         }
         return PortfolioAnswer.model_construct(

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 from app.core.arrays import floats
 from app.core.options import Contract, Cover, Payoff
 from app.core.options.contract import Column
-from app.core.options.workload import pricing_workload
+from app.core.options.workload import as_priced, pricing_workload
 from app.models.base import Answer, Cost, Model, Request
 from app.models.limits import MAX_GRID
 from app.models.mortality import MortalityModel, age_of
@@ -58,13 +58,13 @@ class _ContractRequest(Request):
             payoff, self.spot, strike, self.maturity, self.cover, age, dividend_yield, self.roll_up, self.lapse_rate
         )
 
-    def _cost(self, payoff: Payoff, count: int, repeats: int, advice: str) -> Cost:
+    def _cost(self, payoff: Payoff, dividend_yield: float, count: int, repeats: int, advice: str) -> Cost:
         if payoff == "guarantee":
             early = self.mortality is not None or self.lapse_rate > 0
         else:
             early = self.mortality is not None and self.cover != "survival"
         yearly = self.mortality is not None and self.mortality.yearly
-        process = self.process.build()
+        process = as_priced(self.process.build(), self.interest_rate - dividend_yield)
         work = pricing_workload(process, count, self.maturity, self.maturity, self.roll_up, early=early, yearly=yearly)
         if process.step is not None:
             advice += f" Take fewer steps to maturity ({self.maturity / process.step:,.0f}) or fewer states."
@@ -88,7 +88,8 @@ class PriceRequest(_ContractRequest):
         return self._contract(self.payoff, strike, self.dividend_yield)
 
     def cost(self) -> Cost:
-        return self._cost(self.payoff, len(self.strikes), 1, f"Ask for fewer strikes ({len(self.strikes):,}).")
+        count = len(self.strikes)
+        return self._cost(self.payoff, self.dividend_yield, count, 1, f"Ask for fewer strikes ({count:,}).")
 
 
 class PriceGreeks(Model):
@@ -141,7 +142,7 @@ class FairFeeRequest(_ContractRequest):
         return self._contract("guarantee", self.strike, 0.0)
 
     def cost(self) -> Cost:
-        return self._cost("guarantee", 1, 10, "The search prices the guarantee about ten times.")
+        return self._cost("guarantee", 0.0, 1, 10, "The search prices the guarantee about ten times.")
 
 
 class FairFeeAnswer(Answer):

@@ -15,8 +15,9 @@ from app.core.arrays import Floats, Integers
 from app.core.errors import EsscherError
 from app.core.options import Cover, Greeks, Payoff
 from app.core.options.valuation import shares_one_measure
-from app.core.options.workload import pricing_workload
+from app.core.options.workload import as_priced, pricing_workload
 from app.models.base import Answer, Cost, Model, Request
+from app.models.ids import WholeId, exact_whole
 from app.models.limits import MAX_POLICIES
 from app.models.mortality import MAX_AGE, Age, Basis, BasisModel
 from app.models.options import AMOUNTS, LAPSE_RATES, MATURITIES, RATES, Amount, LapseRate, Maturity, Rate
@@ -47,7 +48,7 @@ PolicyId = str | int
 class Policy(Model):
     """One row of a portfolio. A row that breaks these rules is listed in `rejected`, and the rest are priced."""
 
-    id: Name | int
+    id: Name | WholeId
     """Your own name for the policy, which the answer repeats."""
     spot: Amount
     """The fund's value today, in currency."""
@@ -78,17 +79,25 @@ class UnreadPolicy(Model):
 
     id: PolicyId | None
     reason: str
+    content: Any
+    """The row itself, in one spelling, so that the request's hash tells bad rows apart as it does good ones."""
+
+
+_DEFAULTS = {name: field.default for name, field in Policy.model_fields.items() if not field.is_required()}
 
 
 def _read_policy(row: object) -> Policy | UnreadPolicy:
-    if not isinstance(row, dict | Policy):
-        return UnreadPolicy(id=None, reason="The row must be an object with the fields of a policy.")
+    if isinstance(row, Policy):
+        return row
+    if not isinstance(row, dict):
+        return UnreadPolicy(id=None, reason="The row must be an object with the fields of a policy.", content=row)
     try:
         return Policy.model_validate(row)
     except ValidationError as error:
         faults = {fault["loc"][:1]: _complaint(fault) for fault in error.errors(include_url=False)}
-    name = row.get("id") if isinstance(row, dict) and ("id",) not in faults else None
-    return UnreadPolicy(id=name, reason=" ".join(list(faults.values())[:5]))
+    content = {key: float(value) if type(value) is int else value for key, value in (_DEFAULTS | row).items()}
+    reason = " ".join(faults[place] for place in sorted(faults)[:5])
+    return UnreadPolicy(id=None if ("id",) in faults else exact_whole(row["id"]), reason=reason, content=content)
 
 
 def _complaint(fault: ErrorDetails) -> str:
@@ -132,7 +141,7 @@ class PortfolioAssumptions(Request):
 
     def cost_of(self, maturities: Sequence[float], kinds: int, yields: int, yearly_share: float) -> Cost:
         """For policies with `kinds` mixes of basis, payoff and cover, and `yields` different dividend yields."""
-        process, count = self.process.build(), max(len(maturities), 1)
+        process, count = as_priced(self.process.build(), self.interest_rate), max(len(maturities), 1)
         calls = max(min(kinds * (1 if shares_one_measure(process) else yields), count), -(-count // POLICIES_AT_ONCE))
         terms = (-(-count // calls), math.fsum(maturities) / count, max(maturities, default=0.0), 0.0)
         plain, table = (pricing_workload(process, *terms, early=True, yearly=yearly) for yearly in (False, True))

@@ -8,11 +8,12 @@ from pydantic import Field
 from app.core.errors import InvalidInputError
 from app.core.esscher import Tree
 from app.models.base import Answer, Cost, Model, Request
+from app.models.ids import WholeId
 from app.models.limits import MAX_TREE_NODES
 from app.models.options import Rate
 from app.models.processes import StepsPerYear
 
-NodeId = Annotated[str, Field(max_length=1_000)] | int
+NodeId = Annotated[str, Field(max_length=1_000)] | WholeId
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 

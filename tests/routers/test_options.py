@@ -1,10 +1,12 @@
 import json
+import math
 
 import pytest
 
 from app.calculations import portfolio as calculation
 from app.core.errors import LimitError
 from app.models import portfolio as models
+from app.models.options import PriceRequest
 from tests.core.options.samples import MAKEHAM, PROCESSES, TABLE, WIENER, constant, priced, request
 
 BASES = {"law": MAKEHAM, "table": TABLE | {"multiplier": 1.1}, "flat": constant(0.05)}
@@ -154,3 +156,52 @@ def test_a_portfolio_that_is_too_costly_is_refused_before_any_pricing():
     walk = PROCESSES["random_walk"] | {"steps_per_year": 1e6, "down": -1e-4, "up": 1e-4}
     with pytest.raises(LimitError, match="Split the policies"):
         calculation.portfolio(models.PortfolioRequest.model_validate(book([GOOD] * 100, walk)))
+
+
+def test_a_smoothed_lattice_warns_of_its_delta_in_both_routes(client):
+    returns = [0.91, 0.953, 0.987, 1.011, 1.034, 1.07, 1.113]
+    rough = {"type": "lattice", "returns": returns, "probabilities": [1 / 7] * 7, "steps_per_year": 12}
+    alone = priced(process=rough, maturity=15, strikes=[150], cover="survival", mortality=BASES["flat"])
+    row = GOOD | {"maturity": 15, "strike": 150, "cover": "survival", "basis": "flat"}
+    assert "smoothed, and delta may be off by up to" in alone.warnings[0]
+    assert post_book(client, [row], rough)["warnings"] == alone.warnings
+    assert priced(process=rough, maturity=1).warnings == []
+
+
+def test_the_forecast_counts_the_jumps_of_the_risk_neutral_process():
+    rare = {"drift": -0.5, "volatility": 1e-8, "intensity": 1e-3, "jump_mean": 1e-8, "jump_stdev": 0}
+    # To earn the interest, a jump in a thousand years must become fifty million a year.
+    terms = request(process={"type": "merton", **rare}, maturity=100, strikes=[100] * 100)
+    assert PriceRequest.model_validate(terms).cost().seconds > 1
+
+
+def test_the_hash_follows_what_a_row_says_and_not_its_spelling(client):
+    def hash_of(row):
+        return client.post("/v1/options/portfolio", json=book([row])).headers["X-Request-Hash"]
+
+    good, bad = GOOD | {"id": 7}, GOOD | {"id": 7, "spot": -1, "x": 1, "y": 2}
+    for row in (good, bad):
+        respelt = row | {"id": 7.0, "strike": 107.0, "cover": "both", "count": 1, "roll_up": 0}
+        assert hash_of(dict(reversed(respelt.items()))) == hash_of(row)
+    changes = [{}, {"id": "7"}, {"id": 8}, {"strike": 108}, {"count": 2}, {"basis": "flat"}, {"age": None}]
+    rows = [None, [1], *(row | change for row in (good, bad) for change in changes)]
+    assert len(set(map(hash_of, rows))) == len(rows)
+
+
+@pytest.mark.parametrize(
+    ("terms", "theta"),
+    [
+        ({"maturity": 30, "roll_up": 0.04, "dividend_yield": 0}, 0),
+        ({"maturity": 0, "dividend_yield": 0.06}, -2),
+        ({"maturity": 0, "dividend_yield": 0.02, "roll_up": 0.05}, -3),
+        ({"maturity": 0, "dividend_yield": 0.02, "roll_up": 0.01}, 0),
+        ({"maturity": 1, "dividend_yield": 0.02, "strike": 100 * math.exp(0.02)}, None),
+    ],
+)
+def test_theta_of_a_certain_fund_on_the_strike_is_the_same_in_both_routes(client, terms, theta):
+    certain, terms = WIENER | {"volatility": 0}, {"strike": 100} | terms
+    rows = [GOOD | {"basis": "flat"} | changes for changes in (terms, {"dividend_yield": 0.5})]
+    strike = terms.pop("strike")
+    expected = theta if theta is None else pytest.approx(theta, abs=1e-12)
+    assert priced(process=certain, strikes=[strike], mortality=BASES["flat"], **terms).greeks.theta == [expected]
+    assert post_book(client, rows, certain)["policies"][0]["theta"] == expected

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.errors import ArbitrageError, InvalidInputError, NumericalRangeError
+from app.core.processes.stepped import sum_slack
 
 _FLAT = 1e-12
 """A discounted move under this share of the parent's price is rounding, not a gain or a loss."""
@@ -70,7 +71,8 @@ class Tree:
                 raise InvalidInputError(f"Node {self.ids[row]!r} needs a {field} {wanted}.", f"nodes/{row}/{field}")
         parents = self.parents[self.children]
         totals = np.bincount(parents, self.probabilities[self.children])[parents]
-        if (wrong := np.abs(totals - 1) > 1e-9).any():
+        # Only ratios between siblings reach the answer, so rounded probabilities need no rescaling.
+        if (wrong := np.abs(totals - 1) > sum_slack(np.bincount(parents)[parents])).any():
             row = int(parents[wrong.argmax()])
             raise InvalidInputError(
                 f"The probabilities of the children of node {self.ids[row]!r} add up to {totals[wrong][0]:.12g}. "

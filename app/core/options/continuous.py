@@ -12,7 +12,7 @@ from app.core.arrays import Booleans, Floats, Integers, floats
 from app.core.mortality import Mortality
 from app.core.numerics.adaptive import Panels, integrate
 from app.core.options.contract import Column, greatest, least, size_of
-from app.core.options.crossings import AT_THE_MONEY, Ridge, crossing_count, find_crossings, ridges
+from app.core.options.crossings import AT_THE_MONEY, crossing_count, find_crossings
 from app.core.options.flows import (
     DELTA,
     ERROR,
@@ -25,13 +25,14 @@ from app.core.options.flows import (
     Pricer,
     before_maturity,
 )
+from app.core.processes.base import Ridge
 
 # Edges of panels, as shares of the greatest u. One is used if the next edge up is still too coarse.
 _GRADES = np.concatenate([[0.0], 0.2 * 3.0 ** np.arange(-17, 1), [0.5, 0.77, 1.0]])
 _NEXT_GRADE = np.concatenate([_GRADES[1:-3], np.full(4, 1e200)])
 # What Gauss's rule may miss by, for each row of the flows. Kronrod's rule, which is the one used, is far closer.
-_ABSOLUTE = floats([math.inf, 1e-9, 1e-9, 2e-8, 1e-6, 2e-9, 2e-9, 2e-9, 2e-9])[:, None]
-_RELATIVE = floats([0.0, 1e-11, 1e-11, 1e-10, 2e-6, 1e-6, 1e-6, 1e-6, 1e-7])[:, None]
+_ABSOLUTE = floats([math.inf, math.inf, 1e-9, 1e-9, 2e-8, 1e-6, 2e-9, 2e-9, 2e-9, 2e-9])[:, None]
+_RELATIVE = floats([0.0, 0.0, 1e-11, 1e-11, 1e-10, 2e-6, 1e-6, 1e-6, 1e-6, 1e-7])[:, None]
 _GONE = 40.0
 """Once all but exp(-40) of the value has died or lapsed, the integral stops."""
 _EDGES_AT_ONCE = 100_000
@@ -39,7 +40,7 @@ _EDGES_AT_ONCE = 100_000
 
 def integrate_over_time(pricer: Pricer, columns: Columns, size: int, mortality: Mortality) -> tuple[Floats, Booleans]:
     """The flows before maturity, and which contracts fell short of their accuracy."""
-    lines = ridges(pricer.process) if pricer.at_death else []
+    lines = pricer.process.ridges if pricer.at_death else []
     if size == 1:
         return _integrate(pricer, columns, size, mortality, lines)
     longest = greatest(columns.maturity)

@@ -14,19 +14,13 @@ from app.core.errors import LimitError
 from app.core.options.contract import greatest
 from app.core.options.european import european
 from app.core.options.flows import Columns
-from app.core.processes import Process, Wiener
+from app.core.processes import Process
+from app.core.processes.base import Ridge
 
 MAX_CROSSINGS = 300_000
 AT_THE_MONEY = 1e-12
 """A log strike this near to 0 crosses too soon to be told from rounding."""
 _RUNGS = 5.0 ** np.arange(9)
-
-
-class Ridge(NamedTuple):
-    """Mass that lies within a few times `spread` √t of `rate` t."""
-
-    rate: float
-    spread: float
 
 
 class Crossings(NamedTuple):
@@ -40,19 +34,6 @@ class Crossings(NamedTuple):
     """Per unit of spot, and per unit of the discounted density of payment at each of `dates`."""
     window: Floats | None = None
     """In years. So near to a crossing, the density gives way to the probability of the whole window."""
-
-
-def ridges(process: Process) -> list[Ridge]:
-    """Where the law of X(t) is concentrated, sharpest first."""
-    if isinstance(process, Wiener):
-        # The general case would say the same, at a twentieth of the whole price's cost.
-        return [Ridge(process.drift, process.volatility)]
-    bulk = Ridge(process.cumulant(0.0, 1), math.sqrt(process.cumulant(0.0, 2)))
-    if process.singular_drift is not None:
-        return [Ridge(process.singular_drift, 0.0), bulk]
-    # A jump diffusion has a sharper ridge of the paths that have not jumped yet.
-    diffusion = Ridge(getattr(process, "drift", bulk.rate), getattr(process, "volatility", bulk.spread))
-    return [diffusion, bulk] if diffusion.spread < 0.999 * bulk.spread else [bulk]
 
 
 def crossing_count(process: Process, roll_up: float, maturity: float) -> float:

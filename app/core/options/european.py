@@ -46,9 +46,10 @@ def _with_expiry_day(
         nearby = process.european(floats(100 * _INSTANT), floats(0.0), sign, greeks, h).d_time
         d_time = np.where(np.isclose(d_time, np.asarray(nearby), rtol=1e-7, atol=1e-12) | ~at_money, d_time, np.nan)
     density = np.where(at_money, np.nan, 0.0)
-    expiring = European(value, 4 * EPSILON * value, cash, cash, density, floats(0), d_time, floats(0), floats(at_money))
+    none = floats(0)
+    expiring = European(value, 4 * EPSILON * value, cash, cash, density, none, d_time, none, floats(at_money), none)
     if later.atom is None:
-        later = later._replace(atom=floats(0) * later.value)
+        later = later._replace(atom=none * later.value)
     return European._make(
         None if rest is None else np.where(now, np.asarray(first), rest)
         for first, rest in zip(expiring, later, strict=True)

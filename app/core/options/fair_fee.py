@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from app.core.errors import ArbitrageError, InvalidInputError, MissingMomentError, NoSolutionError, NumericalRangeError
+from app.core.esscher.parameter import esscher_measure
 from app.core.mortality import Mortality
 from app.core.options.contract import Contract
 from app.core.options.valuation import LARGEST_EXPONENT, value_options
@@ -15,6 +16,7 @@ HIGHEST_FEE = 10.0
 _TOLERANCE = 1e-12
 _ROUNDING = 1e-14
 _MOST_STEPS = 100
+_EDGE_HALVINGS = 24
 _NO_MEASURE = (ArbitrageError, MissingMomentError, NumericalRangeError)
 
 
@@ -83,9 +85,29 @@ def _least_growth(process: Process) -> float:
 
 
 def _lowest_fee(process: Process, interest_rate: float) -> float:
-    """0, unless the fund cannot earn the whole interest rate, so that the model needs a fee to be free of arbitrage."""
-    least, most = process.support
-    return interest_rate - most + 1e-7 * min(most - least, 1.0) if least < most <= interest_rate else 0.0
+    """0, unless no Esscher measure lets the fund earn the whole interest rate, so that the model itself needs a fee."""
+    if _can_grow_at(process, interest_rate):
+        return 0.0
+    # Any tilt well inside the strip gives a growth that is within reach.
+    lower, upper = process.strip
+    margin = min((upper - lower - 1) / 4, 1.0)
+    h = min(max(0.0, lower + margin), upper - 1 - margin)
+    too_low, enough = 0.0, interest_rate - (process.cumulant(h + 1) - process.cumulant(h))
+    if not 0 < enough < math.inf:
+        return 0.0
+    # Stop a little short of the edge itself, where prices lose their digits.
+    clearance = 1e-6 * enough
+    for _ in range(_EDGE_HALVINGS):
+        middle = (too_low + enough) / 2
+        too_low, enough = (too_low, middle) if _can_grow_at(process, interest_rate - middle) else (middle, enough)
+    return enough + clearance
+
+
+def _can_grow_at(process: Process, growth: float) -> bool:
+    try:
+        return bool(process.drifting_at(growth) or esscher_measure(process, growth))
+    except _NO_MEASURE:
+        return False
 
 
 def _require_affordable(
@@ -93,7 +115,7 @@ def _require_affordable(
 ) -> None:
     """Refuses a guarantee that would cost more than the spot even if fees took the whole fund at once."""
     # A put on a fund that is next to nothing is worth the strike's payments alone.
-    empty = replace(contract, payoff="put", spot=1e-15 * contract.strike, dividend_yield=contract.dividend_yield)
+    empty = replace(contract, payoff="put", spot=1e-15 * contract.strike)
     floor = value_options(process, interest_rate, empty, mortality, greeks=False).price.item()
     if floor >= contract.spot * (1 - 1e-12):
         raise NoSolutionError(

@@ -11,7 +11,7 @@ from app.core.options.european import European, european
 from app.core.processes import Process
 
 # The rows of a stack of flows. Theta has none, as it depends on the last date alone.
-ERROR, VALUE, LAPSE, DELTA, GAMMA, VEGA, RHO, DIVIDEND_RHO, MORTALITY = range(9)
+ERROR, DELTA_ERROR, VALUE, LAPSE, DELTA, GAMMA, VEGA, RHO, DIVIDEND_RHO, MORTALITY = range(10)
 ROWS = MORTALITY + 1
 MARKET_GREEKS = slice(DELTA, MORTALITY)
 
@@ -70,6 +70,8 @@ def set_option(flows: Floats, option: European, call: bool, times: Column, log_s
         return
     asset = option.asset if option.atom is None else np.where(option.atom > 0, np.nan, option.asset)
     flows[DELTA] = asset * (weight if call else -weight)
+    if option.asset_error is not None:
+        flows[DELTA_ERROR] = option.asset_error * weight
     flows[GAMMA] = np.exp(log_strikes) * option.density * weight
     if option.d_volatility is not None:
         flows[VEGA] = option.d_volatility * weight

@@ -20,7 +20,7 @@ from app.core.options.contract import Column, Contract, greatest, size_of
 from app.core.options.european import European, european
 from app.core.options.flows import Chance, Columns, Pricer
 from app.core.options.stepped import sum_over_steps
-from app.core.processes import Process, Wiener, whole_steps
+from app.core.processes import Process, whole_steps
 
 LARGEST_EXPONENT = 600.0
 """The most that rates may compound to, as a logarithm, which leaves room in a double for the amounts."""
@@ -57,6 +57,8 @@ class Valuation(NamedTuple):
     greeks: Greeks | None
     unsettled: Booleans
     """Where the integral over the date of death ran out of work before its price and Greeks had converged."""
+    delta_error: Floats
+    """How far delta may be off because a lattice had too many outcomes to list. 0 where it was not smoothed."""
 
 
 def value_options(
@@ -91,7 +93,7 @@ def too_much_compounding(exponent: float) -> NumericalRangeError:
 
 def shares_one_measure(process: Process) -> bool:
     """Whether a change of yield only moves the risk-neutral drift, so that one call prices any mix of yields."""
-    return isinstance(process, Wiener)
+    return process.drifting_at(0.0) is not None
 
 
 def _check(interest_rate: float, contract: Contract, maturity: Column, mortality: Mortality | None) -> None:
@@ -121,15 +123,13 @@ def _risk_neutral(
             raise InvalidInputError("Under this process, price one dividend_yield at a time.", "dividend_yield")
         # Measured against its own forward, every fund is the same process with no growth.
         growth, slide, discount = 0.0, slide - growth, contract.dividend_yield
-    if isinstance(process, Wiener):
-        # Written out, because the price has a limit at a volatility of 0 where the measure has none.
-        neutral, h, miss = Wiener(growth - process.volatility**2 / 2, process.volatility), 0.0, 0.0
-        pricer_process: Process = neutral
-    else:
-        h, _, _, pricer_process = esscher_measure(process, growth)
-        miss = abs(pricer_process.cumulant(1.0) - growth)
+    # A process that only drifts has a price at a volatility of 0 too, where it has no measure.
+    neutral, h, miss = process.drifting_at(growth), 0.0, 0.0
+    if neutral is None:
+        h, _, _, neutral = esscher_measure(process, growth)
+        miss = abs(neutral.cumulant(1.0) - growth)
     payoff = contract.payoff
-    pricer = Pricer(pricer_process, h, payoff == "call", payoff == "guarantee", contract.cover != "survival", greeks)
+    pricer = Pricer(neutral, h, payoff == "call", payoff == "guarantee", contract.cover != "survival", greeks)
     log_strike = np.log(contract.strike / contract.spot)
     columns = Columns(log_strike, slide, discount, maturity, contract.age, contract.dividend_yield, contract.lapse_rate)
     return pricer, columns, miss
@@ -184,8 +184,8 @@ def _value(
             theta=theta * spot + nothing,
             mortality=flows[rows.MORTALITY] * (math.nan if mortality is None else spot),
         )
-    survival = life.survival + nothing
-    return Valuation(price, on_death, on_survival, on_lapse, without, error, survival, greeks, unsettled.reshape(shape))
+    survival, unsettled, rough = life.survival + nothing, unsettled.reshape(shape), flows[rows.DELTA_ERROR]
+    return Valuation(price, on_death, on_survival, on_lapse, without, error, survival, greeks, unsettled, rough)
 
 
 def _before_maturity(
@@ -224,5 +224,15 @@ def _theta(
     rolled = (-1 if pricer.call else 1) * columns.slide * np.exp(log_strike) * option.cash
     ageing = option.d_time + rolled - (columns.discount + columns.lapse_rate) * option.value
     if option.atom is not None:
-        ageing = np.where((option.atom > 0) & (columns.slide != 0), np.nan, ageing)
+        ageing = np.where(option.atom > 0, _ageing_on_atom(pricer, columns, log_strike, ageing), ageing)
     return moved - np.where(life.survival > 0, life.survival * ageing, 0.0)
+
+
+def _ageing_on_atom(pricer: Pricer, columns: Columns, log_strike: Column, ageing: Floats) -> Floats:
+    """The derivative in time of an option whose strike is on an atom, which it may be leaving."""
+    rate, greatest_rate = pricer.process.support
+    if rate < greatest_rate:
+        return np.where(columns.slide != 0, np.nan, ageing)
+    # A certain fund that keeps pace with the strike has no kink in time. On expiry day only one side exists.
+    lead = (1 if pricer.call else -1) * (rate - columns.slide)
+    return np.where((np.abs(lead) <= 1e-14) | (columns.maturity == 0), np.maximum(lead, 0) * np.exp(log_strike), np.nan)

@@ -1,5 +1,7 @@
-"""A forecast of what pricing will cost, from sizes alone."""
+"""A forecast of what pricing will cost, without doing it."""
 
+from app.core.errors import EsscherError
+from app.core.esscher.parameter import esscher_measure
 from app.core.numerics.adaptive import NODES
 from app.core.options.crossings import MAX_CROSSINGS, crossing_count
 from app.core.processes import Process
@@ -8,6 +10,15 @@ from app.core.processes.base import Workload
 _SECONDS_PER_DATE = 1e-7
 """Mortality, discounting and the sums, beside the European price itself."""
 _SECONDS_TO_REFINE = 3e-3
+
+
+def as_priced(process: Process, growth: float) -> Process:
+    """The process whose workload counts: a transform can multiply the jumps, or move a lattice's likely states."""
+    try:
+        return process.drifting_at(growth) or esscher_measure(process, growth).process
+    except EsscherError:
+        # Pricing will refuse it, and say why.
+        return process
 
 
 def pricing_workload(

@@ -42,6 +42,15 @@ class European(NamedTuple):
     """The derivative in `volatility`, with the Esscher parameter solved afresh. None without that field."""
     atom: Floats | None = None
     """P(X = k), to within the rounding of k. It may be None where the law has no atoms."""
+    asset_error: Floats | None = None
+    """How far `asset` may be off because atoms near the strike were smoothed over. None where none ever are."""
+
+
+class Ridge(NamedTuple):
+    """Mass that lies within a few times `spread` √t of `rate` t."""
+
+    rate: float
+    spread: float
 
 
 class Workload(NamedTuple):
@@ -105,6 +114,10 @@ class Process(Protocol):
     def singular_drift(self) -> float | None:
         """The rate c for which the law of X(t) has an edge, atom or peak at c t; None with a diffusion or steps."""
 
+    @property
+    def ridges(self) -> list[Ridge]:
+        """Where the law of X(t) is concentrated, sharpest first."""
+
     def cumulant(self, z: float, order: int = 0) -> float:
         """κ(z), or its derivative of order 1 or 2. Infinite where the moment is."""
 
@@ -124,6 +137,9 @@ class Process(Protocol):
 
     def risk_neutral(self, growth: float) -> EsscherMeasure:
         """The transform with κ(1) = growth, for a growth inside `support`. Call it through `esscher_measure`."""
+
+    def drifting_at(self, growth: float) -> "Process | None":
+        """The risk-neutral process, for a family whose transform only ever moves the drift. None for any other."""
 
     def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
         """Calls (sign 1) and puts (sign -1) under this process as it stands. Call it through `options.european`."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.core.errors import InvalidInputError, MissingMomentError, NumericalRangeError
 from app.core.numerics.roots import increasing_root
-from app.core.processes.base import Atoms, EsscherMeasure, Number, Process
+from app.core.processes.base import Atoms, EsscherMeasure, Number, Process, Ridge
 from app.core.processes.bridges import Bridge
 
 LARGEST_SCORE = 37.0
@@ -50,7 +50,18 @@ class Family(ABC):
 
     @property
     def singular_drift(self) -> float | None:
-        return self.trend
+        return None if self._diffusion else self.trend
+
+    @property
+    def ridges(self) -> list[Ridge]:
+        bulk = Ridge(self.cumulant(0.0, 1), math.sqrt(self.cumulant(0.0, 2)))
+        calm = Ridge(self.trend, self._diffusion)
+        return [calm, bulk] if not calm.spread or calm.spread < 0.999 * bulk.spread else [bulk]
+
+    @property
+    def _diffusion(self) -> float:
+        """The volatility of the paths that have not jumped."""
+        return 0.0
 
     def cumulant(self, z: float, order: int = 0) -> float:
         if order not in (0, 1, 2):
@@ -69,6 +80,9 @@ class Family(ABC):
         return Atoms(np.empty(0), np.empty(0))
 
     def bridge(self) -> Bridge | None:
+        return None
+
+    def drifting_at(self, growth: float) -> Process | None:
         return None
 
     def _measure(self, h: float, tilted: Process) -> EsscherMeasure:

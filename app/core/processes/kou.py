@@ -69,8 +69,8 @@ class Kou(Fourier):
         return -math.inf if down or self.volatility else self.drift, math.inf if up or self.volatility else self.drift
 
     @property
-    def singular_drift(self) -> float | None:
-        return None if self.volatility else self.drift
+    def _diffusion(self) -> float:
+        return self.volatility
 
     def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         curve = diffusion_curve(self.volatility, z, order)

@@ -1,6 +1,7 @@
 """A lattice with any number of gross returns: the binomial and trinomial models and beyond."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,14 +16,12 @@ from app.core.numerics.roots import increasing_root
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
 from app.core.processes.family import out_of_reach, require_positive
 from app.core.processes.lattice_atoms import lattice_atoms, too_many_atoms
-from app.core.processes.lattice_smoothing import rounding_of_series, smoothed_tails, smoothing_workload
+from app.core.processes.lattice_smoothing import smoothed_tails, smoothing_workload
 from app.core.processes.lattice_sums import Split, States
 from app.core.processes.random_walk import binomial_european, binomial_marginal, binomial_workload
-from app.core.processes.stepped import Stepped, log_mean_exp, reweighted
+from app.core.processes.stepped import Stepped, log_mean_exp, reweighted, sum_slack
 from app.core.processes.steps import whole_steps
 
-# Probabilities written to six decimals, such as three of 0.333333, may miss 1 by this much each.
-_SUM_SLACK = 1e-6
 # A large lattice has some atom within rounding of any strike. One this light leaves the derivatives standing.
 _LIGHT_ATOM = 1e-11
 # A bound on the total mass of the atoms that were each too light to keep.
@@ -57,7 +56,7 @@ class Lattice(Stepped):
         if not (np.isfinite(returns) & (returns > 0)).all():
             raise InvalidInputError("Returns are gross (1.05 for 5%) and must be above 0.", field="process/returns")
         total = probabilities.sum()
-        if not ((probabilities >= 0).all() and abs(total - 1) <= _SUM_SLACK * min(returns.size, 10)):
+        if not ((probabilities >= 0).all() and abs(total - 1) <= sum_slack(returns.size)):
             raise InvalidInputError(
                 f"The probabilities must each be 0 or more and sum to 1, but they sum to {total:.9g}.",
                 field="process/probabilities",
@@ -114,7 +113,7 @@ class Lattice(Stepped):
         steps, law = whole_steps(times, self.step), self._step_law
         if law.values.size == 2:
             return binomial_european(self.states, self.steps_per_year, floats(steps), log_strikes, sign)
-        cash, share, marked_cash, marked_share, atom, error = _by_rows(
+        cash, share, marked_cash, marked_share, atom, error, asset_error = _by_rows(
             self._option_tails, steps, log_strikes, floats(sign)
         )
         forward, strike = np.exp(steps * log_mean_exp(law.values, law.chances)), np.exp(log_strikes)
@@ -125,7 +124,8 @@ class Lattice(Stepped):
         )
         atom = np.where(atom > _LIGHT_ATOM, atom, 0.0)
         density, d_time = np.where(atom > 0, np.nan, 0.0), np.full_like(value, np.nan)
-        return European(value, error, asset, np.clip(cash, 0.0, 1.0), density, d_growth, d_time, atom=atom)
+        cash = np.clip(cash, 0.0, 1.0)
+        return European(value, error, asset, cash, density, d_growth, d_time, atom=atom, asset_error=asset_error)
 
     def workload(self, horizon: float, dates: int, points: int) -> Workload:
         if self.states.values.size == 2:
@@ -147,14 +147,23 @@ class Lattice(Stepped):
 
     def _plan(self, steps: int, dates: int, points: int) -> tuple[int, Workload]:
         """Up to how many steps options are priced exactly, with smoothing after that, and the cost of it all."""
-        law, reach = self._step_law, steps
+        law = self._step_law
+
+        def exactly(reach: int) -> Workload:
+            return Split.best(law, reach, min(dates, reach), points).workload(min(dates, reach), points)
+
+        def too_far(reach: int) -> bool:
+            work = exactly(reach)
+            return work.seconds > _PATIENCE / 4 or work.mebibytes > _ROOM
+
         exact = Split.best(law, steps, dates, points).workload(dates, points)
         smoothed = smoothing_workload(law, steps, dates, points)
         if exact.seconds <= max(2 * smoothed.seconds, _PATIENCE) and exact.mebibytes <= _ROOM + 2e-4 * dates * points:
             return steps, exact
-        while reach > 1 and (exact.seconds > _PATIENCE / 4 or exact.mebibytes > _ROOM):
-            reach = int(0.7 * reach)
-            exact = Split.best(law, reach, min(dates, reach), points).workload(min(dates, reach), points)
+        # Requests are forecast before they reach a worker, so the search must be brief.
+        reaches = sorted({math.ceil(steps * 0.7**power) for power in range(1, 60)})
+        reach = reaches[bisect_left(reaches, True, lo=1, key=too_far) - 1]
+        exact = exactly(reach)
         return reach, Workload(exact.seconds + smoothed.seconds, max(exact.mebibytes, smoothed.mebibytes))
 
     def _exact_tails(self, steps: Integers, x: Floats, sign: Floats) -> Floats:
@@ -166,24 +175,19 @@ class Lattice(Stepped):
         return np.dstack([split.tails(steps, x, sign), np.broadcast_to(rounding[:, None], x.shape)])
 
     def _option_tails(self, steps: Integers, log_strikes: Floats, sign: Floats) -> Floats:
-        """The five sums of `Split.tails`, and the absolute error of the option's value."""
+        """The five sums of `Split.tails`, then the absolute errors of the option's value and of its asset leg."""
         law = self._step_law
-        forward, strike = np.exp(steps * log_mean_exp(law.values, law.chances))[:, None], np.exp(log_strikes)
         cut = int(steps.searchsorted(self._plan(int(steps[-1]), *log_strikes.shape)[0], side="right"))
-        sums = np.zeros((*log_strikes.shape, 6))
+        sums = np.zeros((*log_strikes.shape, 7))
+        forward = np.exp(steps * log_mean_exp(law.values, law.chances))[:, None]
         if cut > 0:
-            exact = sums[:cut] = self._exact_tails(steps[:cut], log_strikes[:cut], sign[:cut])
-            legs = forward[:cut] * exact[..., 1] + strike[:cut] * (exact[..., 0] + exact[..., 4])
-            sums[:cut, :, 5] = exact[..., 5] * legs + _DROPPED * np.minimum(forward[:cut], strike[:cut])
+            exact = sums[:cut, :, :6] = self._exact_tails(steps[:cut], log_strikes[:cut], sign[:cut])
+            strike = np.exp(log_strikes[:cut])
+            legs = forward[:cut] * exact[..., 1] + strike * (exact[..., 0] + exact[..., 4])
+            sums[:cut, :, 5] = exact[..., 5] * legs + _DROPPED * np.minimum(forward[:cut], strike)
         if cut < steps.size:
-            blurred, forward, strike = (
-                smoothed_tails(law, steps[cut:], log_strikes[cut:], sign[cut:]),
-                forward[cut:],
-                strike[cut:],
-            )
-            gain = forward * (blurred[..., 5] - blurred[..., 1]) - strike * (blurred[..., 4] - blurred[..., 0])
-            sums[cut:, :, :4] = blurred[..., :4]
-            sums[cut:, :, 5] = 1.01 * np.abs(gain) + rounding_of_series(steps[cut:])[:, None] * (forward + strike)
+            smoothed = smoothed_tails(law, steps[cut:], log_strikes[cut:], sign[cut:], forward[cut:])
+            sums[cut:, :, :4], sums[cut:, :, 5:] = smoothed[..., :4], smoothed[..., 4:]
         return sums
 
 
@@ -191,7 +195,7 @@ def _by_rows(tails: Callable[[Integers, Floats, Floats], Floats], steps: Integer
     """`tails` on arrays that broadcast, laid out for it with a row for each of `steps` in rising order."""
     shape = np.broadcast_shapes(steps.shape, x.shape, sign.shape)
     if 0 in shape:
-        return np.zeros((6, *shape))
+        return np.zeros((7, *shape))
     owner = np.broadcast_to(steps.ravel().argsort().argsort().reshape(steps.shape), shape)
     layout = owner.ravel().argsort(kind="stable").reshape(steps.size, -1)
     found = tails(np.sort(steps.ravel()), *(np.broadcast_to(array, shape).ravel()[layout] for array in (x, sign)))

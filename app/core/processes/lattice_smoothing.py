@@ -3,13 +3,19 @@
 The log return is blurred by a tiny normal noise that keeps the price's mean, and the blurred law is summed as a Fourier
 series. A blur raises an option's value by a convex function of its width, so doubling the width adds at
 least as much again as the blur itself did. That difference is the error bound.
+
+Delta is a staircase, and feels the blur more. It errs by at most E Φ(-|X - x| / blur), which is under 1.3 times that
+difference over the blur. Where the law is all but continuous that bound is far too wide, so it gives way to an
+estimate in two parts. A cluster of mass m errs by up to m / 2, and shows in the series, as the second blur takes
+m ln(2) / π off the sizes of its terms. Scattered atoms err as a count does, by √(one mass times the mass nearby).
 """
 
 import math
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Complexes, Floats, Integers
+from app.core.arrays import EPSILON, Complexes, Floats, Integers, floats
+from app.core.numerics.incomplete_gamma import log_poisson_mass
 from app.core.processes.base import Workload
 from app.core.processes.lattice_sums import States
 
@@ -20,21 +26,27 @@ _LOG_NEGLIGIBLE = -38.0
 _CHUNK = 200_000
 
 
-def smoothed_tails(states: States, steps: Integers, x: Floats, sign: Floats) -> Floats:
-    """The first four sums of `Split.tails`, then the cash and share sums again under twice the blur."""
-    sums = np.empty((*x.shape, 6))
+def smoothed_tails(states: States, steps: Integers, x: Floats, sign: Floats, forward: Floats) -> Floats:
+    """The first four sums of `Split.tails`, then the absolute errors of the option's value and of its asset leg."""
+    sums, blurs = np.empty((*x.shape, 8)), np.empty((steps.size, 1))
     # Dates within a factor of four share their frequencies.
     bands = np.log2(steps).astype(np.intp) // 2
     for band in np.unique(bands):
         rows = np.flatnonzero(bands == band)
         blur = math.sqrt(_BLUR * math.sqrt(steps[rows[0]] * _variance(states, states.chances)))
         period = max(np.ptp(_window(states, law, int(steps[rows[-1]]))) for law in (states.chances, states.shares))
-        blur = max(blur, 8.5 * period / (2 * math.pi * _MOST_TERMS))
+        blur = blurs[rows] = max(blur, 8.5 * period / (2 * math.pi * _MOST_TERMS))
         for column, (law, drift) in enumerate(((states.chances, -0.5), (states.shares, 0.5))):
             series = _Series(states, law, period + 80 * blur, blur, drift)
             for row in rows:
                 sums[row, :, column::2] = series.tails(int(steps[row]), x[row], sign[row])
-    return sums
+    strike = np.exp(x)
+    gain = np.abs(forward * (sums[..., 5] - sums[..., 1]) - strike * (sums[..., 4] - sums[..., 0]))
+    rounding = (_MOST_TERMS * math.exp(_LOG_NEGLIGIBLE) + 64 * EPSILON * steps[:, None]) * (forward + strike)
+    nearby = 1.3 * gain / blurs
+    scatter = np.sqrt(forward * _heaviest_atom(states.shares, steps)[:, None] * nearby)
+    asset_error = np.minimum(nearby, 3 * forward * sums[..., 7] + 5 * scatter)
+    return np.dstack([sums[..., :4], 1.01 * gain + rounding, asset_error + rounding])
 
 
 def smoothing_workload(states: States, steps: int, dates: int, points: int) -> Workload:
@@ -44,9 +56,10 @@ def smoothing_workload(states: States, steps: int, dates: int, points: int) -> W
     return Workload(bands * (0.1 + 8e-4 * states.values.size) + passes * (0.06 + 0.008 * points) + 3e-4 * dates, 200.0)
 
 
-def rounding_of_series(steps: Integers) -> Floats:
-    """A bound on what rounding and the dropped terms add to each sum."""
-    return _MOST_TERMS * math.exp(_LOG_NEGLIGIBLE) + 64 * EPSILON * steps
+def _heaviest_atom(law: Floats, steps: Integers) -> Floats:
+    """A bound on the chance of any one tally of the states, which is that of Poisson counts given their total."""
+    tallies = sum(log_poisson_mass(np.floor(chance * steps), chance * steps) for chance in law)
+    return np.exp(tallies - log_poisson_mass(floats(steps), floats(steps)))
 
 
 def _variance(states: States, law: Floats) -> float:
@@ -83,7 +96,7 @@ class _Series:
         self.log_weight = -((blur * spacing * self.index) ** 2) / 2 - np.log(math.pi * self.index)
 
     def tails(self, steps: int, x: Floats, sign: Floats) -> Floats:
-        """For each x: the tail, the tail's summed mark, and the tail under twice the blur."""
+        """For each x: the tail, its summed mark, the tail under twice the blur, and the most that those two differ."""
         live = (steps - 1) * self.log_size + self.log_weight > _LOG_NEGLIGIBLE
         for name in ("transform", "marked", "index", "log_size", "log_weight"):
             setattr(self, name, getattr(self, name)[live])
@@ -106,4 +119,4 @@ class _Series:
             tangent = np.tan(np.multiply.outer(centred[chunk], u / 2))
             twice = 2 / (1 + tangent * tangent)
             odd[chunk] = (twice - 1) @ terms.imag.T - (twice * tangent) @ terms.real.T
-        return np.asarray(half + sign[:, None] * odd)
+        return np.column_stack([half + sign[:, None] * odd, np.full(x.size, np.abs(terms[2] - plain).sum())])

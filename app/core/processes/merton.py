@@ -88,8 +88,8 @@ class Merton(Inverted):
         return self.volatility == self.jump_stdev == 0
 
     @property
-    def singular_drift(self) -> float | None:
-        return None if self.volatility else self.drift
+    def _diffusion(self) -> float:
+        return self.volatility
 
     def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         curve = diffusion_curve(self.volatility, z, order)

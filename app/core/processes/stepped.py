@@ -5,7 +5,7 @@ from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from app.core.arrays import Floats, floats
@@ -72,6 +72,11 @@ class Stepped(Family):
 
     def _steps(self, times: Floats) -> Floats:
         return floats(whole_steps(times, self.step))
+
+
+def sum_slack(count: ArrayLike) -> Floats:
+    """How far `count` probabilities may miss a sum of 1 when written to six decimals, such as three of 0.333333."""
+    return 1e-6 * np.minimum(floats(count), 10)
 
 
 def log_mean_exp(powers: Floats, probabilities: Floats) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from app.core.arrays import EPSILON, Floats, floats
-from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
+from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Ridge, Workload
 from app.core.processes.bridges import Bridge, WienerBridge
 from app.core.processes.counts import rounding
 from app.core.processes.family import Family, require_finite, require_not_negative, require_positive
@@ -41,8 +41,12 @@ class Wiener(Family):
         return self.volatility == 0
 
     @property
-    def singular_drift(self) -> float | None:
-        return self.drift if self.discrete else None
+    def ridges(self) -> list[Ridge]:
+        return [Ridge(self.drift, self.volatility)]
+
+    @property
+    def _diffusion(self) -> float:
+        return self.volatility
 
     def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         return diffusion_curve(self.volatility, z, order)
@@ -50,11 +54,13 @@ class Wiener(Family):
     def tilt(self, h: float) -> "Wiener":
         return Wiener(self.drift + h * self.volatility**2, self.volatility)
 
+    def drifting_at(self, growth: float) -> "Wiener":
+        return Wiener(growth - self.volatility**2 / 2, self.volatility)
+
     def risk_neutral(self, growth: float) -> EsscherMeasure:
-        variance = self.volatility**2
-        drift = growth - variance / 2
-        h = (drift - self.drift) / variance
-        return EsscherMeasure(h, h * (self.drift + drift) / 2, variance * h * h / 2, Wiener(drift, self.volatility))
+        variance, neutral = self.volatility**2, self.drifting_at(growth)
+        h = (neutral.drift - self.drift) / variance
+        return EsscherMeasure(h, h * (self.drift + neutral.drift) / 2, variance * h * h / 2, neutral)
 
     def marginal(self, times: Floats) -> Marginal:
         require_positive(volatility=self.volatility)

@@ -35,6 +35,11 @@ def test_a_lattice_written_out_agrees_with_the_linear_transform(a):
     np.testing.assert_allclose(found.theta, theta, rtol=1e-12)
 
 
+def test_probabilities_rounded_to_six_decimals_stand_for_thirds():
+    rounded, exact = (tree_measure(one_step([90, 100, 120], [third] * 3), 0.03) for third in (0.333333, 1 / 3))
+    np.testing.assert_allclose(rounded, exact, rtol=1e-13)
+
+
 @given(st.lists(st.tuples(st.floats(-25, 25), st.floats(-200, 0)), min_size=2, max_size=8))
 def test_the_price_is_a_martingale_however_lopsided_the_step(children):
     sizes, logs = np.array(children).T

@@ -1,7 +1,7 @@
 """Prices of `/v1/options/price` requests, from the definitions and with nothing from `app`.
 
-European prices are closed forms, series or plain sums. The date of death is integrated by the tanh-sinh rule, which
-does not mind a singularity at the end of a piece. Greeks are differences of prices.
+European prices are closed forms, series, plain sums or a Fourier integral. The date of death is integrated by the
+tanh-sinh rule, which does not mind a singularity at the end of a piece. Greeks are differences of prices.
 """
 
 import copy
@@ -68,6 +68,44 @@ def _merton(p, g, t, k):
     return (stats.poisson.pmf(n, intensity(h) * t) * _black(centres, variance * t + n * jumps, k)).sum(axis=0)
 
 
+def _cumulant(p):
+    """κ less its drift, and the ends of its strip."""
+    if p["type"] == "kou":
+        up, rise, fall = p["up_probability"], p["up_rate"], p["down_rate"]
+
+        def kou(z):
+            jumps = up * z / (rise - z) - (1 - up) * z / (fall + z)
+            return (p["volatility"] * z) ** 2 / 2 + p["intensity"] * jumps
+
+        return kou, -fall, rise
+    if p["type"] == "variance_gamma":
+        nu, theta, variance = p["nu"], p["theta"], p["sigma"] ** 2
+        low, high = np.sort(np.roots([nu * variance / 2, nu * theta, -1]))
+        return lambda z: -(special.log1p(-z / low) + special.log1p(-z / high)) / nu, low, high
+    low, high = -p["alpha"] - p["beta"], p["alpha"] - p["beta"]
+    return lambda z: p["delta"] * (math.sqrt(-low * high) - np.sqrt(high - z) * np.sqrt(z - low)), low, high
+
+
+def _lewis(p, g, t, k):
+    """Lewis's integral: up the line Re z = 1/2 until past the strip's width, then along a ray on which it decays."""
+    kappa, low, high = _cumulant(p)
+    h = optimize.brentq(lambda h: p["drift"] + kappa(h + 1) - kappa(h) - g, low + 1e-9, high - 1 - 1e-9, xtol=1e-15)
+    x, corner = k - p["drift"] * t, min(high - low, 400)
+    edges = np.r_[0, 0.25, 0.6, 1.2, 2.2, np.arange(3.5, corner + 3, 3)]
+    nodes, weights = np.polynomial.legendre.leggauss(14)
+    widths = np.diff(edges)[:, None] / 2
+    line, rise = 0.5 + 1j * (edges[:-1, None] + widths * (1 + nodes)).ravel(), 1j * (widths * weights).ravel()
+    y = np.arange(-3.5, 32, 0.08)
+    along, puts = np.exp(y - np.exp(-y)), np.exp(k)
+    for side, chosen in ((1, x >= 0), (-1, x < 0)):
+        ray = 1j * np.exp(-1j * side * np.pi / 8) * along
+        z, dz = np.r_[line, 0.5 + 1j * edges[-1] + ray], np.r_[rise, 0.08 * ray * (1 + np.exp(-y))]
+        powers = np.outer(t[chosen], kappa(z + h) - kappa(h)) - np.outer(x[chosen], z)
+        terms = np.exp(powers, out=np.zeros_like(powers), where=powers.real > -45)
+        puts[chosen] *= 1 + (terms @ (dz / (z * (z - 1)))).imag / np.pi
+    return puts
+
+
 def _states(p):
     if p["type"] == "lattice":
         return np.array(p["returns"]), np.array(p["probabilities"])
@@ -97,6 +135,9 @@ PUTS = {
     "shifted_gamma": _gamma,
     "shifted_inverse_gaussian": _inverse_gaussian,
     "merton": _merton,
+    "kou": _lewis,
+    "variance_gamma": _lewis,
+    "normal_inverse_gaussian": _lewis,
     "random_walk": _lattice,
     "lattice": _lattice,
 }
@@ -158,7 +199,7 @@ def _dates(process, mortality, maturity, k, roll_up, g):
     return (edges[:-1, None] + widths * _NODES).ravel(), (widths * _WEIGHTS).ravel()
 
 
-def parts(request, puts=PUTS):
+def parts(request):
     """(on_death, on_survival, on_lapse) at the first strike, for a maturity above 0."""
     r, q, maturity = request["interest_rate"], request.get("dividend_yield", 0), request["maturity"]
     roll_up, lapse, cover = request.get("roll_up", 0), request.get("lapse_rate", 0), request.get("cover", "both")
@@ -169,7 +210,7 @@ def parts(request, puts=PUTS):
         fund = np.exp(-q * t)
         if not covered:
             return fund * (payoff == "guarantee")
-        put = np.exp(-r * t) * puts[process["type"]](process, r - q, t, k + roll_up * t)
+        put = np.exp(-r * t) * PUTS[process["type"]](process, r - q, t, k + roll_up * t)
         return {"put": put, "guarantee": put + fund, "call": put + fund - np.exp(k + (roll_up - r) * t)}[payoff]
 
     if process["type"] in ("random_walk", "lattice"):
@@ -197,7 +238,7 @@ _INPUTS = {
 }
 
 
-def greek(request, name, step, puts=PUTS):
+def greek(request, name, step):
     """A fourth-order central difference. `step` is relative for the spot, and absolute otherwise."""
     *path, field = _INPUTS[name]
 
@@ -207,7 +248,7 @@ def greek(request, name, step, puts=PUTS):
             holder = holder[key]
         value = holder.get(field, 1 if name == "mortality" else 0)
         holder[field] = value + count * step * (request["spot"] if field == "spot" else 1)
-        return parts(changed, puts).sum()
+        return parts(changed).sum()
 
     size = step * (request["spot"] if field == "spot" else 1)
     far_below, below, above, far_above = map(moved, (-2, -1, 1, 2))

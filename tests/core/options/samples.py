@@ -1,10 +1,7 @@
 """One process of each kind, and mortality of each kind, as requests give them."""
 
 from app.calculations.options import price
-from app.core.esscher import esscher_measure
-from app.core.options import european
 from app.models.options import PriceRequest
-from tests.core.options import oracle
 
 _LATTICE = {"returns": [0.8, 1.05, 1.3], "probabilities": [0.25, 0.4, 0.35]}
 _FIELDS = {
@@ -36,12 +33,3 @@ def request(**changes):
 
 def priced(**changes):
     return price(PriceRequest.model_validate(request(**changes)))
-
-
-def _borrowed_put(process, growth, times, log_strikes):
-    market = PriceRequest.model_validate(request(process=process)).process.build()
-    return european(esscher_measure(market, growth).process, times, log_strikes, False, greeks=False).value
-
-
-ALL_PUTS = dict.fromkeys(PROCESSES, _borrowed_put) | oracle.PUTS
-"""Where the oracle has no formula it takes the service's European price, and checks what is built on that."""

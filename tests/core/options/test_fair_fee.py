@@ -7,7 +7,7 @@ from app.calculations.options import fee
 from app.core.errors import NoSolutionError
 from app.models.options import FairFeeRequest
 from tests.core.options import oracle
-from tests.core.options.samples import ALL_PUTS, MAKEHAM, PROCESSES, WIENER, constant
+from tests.core.options.samples import MAKEHAM, PROCESSES, WIENER, constant
 
 USUAL = {"process": WIENER, "interest_rate": 0.04, "spot": 100, "strike": 100, "maturity": 10}
 
@@ -19,7 +19,7 @@ def solved(**changes):
 def true_fee(low, high, **changes):
     terms = USUAL | changes
     terms |= {"payoff": "guarantee", "strikes": [terms["strike"]]}
-    return brentq(lambda q: oracle.parts(terms | {"dividend_yield": q}, ALL_PUTS).sum() - 100, low, high, xtol=1e-14)
+    return brentq(lambda q: oracle.parts(terms | {"dividend_yield": q}).sum() - 100, low, high, xtol=1e-14)
 
 
 @pytest.mark.parametrize("process", PROCESSES.values(), ids=PROCESSES)
@@ -39,6 +39,18 @@ def test_a_model_that_needs_a_fee_to_be_free_of_arbitrage():
     changes = {"process": {"type": "random_walk", "down": -0.3, "up": 0.035, "probability": 0.5}, "strike": 125}
     changes["mortality"] = constant(0.1)
     assert solved(**changes).fee == pytest.approx(true_fee(0.00501, 0.3, **changes), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("process", "low", "high"),
+    [
+        ({"type": "shifted_inverse_gaussian", "a": 0.52, "b": 7, "shift": 0.5}, 0.021, 0.5),
+        ({"type": "normal_inverse_gaussian", "drift": -0.03, "alpha": 15, "beta": 0, "delta": 0.01}, 0.017, 0.1),
+    ],
+)
+def test_a_model_that_needs_a_fee_to_have_a_measure(process, low, high):
+    changes = {"process": process, "strike": 145}
+    assert solved(**changes).fee == pytest.approx(true_fee(low, high, **changes), abs=1e-9)
 
 
 @pytest.mark.parametrize("changes", [{"cover": "death"}, {"maturity": 0}, {"process": WIENER | {"volatility": 0}}])

@@ -4,7 +4,7 @@ import mpmath
 import pytest
 
 from tests.core.options import oracle
-from tests.core.options.samples import ALL_PUTS, MAKEHAM, PROCESSES, TABLE, WIENER, constant, priced, request
+from tests.core.options.samples import MAKEHAM, PROCESSES, TABLE, WIENER, constant, priced, request
 
 STEPPED = ("random_walk", "lattice")
 NO_DIFFUSION = {
@@ -28,7 +28,7 @@ def test_every_greek_is_the_derivative_of_the_price(kind, payoff, cover, strike)
         if absent.get(name):
             assert value is None
         else:
-            truth = oracle.greek(request(**changes), name, 3e-4, ALL_PUTS)
+            truth = oracle.greek(request(**changes), name, 3e-4)
             assert value == pytest.approx(truth, abs=oracle.greek_tolerance(name, truth, 100)), name
 
 

@@ -82,12 +82,32 @@ def test_a_strike_on_an_atom_is_marked():
 def test_smoothing_lies_above_the_exact_price_by_less_than_its_bound():
     lattice, steps = uneven(8), np.array([9, 14])
     exact = european(lattice, steps[:, None], STRIKES, True)
-    sums = smoothed_tails(lattice._step_law, steps, np.tile(STRIKES, (2, 1)), np.ones((2, 3)))
     forward = np.exp(steps * lattice.cumulant(1.0))[:, None]
-    once, twice = (forward * sums[..., at + 1] - np.exp(STRIKES) * sums[..., at] for at in (0, 4))
-    assert (once > exact.value - 1e-13).all()
-    assert (once - exact.value < twice - once + 1e-13).all()
-    assert (twice - once).max() < 1e-8
+    sums = smoothed_tails(lattice._step_law, steps, np.tile(STRIKES, (2, 1)), np.ones((2, 3)), forward)
+    excess = forward * sums[..., 1] - np.exp(STRIKES) * sums[..., 0] - exact.value
+    assert ((excess > -1e-13) & (excess < sums[..., 4])).all()
+    assert sums[..., 4].max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("lattice", "steps"),
+    [
+        (uneven(8), 14),
+        (uneven(5), 100),
+        (Lattice(tuple(np.exp(0.02 * np.arange(-3, 4)).round(8)), (1 / 7,) * 7), 20),
+        (Lattice((1.0, 0.8, 0.93, 1.07, 1.13, 1.31), (0.95, *[0.01] * 5)), 30),
+    ],
+    ids=["scattered", "few states", "nearly recombining", "one heavy atom"],
+)
+def test_the_smoothed_asset_leg_is_within_its_estimate(lattice, steps):
+    lattice = esscher_measure(lattice, 0.0).process
+    strikes = np.r_[1e-9, 3e-5, np.linspace(-0.31, 0.29, 20)]
+    exact = european(lattice, steps, strikes, True)
+    assert not exact.asset_error.any()
+    (sums,) = smoothed_tails(lattice._step_law, np.array([steps]), strikes[None], np.ones((1, 22)), np.ones((1, 1)))
+    missed = np.abs(sums[:, 1] - exact.asset)
+    assert (missed <= sums[:, 5]).all()
+    assert sums[:, 5].max() < 20 * missed.max()
 
 
 def test_a_lattice_too_large_to_list_is_priced_but_has_no_list_of_atoms():
@@ -102,6 +122,7 @@ def test_a_lattice_too_large_to_list_is_priced_but_has_no_list_of_atoms():
     ]
     assert (np.abs(found.value - expected) <= found.error).all()
     assert found.error.max() < 1e-8
+    assert 0 < found.asset_error.max() < 1e-7
     with pytest.raises(LimitError, match="fewer states or steps"):
         lattice.atoms(10.0)
 
