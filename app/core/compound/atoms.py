@@ -99,18 +99,33 @@ def any_sums(atoms: Sample, top: float, most: int) -> Sample | None:
     return Sample(floats(span * (first + kept)), masses[kept])
 
 
-def short_sums(atoms: Sample, count: float, top: float, most: int) -> tuple[int, Sample]:
-    """The largest n for which the sums of up to n claims can be listed, and their masses.
+def split_heaps(atoms: Sample) -> tuple[Sample, Sample]:
+    """The one or two sizes at which a long list heaps up, as it does at a limit, and the rest."""
+    sizes, counts = atoms
+    heaped = np.zeros(sizes.size, np.bool_)
+    if 12 < sizes.size < 60_000:
+        leaders = np.argsort(counts)[-2 if sizes.size < 2_000 else -1 :]
+        heaped[leaders] = counts[leaders] > max(5 * float(np.median(counts)), 0.01 * float(counts.sum()))
+    return Sample(sizes[heaped], counts[heaped]), Sample(sizes[~heaped], counts[~heaped])
 
-    `count` is the expected number of all claims, of which only `atoms` may occur.
+
+def short_sums(heaps: Sample, others: Sample, count: float, top: float, most: int) -> tuple[int, Sample]:
+    """The largest n for which the sums of any `heaps` and up to n `others` can be listed, and their masses.
+
+    `count` is the expected number of all claims, of which only these may occur.
     """
-    terms = [Sample(np.zeros(1), floats([math.exp(-count)]))]
+    heaped = all_sums(heaps, top, _MOST_PAIRS)
+    assert heaped is not None
+    most //= math.isqrt(heaped.sizes.size)
+    terms = [Sample(np.zeros(1), floats([math.exp(float(heaps.counts.sum()) - count)]))]
     while terms[-1].sizes.size and len(terms) <= 40:
-        pairs = terms[-1].sizes.size * atoms.sizes.size
-        if not pairs or (len(terms) > 1 and (pairs > 4 * most or sum(term.sizes.size for term in terms) > most)):
+        pairs = terms[-1].sizes.size * others.sizes.size
+        crowded = pairs > min(4 * most, 2 * _MOST_PAIRS // heaped.sizes.size)
+        if not pairs or (len(terms) > 1 and (crowded or sum(term.sizes.size for term in terms) > most)):
             break
-        terms.append(_add(terms[-1], Sample(atoms.sizes, atoms.counts / len(terms)), top))
-    return len(terms) - 1, Sample.join(terms)
+        terms.append(_add(terms[-1], Sample(others.sizes, others.counts / len(terms)), top))
+    sums = Sample.join(terms)
+    return len(terms) - 1, _add(sums, heaped, top) if heaps.sizes.size else sums
 
 
 def neighbours(values: Floats, points: Floats, reach: float) -> tuple[Integers, Integers]:

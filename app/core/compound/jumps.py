@@ -17,8 +17,8 @@ from app.core.errors import InvalidInputError, MissingMomentError
 
 _CHUNK = 2**18
 
-Scans = dict[tuple[int, float | None], tuple[Floats, Floats, Floats]]
-"""Searches for ripples, which windows with the same atoms share, by the number of atoms and their lattice."""
+Scans = dict[tuple[float, float | None], tuple[Floats, Floats, Floats]]
+"""Searches for ripples, which windows with the same atoms share, by the atoms' mean and their lattice."""
 
 
 class GammaTerms:

@@ -97,12 +97,12 @@ def _continuous_count(body: Body) -> float:
     return max(body.count - float(body.atoms.counts.sum()), 0.0) if body.pieces else 0.0
 
 
-def coincidence(body: Body, listed: int) -> float:
+def coincidence(body: Body, atoms: Sample, listed: int) -> float:
     """The sum of the squared masses of the atoms that are not listed, over all the mass that is not.
 
     It sets the size of their scatter about a smooth law.
     """
-    sizes, counts = body.atoms
+    sizes, counts = atoms
     singles = np.log(special.i0e(2 * counts))
     # Sums of round amounts coincide more often than sums of unrelated ones: as often as on their own lattice.
     gain = 0.0
@@ -121,19 +121,19 @@ def coincidence(body: Body, listed: int) -> float:
     return min(math.exp(min(log + gain, 0.0)), unlisted**2) * none**2 / max(none * unlisted + (1 - none), 1e-300)
 
 
-def find_ripples(body: Body, stdev: float, span: float | None, listed: int) -> list[Ripples]:
-    """The window allows for a lattice with `span`, and lists the sums of up to `listed` atoms."""
+def find_ripples(body: Body, atoms: Sample, stdev: float, span: float | None, listed: int) -> list[Ripples]:
+    """The window allows for a lattice with `span`, and lists the sums of up to `listed` of `atoms`."""
     found = []
     if peaks := [peak for piece in body.pieces for peak in piece.peaks() if peak <= body.reach]:
         frequencies = 2 * math.pi / np.unique(peaks)
         found.append(Ripples(frequencies, np.exp(-_damping(body, stdev, frequencies)), of_atoms=False))
-    sizes = body.atoms.sizes
+    sizes = atoms.sizes
     if sizes.size == 1 and not span:
         frequencies = 2 * math.pi / sizes
         found.append(Ripples(frequencies, np.exp(-_damping(body, stdev, frequencies)), of_atoms=True))
     elif sizes.size > 1 and _damping(body, stdev, math.pi / sizes[-1:])[0] < _FAINT:
-        if (key := (sizes.size, span)) not in body.scans:
-            body.scans[key] = _scan(body.atoms, span)
+        if (key := (float(atoms.counts @ sizes), span)) not in body.scans:
+            body.scans[key] = _scan(atoms, span)
         frequencies, depths, moduli = body.scans[key]
         strengths = np.exp(-depths - _damping(body, stdev, frequencies))
         if listed:
@@ -141,7 +141,7 @@ def find_ripples(body: Body, stdev: float, span: float | None, listed: int) -> l
             smoothed = sum(
                 piece.moment(0) / np.hypot(1, piece.spread * frequencies / math.sqrt(2)) for piece in body.pieces
             )
-            share = float(special.gammainc(listed + 1, body.atoms.counts.sum())) + min(_continuous_count(body), 1.0)
+            share = float(special.gammainc(listed + 1, atoms.counts.sum())) + min(_continuous_count(body), 1.0)
             strengths *= np.minimum((special.gammainc(listed + 1, moduli) + smoothed) / max(share, 1e-300), 1.0)
         scanned = 1.5 * math.pi * _scan_size(sizes) / (_SAMPLING * float(sizes[-1]))
         found.append(Ripples(frequencies, strengths, of_atoms=True, scanned=scanned))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from app.core.arrays import EPSILON, Booleans, Complexes, Floats, Integers, floats
-from app.core.compound.atoms import BLUR_REACH, SNAP, Masses, add_blur, any_sums, short_sums
+from app.core.compound.atoms import BLUR_REACH, SNAP, Masses, add_blur, any_sums, short_sums, split_heaps
 from app.core.compound.bodies import Body
 from app.core.compound.kinks import Kinks
 from app.core.compound.pieces import Sample
@@ -142,6 +142,9 @@ class FourierWindow:
         atoms = body.atoms.sizes.size
         # Atoms that the kinks cannot mend leave fine structure everywhere, unless a diffusion smooths it.
         self.grainy = atoms > 0 and stdev < plan.period / 2**13 and (not body.pieces or (atoms > 3 and not self._kinks))
+        self._heaps, self._others = Sample(np.empty(0), np.empty(0)), body.atoms
+        if self.grainy and body.count < _CROWDED:
+            self._heaps, self._others = split_heaps(body.atoms)
         self._list(500)
         self.size = 0
 
@@ -151,13 +154,13 @@ class FourierWindow:
         if body.count < _CROWDED:
             sums = Sample(np.zeros(1), floats([math.exp(-body.count)]))
             if self.grainy:
-                self._listed, sums = short_sums(body.atoms, body.count, body.reach, most)
+                self._listed, sums = short_sums(self._heaps, self._others, body.count, body.reach, most)
             self._masses = Masses(sums, self._stdev)
             self.atoms = self._masses.atoms.sizes
             self._mass = -math.expm1(-body.count) - float(sums.counts[1:].sum())
             self._mean = body.mean - self._masses.mean
-        self._scatter = coincidence(body, self._listed) if self.grainy and not self._stdev else 0.0
-        self._ripples = find_ripples(body, self._stdev, self._span, self._listed)
+        self._scatter = coincidence(body, self._others, self._listed) if self.grainy and not self._stdev else 0.0
+        self._ripples = find_ripples(body, self._others, self._stdev, self._span, self._listed)
 
     @cached_property
     def _kinks(self) -> Kinks | None:
@@ -182,10 +185,15 @@ class FourierWindow:
         # Rounding in the exponent scales the whole transform, with the atoms that are taken out of it.
         whole = np.exp(exponent.real + shift.real)
         if self._listed:
-            waves = (
-                poisson_exponent(body.atoms.sizes, body.atoms.counts, *line)[0] if body.pieces else exponent
-            ) + body.atoms.counts.sum()
+            sizes, counts = self._others
+            alone = not body.pieces and not self._heaps.sizes.size
+            waves = (exponent if alone else poisson_exponent(sizes, counts, *line)[0]) + counts.sum()
             term = np.exp(shift - body.count)
+            if self._heaps.sizes.size:
+                transform += term
+                term = np.exp(shift - body.count + np.exp(np.outer(z, self._heaps.sizes)) @ self._heaps.counts)
+                transform -= term
+                whole += np.abs(term) * (1 + 1 / max(cancelled, EPSILON))
             for claims in range(1, self._listed + 1):
                 term *= waves / claims
                 transform -= term

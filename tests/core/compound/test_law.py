@@ -198,6 +198,20 @@ def test_atoms_too_many_to_list_stay_within_the_estimate(size, claims):
     assert error.max() < 5e-3
 
 
+def test_a_long_list_in_a_layer_keeps_the_atoms_at_multiples_of_the_limit():
+    values = np.ceil(np.random.default_rng(1).lognormal(10.5, 1, 1000))
+    limit, cells = 100_003, 2**22
+    counts = np.bincount(np.clip(values - 20_000, 0, limit).astype(int)) * 4 / values.size
+    survival = np.cumsum(np.fft.irfft(np.exp(np.fft.rfft(counts, cells) - 4))[:0:-1])[::-1]
+    points = limit * np.arange(1, 8)
+    law = CompoundLaw([Claims(4, Discrete(values))], layer=Layer(20_000, limit), sketch=True)
+    value, error = law.survival(points.astype(float))
+    assert (np.abs(value - survival[points]) <= error + 1e-11).all()
+    assert error.max() < 5e-5
+    premiums = [survival[point:].sum() for point in points[:5]]
+    assert law.stop_loss(points[:5].astype(float)).value == pytest.approx(premiums, rel=1e-6)
+
+
 def test_spans():
     for sizes, span in (([0.03, 0.1, 123456789.12], 0.01), ([1 / 3, 1, 7 / 3], 1 / 3), ([250.0, 1000.0], 250)):
         assert find_span(np.array(sizes)) == pytest.approx(span, rel=1e-14)
