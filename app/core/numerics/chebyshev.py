@@ -16,6 +16,7 @@ TO_SERIES = floats(np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T)
 """values @ TO_SERIES are the coefficients of the Chebyshev polynomials."""
 WEIGHTS = TO_SERIES @ floats([0.0 if k % 2 else 2 / (1 - k * k) for k in range(SIZE)])
 """The Clenshaw-Curtis rule on that panel."""
+_BARYCENTRIC = (-1.0) ** np.arange(SIZE) * np.where(np.abs(NODES) == 1, 0.5, 1.0)
 _TO_LAST_TERMS = np.ascontiguousarray(TO_SERIES[:, -3:])
 _TO_LATE_TERMS, _BLOCKS = np.ascontiguousarray(TO_SERIES[:, -9:].T), np.repeat(np.eye(3), 3, axis=1)
 
@@ -32,7 +33,10 @@ def points(left: Floats, right: Floats, nodes: Floats = NODES) -> Floats:
 
 def basis(t: Floats) -> Floats:
     """Weights, along a new last axis, that interpolate a panel's values at each t from -1 to 1."""
-    return floats(np.cos(np.arccos(np.clip(t, -1.0, 1.0))[..., None] * np.arange(SIZE)) @ TO_SERIES.T)
+    # The barycentric formula. On a point itself, that point's term dwarfs the others.
+    gaps = t[..., None] - NODES
+    terms = _BARYCENTRIC / np.where(gaps == 0, 1e-100, gaps)
+    return floats(terms / (terms @ np.ones(SIZE))[..., None])
 
 
 def smooth_error(values: Floats) -> Floats:

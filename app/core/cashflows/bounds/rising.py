@@ -150,9 +150,15 @@ def _solve(powers: Floats, targets: Floats, place: Integers, share: Floats, marg
     """Roots and slopes of rising polynomials, between the points `place` and the next, by guarded Newton steps."""
     low, high = NODES.take(place), NODES.take(place + 1)
     t = low + share * (high - low)
-    roots, slopes, active = t.copy(), np.empty(t.size), np.arange(t.size)
-    earlier = np.zeros(t.size)
-    for attempt in range(60):
+    # The first step needs no guard but the bracket.
+    value, slope = chebyshev.horner(powers, t)
+    value -= targets
+    with np.errstate(all="ignore"):
+        newton = t - value / slope
+    t = np.fmin(np.fmax(newton, low), high)
+    earlier = np.abs(value) * (t == newton)
+    roots, slopes, active = np.empty(t.size), np.empty(t.size), np.arange(t.size)
+    for _ in range(60):
         value, slope = chebyshev.horner(powers, t)
         value -= targets
         under = value < 0
@@ -164,13 +170,12 @@ def _solve(powers: Floats, targets: Floats, place: Integers, share: Floats, marg
             settled = miss * np.where(usable, np.fmin(100 * (miss / earlier) ** 2, 1.0), 1.0) <= margins / 4
         t = np.where(usable, newton, np.where(settled, t, (low + high) / 2))
         roots[active], slopes[active], earlier = t, slope, miss * usable
-        if attempt:
-            going = np.flatnonzero(~settled & (high - low > 4 * EPSILON))
-            if not going.size:
-                break
-            powers = powers.take(going, axis=1)
-            active, t, low, high = active[going], t[going], low[going], high[going]
-            targets, margins, earlier = targets[going], margins[going], earlier[going]
+        going = np.flatnonzero(~settled & (high - low > 4 * EPSILON))
+        if not going.size:
+            break
+        powers = powers.take(going, axis=1)
+        active, t, low, high = active[going], t[going], low[going], high[going]
+        targets, margins, earlier = targets[going], margins[going], earlier[going]
     return roots, slopes
 
 
