@@ -42,7 +42,9 @@ class Blend:
         return self._sum(lambda state, x: state.beyond(1, x, x - state.path), points)
 
     def atomic_survival(self, points: Floats) -> Floats:
-        return self._sum(lambda state, x: state.still * (x < state.path) + state.atoms.survival(x), points)
+        last = self.runs[-1]
+        still = last.state.still * (points - last.certain < last.state.path)
+        return floats(still + self._sum(lambda state, x: state.atoms.survival(x), points))
 
     def stop_loss(self, retentions: Floats) -> Floats:
         return self._sum(State.stop_loss, retentions)

@@ -64,7 +64,8 @@ class RecursiveLaw:
 
     def _above(self, amounts: Floats) -> Floats:
         blend = self._current.blend
-        return blend.gridded_survival(amounts) + blend.atomic_survival(amounts)
+        # Runs place the same atom a rounding error apart, so none is read right where it lies.
+        return blend.gridded_survival(amounts) + blend.atomic_survival(amounts + self._slack(amounts) / 2)
 
     def _survival(self, amounts: Floats) -> Estimate:
         blend, slack = self._current.blend, self._slack(amounts)

@@ -101,6 +101,14 @@ def test_the_path_with_no_jumps_keeps_its_atom():
     assert law.quantile(np.array([(on + below) / 2])).value == pytest.approx(path, rel=1e-12)
 
 
+@pytest.mark.parametrize("process", [ShiftedPoisson(0.05, 0.2, 0.12), Merton(-0.12, 0.0, 0.05, 0.2, 0.05)])
+def test_a_stream_has_quantiles_beyond_its_atom(process):
+    law, levels = exact_law(terms_of(process, sign=-1, streams=[(0, 0.61, -1.0)])), np.array([0.5, 0.985])
+    on_atom, beyond = law.quantile(levels).value
+    assert on_atom == pytest.approx(-np.expm1(0.12 * 0.61) / 0.12, rel=1e-12)
+    assert law.cdf(np.array([beyond])).value == pytest.approx(0.985, abs=1e-5)
+
+
 def test_an_atom_may_pass_through_zero():
     terms = terms_of(Kou(0.0, 0.0, 1, 0.4, 10, 5), [1, 2], [-1, 1])
     assert_agrees(terms, lambda points: oracle.two_terms(terms, points))
