@@ -24,6 +24,13 @@ ROUTES = (
         answer=PriceAnswer,
         compute=price,
         examples={
+            "A put that pays at death or after 20 years": {
+                **_FUND,
+                "payoff": "put",
+                "strikes": [80, 90, 100, 110, 120],
+                "maturity": 20,
+                "mortality": {**_MAKEHAM, "age": 70},
+            },
             "A 30-year death guarantee": {
                 **_FUND,
                 "dividend_yield": 0.015,
