@@ -9,7 +9,7 @@ from scipy import fft, special
 from app.core.arrays import EPSILON, Floats, Integers, floats
 from app.core.atomic import AtomicLaw
 from app.core.compound.pieces import Sample
-from app.core.compound.values import CDF, DENSITY, PREMIUM, SURVIVAL, blank
+from app.core.compound.values import CDF, DENSITY, NOISE, PREMIUM, SURVIVAL, blank
 from app.core.law import Accuracy
 
 SNAP = 64 * EPSILON
@@ -158,6 +158,8 @@ def add_blur(values: Floats, points: Floats, atoms: Sample, stdev: float) -> Non
         }
         for row, change in changes.items():
             values[row, first : first + step] += np.bincount(owners, change, some.size)
+    # An atom's place is known only to rounding, which shows where a tiny diffusion makes the cdf steep.
+    values[NOISE][0] += SNAP * np.abs(points * values[DENSITY])
 
 
 class Masses:

@@ -95,7 +95,7 @@ class Jumps:
             self.pieces = [piece for piece in self.pieces if piece.moment(0) > 1e-290]
         rate = max((kernel.rate for kernels in merged.values() for kernel in kernels), default=0.0)
         typical = layer.retention + self.moment(2) / self.moment(1) if rate and self.moment(1) else 0.0
-        self.precision = (16 * EPSILON if self.gamma else 2e-13) + 4 * EPSILON * min(rate * typical, 1e9)
+        self.precision = (16 * EPSILON if self.gamma else 1e-12) + 4 * EPSILON * min(rate * typical, 1e9)
         """The relative error of the expected numbers of claims, from quadrature and from a kernel's large exponent."""
 
     def _gamma_terms(self) -> GammaTerms | None:

@@ -61,7 +61,7 @@ class ListedWindow:
 
     def values(self, points: Floats) -> Floats:
         values = self._masses.values(points)
-        values[NOISE] = self._lost + 1e-12 * floats([np.minimum(values[CDF], values[SURVIVAL]), values[PREMIUM]])
+        values[NOISE] += self._lost + 1e-12 * floats([np.minimum(values[CDF], values[SURVIVAL]), values[PREMIUM]])
         values[NOISE][1] += SNAP * np.abs(points) * values[SURVIVAL]
         return values
 
@@ -222,6 +222,8 @@ class FourierWindow:
         places = (np.floor(points / span * (1 + SNAP)) + 0.5) * span if span else points
         rows = self._series(places)
         growth = self._series.growth(places)
+        # Errors in the numbers of claims shift the smooth law, but an atom's own place is known to rounding.
+        shifted = self._bulk * np.abs(rows[SLOPE].real)
         roughness, noise = np.zeros((2, points.size)), self._noise * growth
         smooth = np.ones(points.size)
         if (
@@ -258,7 +260,9 @@ class FourierWindow:
             roughness[1] += span * (density * span / 4 + roughness[0])
             roughness[0] += self._bend * growth
         values[DENSITY], values[ROUGHNESS] = rows[SLOPE].real, roughness
-        values[NOISE] += noise + body.precision * floats([self._bulk * density, body.mean * np.abs(values[SURVIVAL])])
+        values[NOISE] += noise + body.precision * floats([shifted, body.mean * np.abs(values[SURVIVAL])])
+        if self._stdev:
+            values[NOISE][0] += SNAP * np.abs(points) * density
         if self._masses:
             values += self._masses.values(points)
             if self._listed:

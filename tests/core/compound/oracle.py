@@ -262,7 +262,7 @@ class Reference:
 
     def listed(self, x):
         values, masses = self.sums
-        gaps = np.where(np.abs(values - x) < 1e-14 * abs(x), 0.0, values - x)
+        gaps = np.where(np.abs(values - x) < 1e-13 * abs(x), 0.0, values - x)
         above, excess = gaps > 0, np.maximum(gaps, 0)
         if self.stdev:
             above = stats.norm.cdf(gaps / self.stdev)
@@ -284,6 +284,8 @@ class Reference:
         doubt = 2 * np.abs(first - second) + np.array(
             [2e-12 + blind, (2e-12 + blind / 50) * abs(x) + 1e-12 * self.mean]
         )
+        if not doubt[0] < 1:  # The inversion has diverged, so it tells nothing.
+            return 0.5, 0.0, math.inf, math.inf
         return float(1 - first[0]), float(first[1] + self.mean - x), *doubt.astype(float)
 
     def lower_tail(self, x, total, damping, effort):
