@@ -1,6 +1,5 @@
 """Gives every request an id, a log line and its place in the metrics."""
 
-import logging
 import os
 import re
 import time
@@ -9,12 +8,12 @@ from typing import Any
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.runtime.endpoints import ProblemResponse
+from app.runtime.logs import log_request
 from app.runtime.metrics import Metrics
 from app.runtime.problems import problem_of
 
 # A caller's id goes into a header and the log, so it is kept only if it is plain.
 _PLAIN_ID = re.compile(rb"[\w.:=+/@-]{1,128}")
-_log = logging.getLogger("esscher.requests")
 
 
 class Observer:
@@ -32,7 +31,8 @@ class Observer:
         line: dict[str, Any] = {
             "request_id": request_id.decode(),
             "method": scope["method"],
-            "path": scope["path"][:200],
+            # Escaped, since some readers of logs take U+2028 and its like for the end of a line.
+            "path": scope["path"][:200].encode("ascii", "backslashreplace").decode(),
             "status": None,
             "hash": None,
         }
@@ -56,7 +56,7 @@ class Observer:
             # Paths that match no route share one label, or a scanner could grow the metrics without bound.
             self._metrics.observe(scope["path"] if "endpoint" in scope else "other", line["status"] or 0, seconds)
             line["milliseconds"] = round(1000 * seconds, 2)
-            _log.info("request", extra={"fields": line})
+            log_request(line)
 
 
 def _request_id(scope: Scope) -> bytes:

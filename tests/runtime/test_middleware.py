@@ -25,8 +25,8 @@ def test_an_id_that_is_not_plain_is_replaced(client, given):
 
 
 def test_a_path_stays_text_in_the_log(rig):
-    response = rig.get('/a%0A{"status":1}')
-    assert lines_of(rig, response.headers["x-request-id"])[0]["path"] == '/a\n{"status":1}'
+    response = rig.get('/a%0A%E2%80%A8{"status":1}')
+    assert lines_of(rig, response.headers["x-request-id"])[0]["path"] == '/a\n\\u2028{"status":1}'
 
 
 def test_metrics_count_requests_and_hits_without_a_label_for_each_path(rig):
