@@ -1,7 +1,9 @@
 """Windows that between them cover the points asked about, each made and refined only when a point needs it."""
 
 import math
+import weakref
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -12,7 +14,8 @@ from app.core.compound.bodies import body_within
 from app.core.compound.jumps import Jumps
 from app.core.compound.pieces import Sample
 from app.core.compound.planning import find_floor, plan_window
-from app.core.compound.values import CDF, NOISE, PREMIUM, ROUGHNESS, SURVIVAL, blank
+from app.core.compound.table import Table
+from app.core.compound.values import CDF, NOISE, PREMIUM, PREMIUM_ERROR, ROUGHNESS, SURVIVAL, blank
 from app.core.compound.windows import FourierWindow, LatticeWindow, ListedWindow
 from app.core.distributions.continuous import FARTHEST
 from app.core.errors import NumericalRangeError
@@ -32,6 +35,8 @@ _MOST_FREQUENCIES = 2**17
 _EASY_LATTICE = 2**15
 # A point of a lattice costs about this share of a frequency of a filtered series.
 _LATTICE_COST = 1 / 12
+# A table serves all windows. It is made once one of them fails with a frequency for this many of its points.
+_EXACT_POINTS, _SPLIT_POINTS = 2000, 500
 # The frequencies that one law may spend on refinement, which is a few seconds' work.
 _BUDGET = 2**21
 
@@ -42,7 +47,9 @@ class _Chart:
     def __init__(self, atlas: "Atlas", low: float, high: float) -> None:
         floor, stdev = atlas.floor, atlas.stdev
         distance = floor.distance(high)
-        self._atlas, self.low, self.high = atlas, low, high
+        # A cycle of references would keep the arrays of a finished law until the next garbage collection.
+        self._atlas: Atlas = weakref.proxy(atlas)
+        self.low, self.high = low, high
         # The cut in the claims is a kink of its own, which must stay as far from the points as the origin is.
         self._body = body = body_within(atlas.jumps, 1.01 * distance + max(floor.distance(low), 0.3 * distance))
         self._span: float | None = None
@@ -88,12 +95,14 @@ class _Chart:
     def values(self, points: Floats, goal: Goal) -> Floats:
         values = self._with_large_claims(points, self.window.values(points))
         while isinstance(window := self.window, FourierWindow):
-            misses = _misses(values, goal(points, values))
+            misses = _misses(values, allowed := goal(points, values))
             if (mend := misses > 1).any() and window.can_mend(points[mend], eagerly=window.size > self._finest / 2):
                 mended = self._with_large_claims(points, window.values(points, mend))
-                after = _misses(mended, goal(points, mended))
-                better: Booleans = after < misses
-                values[:, better], misses = mended[:, better], np.minimum(after, misses)
+                misses = _improve(values, mended, goal(points, mended), misses)
+            for_premiums = bool(np.isfinite(allowed[PREMIUM_ERROR]).any())
+            if mend.any() and window.grainy and (table := self._atlas.table(window.size, for_premiums=for_premiums)):
+                tabled = table.values(points)
+                misses = _improve(values, tabled, goal(points, tabled), misses)
             if misses.max() <= 1 or not self._refine(window, float(misses.max())):
                 break
             values = self._with_large_claims(points, self.window.values(points))
@@ -145,6 +154,14 @@ def _misses(values: Floats, allowed: Floats) -> Floats:
     return floats((values[ROUGHNESS] / np.maximum(np.maximum(allowed, values[NOISE]), 1e-290)).max(axis=0))
 
 
+def _improve(values: Floats, others: Floats, allowed: Floats, misses: Floats) -> Floats:
+    """Overwrite `values` where `others` miss their goal by less, and return the misses that are left."""
+    after = _misses(others, allowed)
+    better: Booleans = after < misses
+    values[:, better] = others[:, better]
+    return np.minimum(after, misses)
+
+
 class Atlas:
     """The law of the sum of `jumps` and a centred normal term with `stdev`."""
 
@@ -160,6 +177,20 @@ class Atlas:
         self._lists: dict[int, tuple[float, ListedWindow]] = {}
         self._unlistable = math.inf
         self._budget = float(_BUDGET)
+        self._table: Table | None = None
+
+    @cached_property
+    def _possible_table(self) -> Table | None:
+        atoms = self.jumps.atoms
+        return None if self.jumps.pieces or self.stdev else Table(atoms, self.span(atoms.sizes.size))
+
+    def table(self, frequencies: int, *, for_premiums: bool) -> Table | None:
+        """The table of the whole law, if it is in use already or is the better way on from so many `frequencies`."""
+        table = self._possible_table
+        useful = table and (table.exact or table.heaped or for_premiums)
+        if table and useful and table.size <= frequencies * (_EXACT_POINTS if table.exact else _SPLIT_POINTS):
+            self._table = table
+        return self._table
 
     def span(self, atoms: int) -> float | None:
         """The lattice of the first so many atoms."""
@@ -193,6 +224,9 @@ class Atlas:
         below, remote = points <= self.floor.level, points > _REMOTE * self.scale
         places = points if self.stdev else np.maximum(points, NEAREST)
         pending = ~(below | remote)
+        if self._table:
+            values = self._table.values(places)
+            pending &= _misses(values, goal(places, values)) > 1
         for chart in self._charts:
             self._read(chart, places, pending, goal, values)
         while pending.any():
@@ -237,6 +271,9 @@ class Atlas:
         for chart in self._charts if self.jumps.atoms.sizes.size and not self.stdev else ():
             if (inside := (points >= chart.low) & (points <= chart.high)).any():
                 atoms[inside] = chart.nearest_atoms(points[inside])
+        if table := self._table:
+            steps = np.rint(points / table.step) * table.step
+            atoms = np.where(table.exact | (np.abs(steps - points) <= 4 * SNAP * points), steps, atoms)
         return atoms
 
     @staticmethod

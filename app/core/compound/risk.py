@@ -105,8 +105,8 @@ class CappedSum(Distribution):
         total = float(atoms.sum() + z * slopes.sum())
         if not doubts[: sizes.size].sum() + abs(z) * doubts[sizes.size :].sum() < 1e-5 * total:
             raise NumericalRangeError(
-                f"A tilt by {z:g} rests on outcomes of the capped sum that are too unlikely to work out. "
-                "Use a smaller tilt, or no policy_limit on the sum."
+                f"A tilt by {z:g} rests on outcomes of the capped sum that are too unlikely, or too finely stepped, "
+                "to work out. Use a smaller tilt, listed claims in a coarser unit, or no policy_limit on the sum."
             )
 
         def moment(order: int, centre: float) -> float:
@@ -146,6 +146,8 @@ class CappedSum(Distribution):
         order = np.argsort(atoms.sizes[paid])
         if order.size and (sums := any_sums(Sample(*(each[paid][order] for each in atoms)), limit, 4_000)):
             marks.append(sums.sizes[np.argsort(-sums.counts * (sums.sizes < limit))[:30_000]])
+        if order.size > 1:
+            marks.append(limit * np.linspace(0, 1, 1025))
         edges = np.unique(np.clip(np.concatenate(marks), 0.0, limit))
         nodes, weights = composite(gauss_legendre(12), edges)
         points = np.concatenate([[0.0, limit * (1 - 1e-13)], nodes])
@@ -156,7 +158,19 @@ class CappedSum(Distribution):
         none, full = low[0], high[1]
         between = max(high[0] - full if none > full else low[1] - none, 0.0)
         tails = weights * np.where(left, np.minimum(none - low[2:], 0.0), np.maximum(high[2:] - full, 0.0))
+        if order.size > 1:
+            tails += self._unmarked_steps(edges, weights, weights * above.value[2:])
         errors = np.concatenate(
             [[below.error[0], 0.0, above.error[1]], weights * np.where(left, below.error[2:], above.error[2:])]
         )
         return floats([0.0, median, limit]), floats([none, between, full]), nodes, tails, errors
+
+    def _unmarked_steps(self, edges: Floats, weights: Floats, terms: Floats) -> Floats:
+        """What the quadrature `terms` of the survival function miss by its steps inside a panel, node by node.
+
+        The true integral over a panel is the fall in the stop-loss premium.
+        """
+        premiums, errors = self.law.stop_loss(edges)
+        missed = -np.diff(premiums) - terms.reshape(edges.size - 1, -1).sum(axis=1)
+        heights = np.where(np.abs(missed) > errors[:-1] + errors[1:], missed, 0.0) / np.diff(edges)
+        return floats(weights * np.repeat(heights, weights.size // heights.size))

@@ -19,6 +19,8 @@ from app.core.numerics.fourier import contour, poisson_exponent
 
 # The true error of a series is taken to be under this many times what its upper half adds.
 _SAFETY = 6.0
+# A premium's error from scattered atoms rests on the few nearest ones, so it strays further from its usual size.
+_GRAINY_PREMIUM = 3.0
 _OFFSETS = floats([-24, -10, 10, 24])
 # With more expected claims than this, the chance of none, or of a few, is below rounding.
 _CROWDED = 45.0
@@ -253,6 +255,8 @@ class FourierWindow:
         roughness += _SAFETY * bands
         for of_atoms, unseen in self._unseen:
             roughness += np.outer(unseen, crest * smooth if of_atoms else density)
+        if self.grainy:
+            roughness[1] *= _GRAINY_PREMIUM
 
         values = _finish(rows[INTEGRALS].real, places, plan, plan.period, self._mass, self._mean)
         if span:

@@ -152,6 +152,28 @@ def panjer(counts, size):
     return masses[:size].astype(float)
 
 
+def waves(s, sizes, counts):
+    """The sum of counts (exp(-s sizes) - 1) at evenly spaced s, in ways that keep the digits of small terms."""
+    sizes, counts = LONG(sizes), LONG(counts)
+    small = sizes * abs(s[-1]) < 1
+    terms = np.cumprod(np.outer(-abs(s[-1]) / LONG(np.arange(1, 23)), sizes[small]), axis=0) @ counts[small]
+    series = np.polyval(np.append(terms[::-1], 0), s / abs(s[-1]))
+    sizes, counts = sizes[~small], counts[~small]
+
+    def steps(first, turn, number):
+        rows = [first]
+        for _ in range(number):
+            rows.append(rows[-1] + turn * (1 + rows[-1]))
+        return np.array(rows)
+
+    # With a and b each an exponential less 1, that of the sum of their exponents is a + b + a b.
+    block = math.isqrt(s.size)
+    fine = steps(0j * sizes, np.expm1(-(s[1] - s[0]) * sizes), block)
+    coarse = steps(np.expm1(-s[0] * sizes), fine[-1], s.size // block) * counts
+    sums = coarse.sum(axis=1)[:, None] + fine[:-1] @ counts + np.dot(coarse, fine[:-1].T)
+    return series + sums.ravel()[: s.size]
+
+
 class Reference:
     def __init__(self, request, measure):
         self.streams = [Stream(period, measure) for period in request["periods"]]
@@ -344,30 +366,21 @@ class Reference:
         s = (damping + 2j * np.arccos(LONG(-1)) * k) / (2 * t)
         reach, widest = 1.6 * float(t), 6 * float(t) / k.size
 
-        def waves(sizes, counts):
-            """The sum of counts (exp(-s sizes) - 1), by a recurrence along the line that keeps small terms' digits."""
-            sizes, counts = LONG(sizes), LONG(counts)
-            term, turn, sums = np.expm1(-s[0] * sizes), np.expm1(-(s[1] - s[0]) * sizes), []
-            for _ in k:
-                sums.append(term @ counts)
-                term += turn * (1 + term)
-            return np.array(sums)
-
         exponent = (s * self.stdev) ** 2 / 2 + s * floor
         factors = {place: LONG(self.atoms.get(place, 0.0)) for place in powers}
         separate = [size in places for size in self.atoms]
-        exponent += waves(np.where(separate, 1e4 * t, list(self.atoms)), list(self.atoms.values()))
+        exponent += waves(s, np.where(separate, 1e4 * t, list(self.atoms)), list(self.atoms.values()))
         for density, stream, width, *_ in self.pieces:
             place = float(f"{width:.14g}")
             near = reach if place in factors else min(reach, width)
-            exponent += waves(*density.sample(self.start, near, stream.kernel, widest))
+            exponent += waves(s, *density.sample(self.start, near, stream.kernel, widest))
             if near != width:
                 low, high = sorted((near, width))
                 between = density.sample(self.start + low, high - low, stream.kernel)[1].sum()
                 exponent -= math.copysign(between, width - near)
             if powers.get(place):
                 sizes, counts = density.sample(self.start + width, reach, stream.kernel, widest)
-                factors[place] = factors[place] - waves(sizes, counts) - LONG(counts).sum()
+                factors[place] = factors[place] - waves(s, sizes, counts) - LONG(counts).sum()
         transform = np.exp(exponent) * math.prod(f ** powers[p] / math.factorial(powers[p]) for p, f in factors.items())
         series = (np.array([transform / s, transform / s**2]) * np.where(k, (-1.0) ** k, 0.5)).real.cumsum(axis=1)
         return np.exp(LONG(damping) / 2) / t * (series[:, length:] @ LONG(special.comb(24, np.arange(25)) / 2**24))

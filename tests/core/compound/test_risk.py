@@ -51,3 +51,14 @@ def test_a_capped_sum_of_claims_with_no_mean():
     )
     mean = CompoundPoisson(2, Pareto(0.5, 1.0)).capped(50.0).mean
     assert mean == pytest.approx(totals.mean(), abs=4 * stats.sem(totals))
+
+
+@pytest.mark.parametrize(("size", "claims"), [(20, 1), (300, 3)])
+def test_a_capped_sum_with_more_steps_than_panels(size, claims):
+    values = np.ceil(np.random.default_rng(0).lognormal(8, 1.2, size))
+    counts = np.bincount(values.astype(int)) * claims / size
+    masses = np.fft.irfft(np.exp(np.fft.rfft(counts, 2**20) - claims))[:100_000].clip(0)
+    exact = Discrete(np.arange(100_001), np.append(masses, 1 - masses.sum()))
+    risk = CompoundPoisson(claims, Discrete(values)).capped(1e5)
+    for z in (-1e-4, 0.0, 1e-5, 1e-4):
+        assert risk.cumulants(z)[:3] == pytest.approx(exact.cumulants(z)[:3], rel=1e-6)
