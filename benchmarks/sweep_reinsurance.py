@@ -38,7 +38,9 @@ def continuous(rng, unit):
 def listed(rng, unit):
     if rng.random() < 0.3:
         return {"type": "discrete", "values": (unit * rng.uniform(0.2, 5, 2)).tolist()}
-    values = np.ceil(rng.lognormal(rng.uniform(0, 7), 0.8, int(spread(rng, 1, 2000))))
+    values = np.ceil(rng.lognormal(rng.uniform(0, 8), 0.8, int(spread(rng, 1, 2000))))
+    if rng.random() < 0.5:
+        values[::2] = np.ceil(values[::2] / 500) * 500
     return {"type": "discrete", "values": (values * unit / 100).tolist()}
 
 
@@ -112,6 +114,10 @@ def comparisons(rng, request):
         (left, _, left_doubt, _), (right, _, right_doubt, _) = reference(quantile - width), reference(quantile + width)
         miss = max(1 - level - left, right - (1 - level), 0.0)
         yield f"level {level}", miss, 2e-16, max(left_doubt, right_doubt), math.inf
+        _, premium, _, premium_doubt = reference(quantile)
+        error = abs(alone.tvar[0] - quantile - premium / (1 - level))
+        doubt = premium_doubt / (1 - level) + 1e-15 * abs(alone.tvar[0])
+        yield f"tvar at {level}", error, alone.error_estimate.tvar, doubt, math.inf
 
     limit = max(points[-1] - points[0], reference.mean) * spread(rng, 1e-7, 1) or 1.0
     x = points[len(points) // 2]
@@ -138,6 +144,7 @@ def main(count=200, first=0):
         for what, error, estimate, doubt, aim in results:
             tally["values"] += 1
             tally["values whose reference is too rough to test the accuracy"] += bool(doubt > aim)
+            tally["of those, by more than 100 times"] += bool(doubt > 100 * aim)
             for fault, bound in (("above the estimate", estimate), ("outside the accuracy", aim)):
                 if not error <= bound + doubt:
                     tally[fault] += 1

@@ -1,5 +1,6 @@
 """Stop-loss premiums under each measure."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,7 @@ from app.models.reinsurance import MeasureSummary, PeriodAnswer, PremiumsAnswer,
 
 # With a smaller chance than this of any payment, the usual grids would show little but the atom at zero.
 _RARE = 0.1
+_LONG_LIST = 50_000
 
 
 def premiums(request: PremiumsRequest) -> PremiumsAnswer:
@@ -33,7 +35,7 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
     layer = request.per_claim.build() if request.per_claim else None
     plotting = not (request.points or request.levels or request.retentions)
     laws = {name: total_law(periods, change, layer, sketch=plotting) for name, change in changes.items()}
-    grids = _plot_grids(laws.values()) if plotting else request.grids(())
+    grids = _plot_grids(_shown(request, list(laws.values()))) if plotting else request.grids(())
     measures, warnings = {}, []
     for name, change in changes.items():
         law = laws.pop(name)  # A law holds its windows, which may be large.
@@ -52,6 +54,13 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
         unavailable=unavailable,
         warnings=warnings,
     )
+
+
+def _shown(request: PremiumsRequest, laws: list[CompoundLaw]) -> list[CompoundLaw]:
+    """The laws that set the grids. Each then holds its windows, which are too large for six on a long list."""
+    if sum(period.severity.size()[1] for period in request.periods) <= _LONG_LIST:
+        return laws
+    return [min(laws, key=lambda law: law.mean), max(laws, key=lambda law: law.stdev or math.inf)]
 
 
 def _plot_grids(laws: Collection[CompoundLaw]) -> Grids:

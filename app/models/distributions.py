@@ -39,6 +39,10 @@ class _Distribution(Model):
         """How many densities and how many listed values the law holds, for forecasts of cost."""
         return 1, 0
 
+    def totals(self, *, capped_only: bool) -> float:
+        """How many compound sums the law holds, where one of many listed claims counts 1 and a smooth one far less."""
+        return 0.0
+
 
 class ExponentialModel(_Distribution):
     """The exponential law, with mean 1 / rate."""
@@ -199,6 +203,9 @@ class _Mixture(_Distribution):
         densities, values = zip(*(member.size() for member in self._members()), strict=True)
         return sum(densities), sum(values)
 
+    def totals(self, *, capped_only: bool) -> float:
+        return sum(member.totals(capped_only=capped_only and self.policy_limit is None) for member in self._members())
+
 
 class MixtureModel(_Mixture):
     """One of several claim sizes, picked at random."""
@@ -235,6 +242,9 @@ class CompoundPoissonModel(_Distribution):
 
     def size(self) -> tuple[int, int]:
         return self.severity.size()
+
+    def totals(self, *, capped_only: bool) -> float:
+        return 0.0 if capped_only and self.policy_limit is None else min(0.02 + (self.size()[1] / 10) ** 2, 1.0)
 
 
 _Positive = ExponentialModel | GammaModel | InverseGaussianModel | LognormalModel | ParetoModel | WeibullModel

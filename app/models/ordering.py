@@ -28,7 +28,9 @@ class OrderingRequest(Request):
     def cost(self) -> Cost:
         densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))
         advice = f"Use fewer periods ({len(self.periods):,}) or mixture components ({densities:,} in all)."
-        return Cost(0.2 + 0.01 * densities + 1.5e-5 * values, 500 + 0.1 * densities + 1e-3 * values, advice)
+        return Cost(
+            0.2 + 2 * (values > 4) + 0.01 * densities + 1.5e-5 * values, 500 + 0.1 * densities + 1e-3 * values, advice
+        )
 
 
 class OrderingAnswer(Answer):

@@ -11,7 +11,7 @@ from app.core.errors import EsscherError, InvalidInputError, LimitError
 from app.core.reinsurance import MEASURES, Period
 from app.core.reinsurance.measures import MeasureName
 from app.models.base import Cost, Model
-from app.models.distributions import MAX_EXPECTED_CLAIMS, SMALLEST_AMOUNT, Scale, SeverityModel, Size
+from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, SMALLEST_AMOUNT, Scale, SeverityModel, Size
 from app.models.limits import MAX_PERIODS
 from app.models.summary import GridsAnswer, GridsRequest, Summary
 
@@ -97,12 +97,14 @@ class PremiumsRequest(GridsRequest):
         densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))
         measures = len(self.measures or MEASURES)
         grid = len(self.points) + len(self.retentions) + 10 * len(self.levels)
-        seconds = measures * (0.05 + 0.5 * (values > 4) + 3e-3 * densities + 3e-6 * values + 4e-6 * grid)
+        # Many listed values or many different limits make atoms that take up the whole budget for refinement.
+        grainy = values > 4 or len({period.severity.policy_limit for period in self.periods}) > 4
+        seconds = measures * (0.05 + 3e-3 * densities + 4e-6 * values + 4e-6 * grid + grainy * (1 + 4e-5 * grid))
         advice = (
             f"Ask for fewer measures ({measures}), or use fewer periods ({len(self.periods):,}) "
             f"or mixture components ({densities:,} in all)."
         )
-        return Cost(seconds, 400 + 0.1 * densities + 2e-4 * values, advice)
+        return Cost(seconds, 400 + 400 * grainy + 0.1 * densities + 1e-3 * min(values, MAX_VALUES), advice)
 
 
 class PeriodAnswer(Model):

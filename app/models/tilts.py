@@ -32,8 +32,9 @@ class TiltRequest(Request):
 
     def cost(self) -> Cost:
         densities, values = self.risk.size()
-        advice = f"Use fewer mixture components ({densities:,} in all) or values ({values:,})."
-        return Cost(0.01 + 0.02 * densities + 1e-6 * values, 100 + 2e-4 * values, advice)
+        totals = self.risk.totals(capped_only=True)
+        advice = f"Use fewer mixture components or values ({values:,})."
+        return Cost(0.01 + 0.02 * densities + 1e-6 * values + 2 * totals, 100 + 2e-4 * values + 100 * totals, advice)
 
 
 class TiltAnswer(Answer):
@@ -65,11 +66,10 @@ class TailRequest(Request):
         densities, values = self.risk.size()
         count = len(self.thresholds)
         seconds = 0.02 + 0.01 * densities + 1e-6 * values + count * (1e-4 + 1e-3 * densities + 6e-8 * values)
-        advice = (
-            f"Ask for fewer thresholds ({count:,}), or use fewer mixture components ({densities:,} in all) "
-            f"or values ({values:,})."
-        )
-        return Cost(seconds, 400 + 2e-4 * values, advice)
+        totals = self.risk.totals(capped_only=False)
+        seconds += totals + 3e-3 * count * self.risk.totals(capped_only=True)
+        advice = f"Ask for fewer thresholds ({count:,}), or use fewer mixture components or values ({values:,})."
+        return Cost(seconds, 400 + 2e-4 * values + 60 * totals, advice)
 
 
 class TailAnswer(Answer):

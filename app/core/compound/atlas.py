@@ -102,11 +102,24 @@ class _Chart:
             for_premiums = bool(np.isfinite(allowed[PREMIUM_ERROR]).any())
             if mend.any() and window.grainy and (table := self._atlas.table(window.size, for_premiums=for_premiums)):
                 tabled = table.values(points)
-                misses = _improve(values, tabled, goal(points, tabled), misses)
-            if misses.max() <= 1 or not self._refine(window, float(misses.max())):
+                misses = np.where(table.too_far(tabled), misses, _improve(values, tabled, goal(points, tabled), misses))
+            if misses.max() <= 1:
+                break
+            if not self._refine(window, float(misses.max())):
+                if for_premiums and self._mixed_table:
+                    tabled = self._with_large_claims(points, self._mixed_table.values(points))
+                    _improve(values, tabled, goal(points, tabled), misses)
                 break
             values = self._with_large_claims(points, self.window.values(points))
         return values
+
+    @cached_property
+    def _mixed_table(self) -> Table | None:
+        """The last resort for premiums where atoms mix with a few densities."""
+        body = self._body
+        if self._atlas.stdev or self._atlas.effort > 3 or not (body.pieces and body.atoms.sizes.size):
+            return None
+        return Table(body.atoms, None, body.pieces, body.reach, sketch=self._atlas.sketch)
 
     def _refine(self, window: FourierWindow, miss: float) -> bool:
         atlas = self._atlas
@@ -226,7 +239,7 @@ class Atlas:
         pending = ~(below | remote)
         if self._table:
             values = self._table.values(places)
-            pending &= _misses(values, goal(places, values)) > 1
+            pending &= (_misses(values, goal(places, values)) > 1) | self._table.too_far(values)
         for chart in self._charts:
             self._read(chart, places, pending, goal, values)
         while pending.any():

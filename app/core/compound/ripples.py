@@ -103,7 +103,8 @@ def coincidence(body: Body, atoms: Sample, listed: int) -> float:
     It sets the size of their scatter about a smooth law.
     """
     sizes, counts = atoms
-    singles = np.log(special.i0e(2 * counts))
+    # The chance that two Poisson counts agree, by the first terms of its series where that is enough.
+    singles = counts * (counts - 2) if counts.max() < 1e-3 else np.log(special.i0e(2 * counts))
     # Sums of round amounts coincide more often than sums of unrelated ones: as often as on their own lattice.
     gain = 0.0
     units = np.outer(10.0 ** (math.floor(math.log10(sizes[-1])) - np.arange(6.0)), [1, 5]).ravel()

@@ -5,16 +5,17 @@ of a round amount, keeping its mean, and the mass that this can move across a po
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.atomic import running_total
 from app.core.compound.atoms import SNAP
 from app.core.compound.jumps import real_exponent
-from app.core.compound.pieces import Sample
+from app.core.compound.pieces import Piece, Sample
 from app.core.compound.values import CDF, DENSITY, PREMIUM, ROUGHNESS, SURVIVAL, blank
 
 _MOST_EXACT, _MOST_SPLIT = 2**23, 2**21
@@ -40,21 +41,35 @@ class _Tail:
 
 
 class Table:
-    """The sum of `atoms`, which are multiples of `span` if there is one. It is worked out when it is first read."""
+    """The sum of `atoms`, which are multiples of `span` if there is one. It is worked out when it is first read.
 
-    def __init__(self, atoms: Sample, span: float | None) -> None:
-        self._atoms, self._count = atoms, float(atoms.counts.sum())
-        low, high = _ends(atoms)
+    The claims of `pieces` up to `reach` join them as the nodes of a quadrature that is finer than the lattice.
+    A `sketch` splits claims onto a coarser lattice.
+    """
+
+    def __init__(
+        self,
+        atoms: Sample,
+        span: float | None,
+        pieces: Sequence[Piece] = (),
+        reach: float = 0.0,
+        *,
+        sketch: bool = False,
+    ) -> None:
+        low, high = _ends(Sample.join([atoms, *(piece.up_to(reach, 100 / reach) for piece in pieces)]))
+        most = _MOST_SPLIT // (4 if sketch else 1)
         self.exact = span is not None and (high - low) / span <= _MOST_EXACT
-        self.step = span if span and self.exact else _round_up((high - low) / _MOST_SPLIT)
+        self.step = span if span and self.exact else _round_up((high - low) / most)
+        atoms = Sample.join([atoms, *(piece.up_to(reach, 2 / self.step) for piece in pieces)])
+        self._counts, self._count = atoms.counts, float(atoms.counts.sum())
         places = atoms.sizes / self.step
         whole = np.abs(places - np.rint(places)) <= SNAP * places
         self._places = np.where(whole, np.rint(places), places)
         self._whole, self._split = whole, float(atoms.counts[~whole].sum())
         self.heaped = self._split < 0.8 * self._count
         """Whether many claims need no splitting, so that the table holds point masses of the sum that matter."""
-        # Splitting n claims moves their sum by a deviation of at most √n / 2 steps.
-        self._blur = math.sqrt(self._split + 5 * math.sqrt(self._split) + 5) / 2
+        # Splitting n claims moves their sum by a deviation of at most √n / 2 steps. A quadrature adds as much.
+        self._blur = math.sqrt((self._split + 5 * math.sqrt(self._split) + 5) * (2 if pieces else 1)) / 2
         margin = math.ceil(10 * self._blur)
         self._first = max(math.floor(low / self.step) - margin, 0)
         self.size = int(fft.next_fast_len(math.ceil(high / self.step) + margin - self._first, real=True))
@@ -75,7 +90,7 @@ class Table:
     @cached_property
     def _tails(self) -> tuple[_Tail, _Tail | None, float]:
         """All outcomes; those with a claim that was split; and a probability's error from rounding and wrapping."""
-        counts = self._atoms.counts
+        counts = self._counts
         masses, rounding = self._masses(self._places, counts)
         every, moved = _Tail(masses), None
         if self._split > 30 or not self._whole.any():
@@ -109,11 +124,15 @@ class Table:
         errors[:, (index < 0) | (index >= self.size)] = [[1.0], [self.step * (self._first + self.size)]]
         return values
 
+    def too_far(self, values: Floats) -> Booleans:
+        """Where an exact table keeps under seven digits of the tail, of which a tilted window may keep them all."""
+        return np.asarray(self.exact & (values[ROUGHNESS][0] > 1e-7 * values[SURVIVAL]))
+
 
 def _ends(atoms: Sample) -> tuple[float, float]:
     """Amounts between which the sum all but surely lies, and far enough apart to hold the largest claim."""
     sizes, counts = atoms
-    largest = float(sizes[-1])
+    largest = float(sizes.max())
     gentlest = 2 / max(math.sqrt(counts @ (sizes / largest) ** 2), 1.0)
     tilts = np.geomspace(gentlest, 50 * gentlest, 24) / largest
     high = float(((real_exponent(atoms, tilts) + _DEPTH) / tilts).min())

@@ -117,7 +117,7 @@ class Continuous(Distribution):
             with np.errstate(over="ignore", invalid="ignore"):
                 logs = np.nan_to_num(self.log_density(reach) + z * reach + 4 * np.log(reach), nan=-np.inf)
             top = float(reach[min(np.flatnonzero(logs >= logs.max() - 2 * DEPTH)[-1] + 2, reach.size - 1)])
-        edges = ladder(bottom or 1e-17 * min(centre, top, 1 / abs(z) if z else top), top)
+        edges = ladder(bottom or max(1e-17 * min(centre, top, 1 / abs(z) if z else top), 1e-300), top)
         if bottom:
             edges = np.append(bottom, edges[edges > bottom])
         marks = self.marks()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from app.core.arrays import Complexes, Floats
+from app.core.arrays import Complexes, Floats, floats
 
 Number = TypeVar("Number", np.float64, np.complex128)
 
@@ -45,11 +45,19 @@ def poisson_exponent(sizes: Floats, counts: Floats, tilt: float, period: float, 
     away = nearest > 0
     index = nearest.astype(np.intp) % cells
     used = int(index.max(initial=0)) + 1
+    # A long list is in order, and adding up its runs first is several times faster than binning each term.
+    runs = np.flatnonzero(np.diff(index, prepend=-1)) if index.size > 10 * cells + _CHUNK else None
+
+    def binned(values: Floats) -> Floats:
+        if runs is None:
+            return floats(np.bincount(index, values, used))
+        return floats(np.bincount(index[runs], np.add.reduceat(values, runs), used))
+
     moments = np.empty((_TAYLOR_TERMS, used))
-    moments[0] = np.bincount(index, terms * away, used)
+    moments[0] = binned(terms * away)
     for power in range(1, _TAYLOR_TERMS):
         terms *= offsets
-        moments[power] = np.bincount(index, terms, used) / math.factorial(power)
+        moments[power] = binned(terms) / math.factorial(power)
 
     scaled = contour(tilt, period, count) * step
     total = np.zeros(count, np.complex128)

@@ -5,12 +5,13 @@ import weakref
 
 import numpy as np
 import pytest
-from scipy import fft
+from scipy import fft, special, stats
 
 from app.core.compound import Claims, CompoundLaw, table
 from app.core.compound.pieces import Sample
 from app.core.compound.values import PREMIUM, ROUGHNESS, SURVIVAL
-from app.core.distributions import Discrete
+from app.core.distributions import Discrete, Gamma, Mixture
+from tests.core.compound.oracle import panjer
 
 
 def observed(size, mu, round_to=1):
@@ -61,6 +62,33 @@ def test_round_amounts_among_others_on_no_lattice_keep_the_accuracy_of_premiums(
     value, error = CompoundLaw([Claims(3, Discrete(nudged))]).stop_loss(points.astype(float))
     assert (np.abs(value - premium[points]) <= error + 1e-8 * value).all()
     assert (error <= 1e-6 * value).all()
+
+
+def test_premiums_of_a_list_mixed_with_a_density():
+    values = observed(60, 6, 100)
+    masses = -np.diff(on_lattice(values, 1.5, 2**17)[0], prepend=1.0)
+    points = np.arange(500.0, 12_000, 750)
+    # A Poisson number of gamma claims, each so skewed that it hardly smooths the steps, is a series of gamma laws.
+    shapes, weights = 0.05 * np.arange(1, 13)[:, None], stats.poisson.pmf(np.arange(1, 13), 0.5)
+    truth = []
+    for x in points:
+        gaps = (x - np.arange(int(x))) / 1e3
+        puts = weights @ (gaps * special.gammainc(shapes, gaps) - shapes * special.gammainc(shapes + 1, gaps))
+        truth.append(1e3 * masses[: int(x)] @ (puts + np.exp(-0.5) * gaps) + 1.5 * values.mean() + 25 - x)
+    nudged = np.where(values % 100, values * (1 + 1e-12 * np.pi), values)
+    law = CompoundLaw([Claims(2, Mixture([Discrete(nudged), Gamma(0.05, 1e-3)], [0.75, 0.25]))])
+    value, error = law.stop_loss(points)
+    assert (np.abs(value - truth) <= error + 1e-8).all()
+    # On a heap, the bound counts all the tiny gamma claims as if they could cross it.
+    assert (error <= np.where(points % 100, 1e-6, 1e-5) * value).all()
+
+
+def test_a_far_tail_keeps_its_digits_beside_a_table():
+    values = np.array([3_600, 2_446, 7_791, 3_489, 1_335, 5_128])
+    points = np.array([30_000, 90_000, 150_000])
+    survival = np.cumsum(panjer(np.bincount(values) / 2, 250_000)[:0:-1])[::-1]
+    found = CompoundLaw([Claims(3, Discrete(values))]).survival(points.astype(float))
+    assert found.value == pytest.approx(survival[points], rel=1e-8, abs=0)
 
 
 def test_a_law_is_freed_without_a_garbage_collection():

@@ -180,3 +180,13 @@ def test_an_unreachable_mean_is_refused(law, target, error, words):
 def test_a_tilt_that_cannot_be_had_is_refused(law, h, error, words):
     with pytest.raises(error, match=words):
         tilt_by(law, h)
+
+
+def test_a_target_below_a_limit_that_nearly_every_outcome_reaches():
+    shape, limit, target = 293.5, 9.697, 6.8626
+    h = tilt_to_mean(Gamma(shape, 1e-8).capped(1e8 * limit), 1e8 * target).h
+    with mp.workdps(40):
+        rate = 1 - mp.mpf(1e8 * h)
+        atom = mp.gammainc(shape, limit) * mp.exp((1 - rate) * limit)
+        mass, first = (mp.gammainc(shape + k, 0, rate * limit) / rate ** (shape + k) for k in (0, 1))
+        assert float((first + limit * atom) / (mass + atom)) == pytest.approx(target, rel=1e-9)
