@@ -18,6 +18,7 @@ REACH = 10.8
 
 _MOST_RUNGS = 4_096
 _MOST_CONVOLVED = 100_000
+_CHUNK = 100_000
 
 
 def lattice_atoms(states: Atoms, steps: int) -> Atoms:
@@ -90,17 +91,21 @@ def _enumerated(states: Atoms, steps: int) -> tuple[Floats, Floats]:
         lengths = np.minimum(left * chance + reach, left).astype(np.intp) - fewest + 1
         if lengths.sum() > 2 * MAX_ATOMS:
             raise too_many_atoms(steps)
-        taken = np.arange(lengths.sum()) + (fewest - lengths.cumsum() + lengths).repeat(lengths)
-        logs = (logs + log_factorial[left]).repeat(lengths)
-        left = left.repeat(lengths) - taken
-        logs += taken * math.log(chance) + left * math.log(miss) - log_factorial[taken] - log_factorial[left]
-        values = values.repeat(lengths) + taken * value
-        kept = logs > math.log(NEGLIGIBLE)
-        done, going = kept & (left == 0), kept & (left > 0)
-        finished.append((values[done], logs[done]))
-        left, values, logs, room = left[going], values[going], logs[going], room - int(done.sum())
-        if left.size > room:
-            raise too_many_atoms(steps)
+        going = []
+        for part in np.array_split(np.arange(left.size), 1 + lengths.sum() // _CHUNK):
+            counts = lengths[part]
+            taken = np.arange(counts.sum()) + (fewest[part] - counts.cumsum() + counts).repeat(counts)
+            rest = left[part].repeat(counts) - taken
+            weights = (logs[part] + log_factorial[left[part]]).repeat(counts)
+            weights += taken * math.log(chance) + rest * math.log(miss) - log_factorial[taken] - log_factorial[rest]
+            sums, kept = values[part].repeat(counts) + taken * value, weights > math.log(NEGLIGIBLE)
+            done, more = kept & (rest == 0), kept & (rest > 0)
+            finished.append((sums[done], weights[done]))
+            going.append((rest[more], sums[more], weights[more]))
+            room -= int(done.sum())
+            if sum(each[0].size for each in going) > room:
+                raise too_many_atoms(steps)
+        left, values, logs = map(np.concatenate, zip(*going, strict=True))
     finished.append((values + left * states.values[-1], logs))
     values, logs = (np.concatenate(parts) for parts in zip(*finished, strict=True))
     chances = np.exp(logs)

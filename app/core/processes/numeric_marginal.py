@@ -20,7 +20,7 @@ _CHUNK = 100_000
 _BOUND_SCORES = (2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 13.0, 18.0, 26.0, LARGEST_SCORE + 0.5)
 _INNER_NODES = 24
 _FREQUENCIES = np.logspace(-4, 25, 88)
-_RESIDUAL = 1e-8
+_RESIDUAL, _FLAT_ZOOM = 1e-8, 1e5
 
 
 class Tails(NamedTuple):
@@ -116,8 +116,12 @@ class NumericMarginal:
         def gap(u: Floats, which: Integers) -> tuple[Floats, Floats]:
             score, slope = self._scores(times[which], width[which], u)
             miss = score - wanted[which]
-            # On a plateau between two modes, a last step from a tiny miss could leap over the next mode.
-            return miss, np.where((np.abs(miss) <= _RESIDUAL) & (np.abs(miss) > 1e-6 * slope), np.nan, slope)
+            # Beside an atom or between two modes, a small miss is no sign of being near. It is magnified so that the
+            # search goes on, and ends without a last step, which could leap over the next mode.
+            zoom = np.where(np.abs(miss) > 1e-6 * slope, _FLAT_ZOOM, 1.0)
+            miss = zoom * miss
+            with np.errstate(over="ignore"):
+                return miss, np.where((zoom > 1) & (np.abs(miss) <= _RESIDUAL), np.nan, zoom * slope)
 
         x = np.zeros(scores.size)
         roots = increasing_roots(gap, low[off], high[off], start[off], tolerance=1e-15, residual=_RESIDUAL)

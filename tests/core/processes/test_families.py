@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from app.core.errors import InvalidInputError, LimitError, MissingMomentError, NumericalRangeError
 from app.core.processes import (
@@ -164,3 +164,11 @@ def test_dates_become_whole_steps():
         whole_steps([1, 0.0833], 1 / 12)
     with pytest.raises(LimitError, match="steps"):
         whole_steps(1e300, 1 / 12)
+
+
+def test_a_quantile_beside_an_atom_keeps_its_digits():
+    process, time = Merton(-0.00776, 0, 2.985, 0.00776, 0.0491), 0.328
+    law, (place, mass) = process.marginal(np.array(time)), process.atoms(time)
+    gaps = np.geomspace(1e-9, 1e-2, 50)
+    levels = law.cdf(place) + np.append(gaps, -mass - gaps)
+    assert law.cdf(law.quantile(ndtri(levels))) == pytest.approx(levels, abs=1e-12)
