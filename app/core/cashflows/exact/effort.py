@@ -1,6 +1,5 @@
 """How closely a run of the recursion works, and what it may spend."""
 
-import math
 from dataclasses import dataclass
 
 
@@ -25,12 +24,10 @@ class Effort:
     """The thresholds and the budgets of one run. Level 1 is the usual one, and each level triples the budgets."""
 
     level: int
-    lists_all: bool = False
-    """Whether the atoms are known to be few enough to list in full."""
 
     def products(self, steps: int) -> float:
         """Products of an atom and a growth factor, to share among the steps."""
-        return math.inf if self.lists_all else 3.0**self.level * (4e5 + 1_500 * steps)
+        return 3.0**self.level * (4e5 + 1_500 * steps)
 
     def samples(self, steps: int, left: int) -> float:
         """The base grid for a law that is rough all over. Later steps average out errors, so the last get the most."""

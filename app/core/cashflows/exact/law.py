@@ -1,13 +1,13 @@
 """The true law of a cash flow's value, refined until each value that is asked for meets its accuracy."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
-from app.core.atomic import AtomicLaw, Constant
-from app.core.cashflows.exact.approximation import Approximation
+from app.core.atomic import Constant
+from app.core.cashflows.exact.paired import listed_law
 from app.core.cashflows.exact.refinement import Refinement
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy, Law
@@ -27,27 +27,18 @@ def exact_law(terms: Terms) -> Law:
     share = _STREAM_ACCURACY if terms.streams else _ACCURACY
     accuracy = Accuracy(share, share * terms.scale)
     refinement = Refinement(terms)
-    approximations = iter(refinement)
-    first = next(approximations)
-    state = first.blend.runs[-1].state
-    if not terms.streams and not state.sides and state.atoms.values.size and terms.stdev is not None:
-        values, masses = state.atoms.values + terms.constant, state.atoms.probabilities
-        # Atoms too light to list can still carry the mean, and then the premiums must come from the known mean.
-        if abs(float(values @ masses) - terms.mean) < 1e-10 * terms.scale:
-            return AtomicLaw(values, masses, accuracy, mean=terms.mean, stdev=terms.stdev, sizes=refinement.cancelling)
-    return RecursiveLaw(terms, refinement, accuracy, itertools.chain([first], approximations))
+    gridded = partial(RecursiveLaw, terms, refinement, accuracy)
+    return listed_law(terms, refinement, accuracy, gridded) or gridded()
 
 
 class RecursiveLaw:
     """A law on grids. It works with A = V - constant, and keeps the best approximation that it has needed so far."""
 
-    def __init__(
-        self, terms: Terms, refinement: Refinement, accuracy: Accuracy, approximations: Iterator[Approximation]
-    ) -> None:
+    def __init__(self, terms: Terms, refinement: Refinement, accuracy: Accuracy) -> None:
         self.mean, self.stdev, self.accuracy = terms.mean, terms.stdev, accuracy
         self.limitation = _limitation(terms)
-        self._terms, self._approximations = terms, approximations
-        self._current = next(approximations)
+        self._terms, self._approximations = terms, iter(refinement)
+        self._current = next(self._approximations)
         self._scale, self._rounding, self._cancelling = refinement.scale, refinement.rounding, refinement.cancelling
 
     def _refined(self, evaluate: Callable[[], Estimate], aim: Callable[[Floats], Floats | float]) -> Estimate:

@@ -19,6 +19,8 @@ _FIRST_SAMPLES, _FEWEST_SAMPLES = 384.0, 128.0
 _CHEAP_SAMPLES = 2_000
 # Rounding cannot tell zero from a sum that is this many powers of e below its terms.
 _NEAR_ZERO = 45.0
+# Of an atom and a growth factor in one step, which bounds the memory.
+_MOST_PRODUCTS = 2e6
 
 
 class Schedule(NamedTuple):
@@ -66,7 +68,7 @@ class Recursion:
         self._discrete = increments.process.discrete
         self._samples = {1: _FIRST_SAMPLES, -1: _FIRST_SAMPLES}
         self._products = effort.products(schedule.amounts.size)
-        self._most_products = min(self._products / 6, math.inf if effort.lists_all else 4e6)
+        self._most_products = min(self._products / 6, _MOST_PRODUCTS)
         self._bound, self._starved, self._work = 0.0, False, -increments.work
 
     def run(self) -> Run:

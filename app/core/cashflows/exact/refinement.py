@@ -14,11 +14,14 @@ from app.core.cashflows.exact.recursion import Recursion, Run, Schedule
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.terms import Terms
 from app.core.errors import LimitError
+from app.core.processes.base import Atoms
 
 # No run beyond the first two is started that is forecast to take more seconds than this.
 _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
 _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
-_MOST_LISTED = 2**22
+# Past this many payments, streams get two runs and no more: without atoms, and with them.
+_LONG_SCHEDULE = {False: 1_500, True: 400}
+_MOST_FACTORS = 2_500_000
 # The range of the log return times the number of steps, which sets the least work.
 _MOST_WIDTH = 1e7
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
@@ -64,7 +67,27 @@ class Refinement:
             )
 
     def __iter__(self) -> Iterator[Approximation]:
-        return self._with_streams() if self._terms.streams else self._with_payments()
+        if not self._terms.streams:
+            return self._with_payments()
+        schedule = cut_streams(self._terms, self._increments.drift, 0)
+        if schedule.amounts.size > _LONG_SCHEDULE[self._terms.process.discrete]:
+            return self._with_long_streams(schedule)
+        return self._with_streams()
+
+    def factors(self) -> list[Atoms] | None:
+        """The growth factors of each step by rising duration, where the law is made of atoms that can be listed."""
+        if self._terms.streams or not self._terms.process.discrete:
+            return None
+        steps, count = [], 0
+        for gap in self._payments().gaps().tolist():
+            factors = self._increments.factors(gap)
+            if factors is None or (count := count + factors.values.size) > _MOST_FACTORS:
+                return None
+            steps.append(factors)
+        return steps
+
+    def _payments(self) -> Schedule:
+        return Schedule(self._terms.durations, self._terms.amounts, np.zeros(self._terms.amounts.size))
 
     def _run(self, schedule: Schedule, effort: Effort) -> Run:
         return Recursion(self._increments, self._terms.growth, schedule, effort).run()
@@ -75,14 +98,13 @@ class Refinement:
 
     def _with_payments(self) -> Iterator[Approximation]:
         """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
-        terms = self._terms
-        schedule = Schedule(terms.durations, terms.amounts, np.zeros(terms.amounts.size))
+        schedule = self._payments()
 
         def compared(fine: Run, coarse: Run) -> Approximation:
             errors = self._compare(Blend((fine,)), Blend((coarse,)))
             return Approximation(Blend((fine,)), fine.bound, fine.floor, (errors,))
 
-        fine = self._run(schedule, Effort(1, lists_all=self._can_be_listed(schedule)))
+        fine = self._run(schedule, Effort(1))
         yield Approximation(Blend((fine,)), fine.bound, fine.floor)
         if not fine.bound:
             return
@@ -93,15 +115,12 @@ class Refinement:
             coarse, fine = fine, self._run(schedule, Effort(level))
             yield compared(fine, coarse)
 
-    def _can_be_listed(self, schedule: Schedule) -> bool:
-        if not self._terms.process.discrete:
-            return False
-        paths = 1
-        for gap in schedule.gaps().tolist():
-            factors = self._increments.factors(gap)
-            if factors is None or (paths := paths * factors.values.size) > _MOST_LISTED:
-                return False
-        return True
+    def _with_long_streams(self, schedule: Schedule) -> Iterator[Approximation]:
+        """One extrapolation. Its two runs differ in both grids and cells, so their distance shows both errors."""
+        coarse = self._run(schedule, Effort(0))
+        fine = self._run(cut_streams(self._terms, self._increments.drift, 1), Effort(1))
+        blend = Blend((coarse, fine), _ROMBERG[1])
+        yield Approximation(blend, math.inf, fine.floor, (self._compare(blend, Blend((coarse,))),))
 
     def _with_streams(self) -> Iterator[Approximation]:
         """Ever more payments, extrapolated to the limit. The change in the extrapolation measures its error."""

@@ -1,10 +1,14 @@
+import itertools
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import expm
 from scipy.special import gammaincc
 
-from app.core.cashflows.exact import exact_cost, exact_law
+from app.core.cashflows.exact import exact_cost, exact_law, paired, paths, refinement
 from app.core.errors import LimitError
 from app.core.processes import (
     Kou,
@@ -87,10 +91,43 @@ def test_premiums_in_and_benefits_out_agree_with_a_plain_recursion(name):
         (terms_of(ShiftedPoisson(1, 0.2, 0.1), np.arange(1, 7) / 2, [2, -1, 1, 1, -3, 1], -1), 1e-6),
         (terms_of(LATTICE, months(22), np.linspace(-1, 2, 22) + 0.01), 2e-5),
     ],
-    ids=["listed in full", "light atoms on a grid", "all on a grid"],
+    ids=["random walk", "poisson", "lattice"],
 )
-def test_atoms_agree_with_enumeration(terms, accuracy):
-    assert_agrees(terms, lambda points: oracle.enumerated(terms, points), accuracy)
+@pytest.mark.parametrize("listed", [True, False], ids=["listed", "on grids"])
+def test_atoms_agree_with_enumeration(terms, accuracy, listed, monkeypatch):
+    if not listed:
+        monkeypatch.setattr(paired, "_MOST_STEPS", 0)
+    assert_agrees(terms, lambda points: oracle.enumerated(terms, points), 1e-8 if listed else accuracy)
+
+
+def test_paths_in_two_halves_keep_every_atom_and_every_tie(monkeypatch):
+    monkeypatch.setattr(paths, "_REST_PATHS", (1, 32))
+    amounts = np.array([3.0, -1, 2, 2, -4, 1, 1, 5, -2])
+    law = exact_law(terms_of(RandomWalk(-0.05, 0.06, 0.5, 12), months(9), amounts, constant=7.0))
+    ups = np.arange(512)[:, None] >> np.arange(9) & 1
+    atoms, levels = np.sort(7 + np.exp(np.cumsum(0.11 * ups - 0.05, axis=1)) @ amounts), np.arange(1, 513) / 512
+    assert isinstance(law, paired.PairedLaw)
+    assert np.diff(atoms).min() > 1e-7
+    assert law.cdf(atoms).value == pytest.approx(levels, abs=1e-14)
+    assert law.cdf(atoms - 1e-9).value == pytest.approx(levels - 1 / 512, abs=1e-14)
+    assert law.quantile(levels[:-1]).value == pytest.approx(atoms[:-1], rel=1e-14)
+    assert law.quantile(levels - 1e-9).value == pytest.approx(atoms, rel=1e-14)
+    retentions = np.append(atoms, [-1e308, 1e6])
+    expected = (np.maximum(atoms - retentions[:, None], 0) / 512).sum(axis=1)
+    assert law.stop_loss(retentions).value == pytest.approx(expected, rel=1e-13, abs=1e-13)
+
+
+def test_paths_that_are_dropped_stay_within_the_estimates(monkeypatch):
+    terms, levels = terms_of(ShiftedPoisson(1, 0.2, 0.1), [1, 2, 3, 4], [2, -1, -3, 1]), np.linspace(0.001, 0.999, 50)
+    whole = exact_law(terms)
+    points = whole.quantile(levels).value
+    monkeypatch.setattr(paths, "_REST_PATHS", (1, 110))
+    monkeypatch.setattr(paths, "_FIRST_PATHS", (1, 110))
+    rough = exact_law(terms)
+    assert 1e-10 < rough.cdf(points).error.max() < 1e-7
+    for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
+        found, expected = getattr(rough, name)(grid), getattr(whole, name)(grid)
+        assert (np.abs(found.value - expected.value) <= found.error + expected.error).all()
 
 
 def test_the_path_with_no_jumps_keeps_its_atom():
@@ -144,6 +181,46 @@ def test_streams_and_payments_of_either_sign():
     assert_agrees(terms, lambda points: oracle.streams_on_one_grid(terms, points, cells=2, spacing=0.008), 1e-5)
 
 
+def moments(terms, count):
+    """E V^n from n = 0. Along a stream, Horner's rule gives m(n)' = κ(n) m(n) + n rate m(n - 1)."""
+    orders, due = np.arange(count), dict(zip(terms.durations, terms.amounts, strict=True))
+    growth, found = np.diag([terms.process.cumulant(float(terms.sign * n)) for n in orders]), np.eye(count)[0]
+    edges = sorted({0.0, *due, *(edge for stream in terms.streams for edge in stream[:2])}, reverse=True)
+    for far, near in itertools.pairwise(edges):
+        paid = [[math.comb(n, k) * due.get(far, 0.0) ** max(n - k, 0) for k in orders] for n in orders]
+        rate = sum(stream.rate for stream in terms.streams if stream.start <= near < stream.end)
+        found = expm((growth + np.diag(rate * orders[1:], -1)) * (far - near)) @ paid @ found
+    return found
+
+
+@pytest.mark.parametrize(
+    ("process", "sign", "long"),
+    [
+        (ShiftedGamma(4, 10, 0.3), -1, False),
+        (ShiftedGamma(4, 10, 0.3), -1, True),
+        (VarianceGamma(0.2, 0.12, 0.2, -0.14), 1, False),
+        (ShiftedPoisson(3, 0.1, 0.25), -1, True),
+    ],
+)
+def test_streams_under_jumps_have_the_known_moments(process, sign, long, monkeypatch):
+    if long:
+        monkeypatch.setattr(refinement, "_LONG_SCHEDULE", {False: 0, True: 0})
+    durations = months(48) if long else [3.0]
+    terms = terms_of(process, durations, 2 / len(durations), sign, streams=[(0.5, 2, 1.0), (2, 4, -0.5)])
+    _, mean, second, third = moments(terms, 4)
+    law, variance = exact_law(terms), second - mean**2
+    law.cdf(mean + np.sqrt(variance) * np.linspace(-2, 2, 9))
+    # E f(V) - f(mean) = ∫ f''(k) (E(V - k)+ - (mean - k)+) dk, by Gauss's rule on each side of the mean.
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    ends = law.quantile(np.array([1e-9, 1 - 1e-9])).value[:, None] - mean
+    offsets, weights = (ends * (nodes + 1) / 2).ravel(), (np.abs(ends) * weights / 2).ravel()
+    time_value = law.stop_loss(mean + offsets).value - np.maximum(-offsets, 0)
+    assert law.stdev**2 == pytest.approx(variance, rel=1e-11)
+    assert 2 * weights @ time_value == pytest.approx(variance, rel=1e-5)
+    skew = third - 3 * mean * second + 2 * mean**3
+    assert 6 * (weights * offsets) @ time_value == pytest.approx(skew, abs=1e-4 * variance**1.5)
+
+
 def test_a_stream_under_poisson_jumps_has_a_density():
     terms = terms_of(ShiftedPoisson(0.05, 0.2, 0.1), streams=[(0, 1, 1.0)])
     points = np.array([0.9, 1.0, 1.05, 1.1, 1.25])
@@ -154,12 +231,12 @@ def test_a_stream_under_poisson_jumps_has_a_density():
 
 @pytest.mark.parametrize("name", ["merton", "kou", "kou with an atom", "variance gamma", "normal inverse Gaussian", ""])
 def test_jump_processes_and_lattices_agree_with_simulation(name):
-    terms, paths = terms_of(CONTINUOUS.get(name, LATTICE), months(36), [-2] * 12 + [1.5] * 24), 100_000
-    amounts = oracle.simulate(terms, paths, seed=7)
+    terms, count = terms_of(CONTINUOUS.get(name, LATTICE), months(36), [-2] * 12 + [1.5] * 24), 100_000
+    amounts = oracle.simulate(terms, count, seed=7)
     points = np.quantile(amounts, [0.01, 0.1, 0.3, 0.8, 0.99]) + 1e-3
     law, excess = exact_law(terms), np.maximum(amounts[:, None] - points, 0.0)
     for values, samples in ((law.survival(points).value, excess > 0), (law.stop_loss(points).value, excess)):
-        assert (np.abs(values - samples.mean(axis=0)) < 4 * samples.std(axis=0) / np.sqrt(paths)).all()
+        assert (np.abs(values - samples.mean(axis=0)) < 4 * samples.std(axis=0) / np.sqrt(count)).all()
 
 
 @pytest.mark.parametrize("name", ["wiener", "variance gamma"])
