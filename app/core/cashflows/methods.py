@@ -55,7 +55,11 @@ def valuation(terms: Terms, method: Method) -> Valuation:
     if method == "exact":
         return Valuation(exact_law(terms))
     law = _bound(terms, method)
-    if law.stdev is None or not variance_is_cut_off(terms, law):
+    if law.stdev is None:
+        return Valuation(law)
+    if not variance_is_cut_off(terms, law):
+        if isinstance(law, Compared) and law.stdev_error > 10 * _STDEV_ACCURACY * law.stdev:
+            return Valuation(law, (f"The stdev may be off by {law.stdev_error:.1e}. {law.limitation}",))
         return Valuation(law)
     least, most = stdev_range(terms, law.stdev, above_exact=method in ("improved_upper", "upper"))
     law.stdev = least

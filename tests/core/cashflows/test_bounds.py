@@ -10,7 +10,7 @@ from scipy import special, stats
 from app.core.cashflows import terms_of, valuation, why_unavailable
 from app.core.cashflows.bounds import discrete, rules
 from app.core.cashflows.bounds.staircase import Grain
-from app.core.processes import RandomWalk, ShiftedGamma, ShiftedPoisson, Wiener
+from app.core.processes import Kou, Lattice, RandomWalk, ShiftedGamma, ShiftedPoisson, Wiener
 from app.core.summary import Grids, summarise
 from app.models.cashflows import BoundsRequest
 from tests.core.cashflows import oracle
@@ -192,13 +192,26 @@ def test_a_level_and_a_point_on_an_atom():
     assert law.cdf(np.array([atom, atom - 1e-12])).value == pytest.approx([0.5, 0.125])
 
 
+@pytest.mark.parametrize(("amounts", "level"), [([1, 2], math.exp(-1)), ([-1, -2], 1.0), ([2, -1], math.exp(-1))])
+def test_a_point_on_the_atom_of_a_process_with_no_diffusion(amounts, level):
+    """Jumps are upward, so a gain is on its atom up to the level P(no jump), and a loss from 1 - P(no jump) on."""
+    terms = terms_of(Kou(0.05, 0.0, 0.5, 1.0, 10, 5), [0, 1.5], amounts, horizon=2)
+    law, atom = valuation(terms, "upper").law, np.array([amounts @ np.exp([0.1, 0.025])])
+    assert law.cdf(atom).value == pytest.approx(level, abs=1e-10)
+    assert law.cdf(atom).error < 1e-8
+    assert law.quantile(np.array([level - 0.01])).value == pytest.approx(atom, rel=1e-14)
+
+
 @pytest.mark.parametrize("method", ["improved_upper", "upper"])
-@pytest.mark.parametrize("limits", [{"_MOST_ATOMS": 100}, {"_MOST_CELLS": 0}], ids=["merged", "pooled"])
+@pytest.mark.parametrize("limits", [{"_MOST_ATOMS": 100}, {"_MOST_CELLS": 0}], ids=["merged", "coarsened"])
 def test_too_many_atoms_cost_accuracy_but_not_honesty(method, limits, monkeypatch):
     terms = terms_of(RandomWalk(-0.05, 0.06, 0.52, 12), np.arange(100) / 12, [10] * 70 + [-15] * 30)
     exact = valuation(terms, method).law
     levels = np.linspace(0.013, 0.987, 41)
-    points = exact.quantile(levels).value + 1e-6
+    # On the atoms, and a rounding error below them, which counts as on them too.
+    points = np.outer(exact.quantile(levels).value, [1, 1 - 2e-16, 1 + 1e-6]).ravel()
+    monkeypatch.setattr(discrete, "_LARGEST_GRID", 512)
+    monkeypatch.setattr(discrete, "_GRID_GRAIN", Grain(1e-3, 0.1))
     limits = {name: value or (4_000 if method == "upper" else 240_000) for name, value in limits.items()}
     for name, value in {**limits, "_UPPER_GRAIN": Grain(1e-3, 0.1), "_JOINT_GRAIN": 1e-4, "_SCORE_CELLS": 2e3}.items():
         monkeypatch.setattr(discrete, name, value)
@@ -207,6 +220,31 @@ def test_too_many_atoms_cost_accuracy_but_not_honesty(method, limits, monkeypatc
         found, expected = getattr(rough, name)(grid), getattr(exact, name)(grid).value
         assert np.abs(found.value - expected).max() > 1e-9
         assert (np.abs(found.value - expected) <= found.error + 1e-11).all()
+
+
+@pytest.mark.parametrize("value", ["accumulated", "present"])
+@pytest.mark.parametrize("width", [0.05, 0.4])
+def test_a_lattice_on_grids_agrees_with_its_listed_atoms(width, value, monkeypatch):
+    process = Lattice(tuple(np.exp(width * np.array([-1.3, -0.21, 0.47, 1.1]))), (0.2, 0.3, 0.35, 0.15), 12)
+    terms = terms_of(process, np.arange(0, 49, 4) / 12, [10] * 9 + [-15] * 4, value=value)
+    listed, levels = valuation(terms, "upper").law, np.array([1e-6, 0.001, 0.2, 0.5, 0.9975, 1 - 1e-6])
+    points = listed.quantile(levels).value
+    monkeypatch.setattr(discrete, "_MOST_CELLS", 0)
+    monkeypatch.setattr(discrete, "_LARGEST_GRID", 4_096)
+    gridded = valuation(terms, "upper").law
+    for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
+        found = getattr(gridded, name)(grid)
+        assert (np.abs(found.value - getattr(listed, name)(grid).value) <= found.error).all()
+    assert 0 < abs(gridded.stdev - listed.stdev) <= gridded.stdev_error
+
+
+def test_a_lattice_with_too_many_atoms_to_list_still_has_an_upper_bound():
+    """With one payment the bound is the true law, so it has the true stdev."""
+    process = Lattice((0.91, 0.97, 1.004, 1.03, 1.085, 1.12), (0.1, 0.2, 0.3, 0.2, 0.15, 0.05), 12)
+    terms, levels = terms_of(process, [0], [100], horizon=30), np.array([0.01, 0.5, 0.9975])
+    upper, exact = (valuation(terms, method).law for method in ("upper", "exact"))
+    assert upper.stdev == pytest.approx(terms.stdev, rel=1e-6)
+    assert upper.quantile(levels).value == pytest.approx(exact.quantile(levels).value, rel=1e-4)
 
 
 @pytest.mark.parametrize("process", [WIENER, POISSON, WALK, GAMMA, INVERSE_GAUSSIAN])

@@ -9,6 +9,7 @@ from app.core.law import Law
 
 _LEVELS = ndtr(np.linspace(-7, 7, 281))
 _NEIGHBOURS = 8
+_FLANKS = np.append(0.0, np.outer([-1, 1], 5.0 ** -np.arange(1, 6)))
 
 
 class Compared:
@@ -20,6 +21,7 @@ class Compared:
     def __init__(self, fine: Law, coarse: Law, safety: float, limitation: str) -> None:
         self._fine, self._coarse, self._safety = fine, coarse, safety
         self.mean, self.stdev, self.accuracy, self.limitation = fine.mean, fine.stdev, fine.accuracy, limitation
+        self.stdev_error = safety * abs((fine.stdev or 0.0) - (coarse.stdev or 0.0))
         self._points = np.maximum.accumulate(fine.quantile(_LEVELS).value)
 
     def _compare(self, name: str, grid: Floats, probes: Floats) -> Estimate:
@@ -31,11 +33,18 @@ class Compared:
         error = fine.error[: grid.size] + self._safety * np.maximum(distance[: grid.size], around)
         return Estimate(fine.value[: grid.size], error)
 
+    def _probability(self, name: str, points: Floats) -> Estimate:
+        """In the middle of an atom that both laws have blurred they agree, so they are compared on its flanks too."""
+        after = np.clip(np.searchsorted(self._points, points), 1, self._points.size - 1)
+        flanks = points + _FLANKS[:, None] * (self._points[after] - self._points[after - 1])
+        value, error = self._compare(name, flanks.ravel(), self._points)
+        return Estimate(value[: points.size], error.reshape(flanks.shape).max(axis=0))
+
     def cdf(self, points: Floats) -> Estimate:
-        return self._compare("cdf", points, self._points)
+        return self._probability("cdf", points)
 
     def survival(self, points: Floats) -> Estimate:
-        return self._compare("survival", points, self._points)
+        return self._probability("survival", points)
 
     def quantile(self, levels: Floats) -> Estimate:
         return self._compare("quantile", levels, _LEVELS)

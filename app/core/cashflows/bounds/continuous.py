@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from app.core.arrays import Floats, floats
 from app.core.cashflows.bounds import scores
-from app.core.cashflows.bounds.curve import CurveLaw, fit_curve, within_doubles
+from app.core.cashflows.bounds.curve import CurveLaw, Plateau, fit_curve, within_doubles
 from app.core.cashflows.bounds.rules import Payments, Rules, compress, dense
 from app.core.cashflows.bounds.scores import CENTRAL, Tails
 from app.core.cashflows.bounds.spread import root_square_beyond, variance_is_cut_off
@@ -93,25 +93,35 @@ def upper(terms: Terms, accuracy: Accuracy) -> CurveLaw:
 
     rules = _rules(terms, exponents)
     both_tails = bool((rules.fine.weights < 0).any())
-    return _curve_law(terms, accuracy, exponents, rules, both_tails, rising=True, kinks=_kinks(terms, rules.fine))
+    kinks = np.unique(_atom_scores(terms, rules.fine))
+    kinks = kinks[np.abs(kinks) < CENTRAL - 1] if kinks.size <= _MOST_KINKS else np.empty(0)
+    law = _curve_law(terms, accuracy, exponents, rules, both_tails, rising=True, kinks=kinks)
+    law.plateau = None if terms.streams else _plateau(terms)
+    return law
 
 
-def _kinks(terms: Terms, payments: Payments) -> Floats:
-    """The scores at which a term's quantile reaches an atom and leaves it, unless they are too many to follow."""
-    found = []
-    if terms.process.atoms(float(payments.durations.min())).values.size:
-        for duration, weight in zip(payments.durations.tolist(), payments.weights.tolist(), strict=True):
-            values, masses = terms.process.atoms(duration)
-            law, values, masses = (
-                terms.process.marginal(floats(duration)),
-                values[masses > 1e-12],
-                masses[masses > 1e-12],
-            )
-            below, above = law.cdf(values), law.survival(values)
-            ends = scores.score_of(np.concatenate([below - masses, below]), np.concatenate([above + masses, above]))
-            found += (terms.sign * math.copysign(1, weight) * ends).tolist()
-    kinks = np.unique(found)
-    return kinks[np.abs(kinks) < CENTRAL - 1] if kinks.size <= _MOST_KINKS else np.empty(0)
+def _atom_scores(terms: Terms, payments: Payments) -> Floats:
+    """For each term that may yet have had no jump, the scores at which its quantile reaches that atom and leaves it."""
+    process, drift = terms.process, terms.process.singular_drift
+    if drift is None or not process.atoms(float(payments.durations.min())).values.size:
+        return np.empty((0, 2))
+    masses = floats([process.atoms(duration).probabilities.sum() for duration in payments.durations.tolist()])
+    durations, weights, masses = (each[masses > 1e-12] for each in (*payments, masses))
+    law = process.marginal(durations)
+    below, above = law.cdf(drift * durations), law.survival(drift * durations)
+    ends = scores.score_of(np.stack([below - masses, below], 1), np.stack([above + masses, above], 1))
+    return np.sort(terms.sign * np.sign(weights)[:, None] * ends, axis=1)
+
+
+def _plateau(terms: Terms) -> Plateau | None:
+    """Where every term is on its atom at once, if anywhere."""
+    payments = dense(terms)
+    ends = _atom_scores(terms, payments)
+    if len(ends) < payments.durations.size or ends[:, 0].max() >= ends[:, 1].min():
+        return None
+    force = terms.sign * (terms.process.singular_drift or 0.0) - terms.growth
+    values = payments.weights * np.exp(force * payments.durations)
+    return Plateau(ends[:, 0].max(), ends[:, 1].min(), values.sum(), 2 * rounding(terms) * np.abs(values).sum())
 
 
 def _rules(terms: Terms, exponents: Exponents) -> Rules:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev as series
+from scipy.special import ndtr
 
 from app.core.arrays import Estimate, Floats, floats
 from app.core.cashflows.bounds import scores
@@ -34,6 +35,16 @@ class Curve(NamedTuple):
     values: Floats
     sizes: Floats
     errors: Floats
+
+
+class Plateau(NamedTuple):
+    """The scores over which a rising curve is known to be constant, which makes an atom of its law."""
+
+    low: float
+    high: float
+    value: float
+    slack: float
+    """The rounding error of `value`."""
 
 
 def within_doubles(sizes: Callable[[Floats], Floats], limit: float) -> float:
@@ -98,6 +109,8 @@ def turning_points(edges: Floats, values: Floats, errors: Floats) -> Floats:
 class CurveLaw(ScaledLaw):
     """The law of curve(Z). It is cut into monotone runs, and a run that falls is read as one that rises in -Z."""
 
+    plateau: Plateau | None = None
+
     def __init__(self, terms: Terms, accuracy: Accuracy, curve: Curve, tails: Tails, rising: bool = False) -> None:
         super().__init__(terms, accuracy)
         edges = chebyshev.subdivide(curve.edges, parts_for_density(curve.edges))
@@ -124,6 +137,9 @@ class CurveLaw(ScaledLaw):
         below, above, error, excess, excess_error = np.maximum(totals, 0.0)
         # What is beyond the last score is far above any retention that leaves a probability above it.
         excess_error += self._outside.error + np.where(above > 0, 0.0, self._outside.excess)
+        if self.plateau:
+            on = np.abs(points - self.plateau.value) <= self.plateau.slack + 4 * self._rounding
+            below[on], above[on], error[on] = ndtr(self.plateau.high), ndtr(-self.plateau.high), 1e-11
         error += 2e-16 + 1e-14 * np.minimum(below, above)
         return Values(below, above, error, excess + self._outside.excess, excess_error)
 
@@ -131,7 +147,13 @@ class CurveLaw(ScaledLaw):
         return self._values.ravel(), self._masses.ravel()
 
     def _invert(self, targets: Floats) -> Estimate:
-        return Estimate(*self._runs[0].at(targets)) if len(self._runs) == 1 else super()._invert(targets)
+        if len(self._runs) > 1:
+            return super()._invert(targets)
+        value, error = self._runs[0].at(targets)
+        if self.plateau:
+            on = (targets > self.plateau.low) & (targets <= self.plateau.high)
+            value[on], error[on] = self.plateau.value, self.plateau.slack
+        return Estimate(value, error)
 
 
 def _runs(edges: Floats, values: Floats, errors: Floats) -> list[RisingCurves]:

@@ -1,6 +1,8 @@
 """The three bounds for processes that are made of atoms. They are exact unless the atoms are too many."""
 
+import itertools
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
@@ -13,6 +15,7 @@ from app.core.atomic import AtomicLaw
 from app.core.cashflows.bounds.arrivals import Polyline, PolylineLaw, polyline
 from app.core.cashflows.bounds.blurred import Blurred
 from app.core.cashflows.bounds.compared import Compared
+from app.core.cashflows.bounds.gridded import Gridded
 from app.core.cashflows.bounds.rules import Payments, dense, thin, unit_of
 from app.core.cashflows.bounds.scores import CENTRAL, Tails
 from app.core.cashflows.bounds.staircase import Grain, Staircase, Steps, staircase, steps_of
@@ -27,6 +30,9 @@ _MOST_ATOMS, _MOST_CELLS = 2_500_000, 30_000_000
 _BLOCK = 100_000
 # Merging steps this close leaves a million of them, and an error of about 1e-6.
 _UPPER_GRAIN = Grain(probability=3e-6, score=2e-5)
+# Past those limits: the cells of all the terms' grids, and of one. Grids cost more accuracy than this grain does.
+_GRID_CELLS, _LARGEST_GRID = 16_000_000, 2**19
+_GRID_GRAIN = Grain(probability=1e-5, score=1e-4)
 # Given the count, steps are merged within this joint probability, which even a hundred counts keep under 1e-7.
 _JOINT_GRAIN, _SCORE_CELLS = 1.5e-9, 30_000
 # Pooling costs far more accuracy than this does.
@@ -51,27 +57,47 @@ def lower(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> AtomicLaw
 
 def upper(terms: Terms, accuracy: Accuracy) -> Listed | Compared:
     limit, payments = Tails.of(terms).limit, _payments(terms)
+    listed = partial(_atoms, terms, limit=limit)
 
-    def steps(payments: Payments) -> Iterator[Steps]:
+    def steps(payments: Payments, atoms: Callable[[float], Atoms] = listed) -> Iterator[Steps]:
         for one in _blocks(payments, 1):
-            values, probabilities = _atoms(terms, one.durations.item(), limit)
+            values, probabilities = atoms(one.durations.item())
             yield steps_of(terms, one, values[None], probabilities[None], CENTRAL, limit)
 
-    def law(payments: Payments) -> Listed:
-        grain = _UPPER_GRAIN if 0.8 * width * payments.durations.size > _MOST_ATOMS else None
-        return _mixture(terms, accuracy, [(1.0, staircase(steps(payments), grain))])
+    def law(parts: Iterator[Steps], grain: Grain | None) -> Listed:
+        return _mixture(terms, accuracy, [(1.0, staircase(parts, grain))])
 
-    width = next(steps(Payments(floats([terms.reach]), floats([1.0])))).scores.size + 1
+    def width_at(time: float) -> int:
+        try:
+            probabilities = listed(time).probabilities
+        except LimitError:
+            return sys.maxsize
+        return int(np.count_nonzero(probabilities > 1e-18)) if limit <= 12 else probabilities.size
+
+    width, dates = width_at(terms.reach), payments.durations.size
     if terms.streams:
         jump, intensity = _jumps(terms)
         jumps = math.ceil(intensity * terms.reach + width)
-        if jumps * (payments.durations.size * width + 20_000) <= 2 * _MOST_PRODUCTS:
-            stairs, kinks = staircase(steps(payments)), _kinks(terms, steps)
-            arrivals = partial(_gamma_arrivals, jumps, intensity)
-            return _spaced(terms, accuracy, lambda h: [polyline(terms, jump, arrivals, stairs, kinks, limit, h / 3)])
-    elif width * payments.durations.size <= _MOST_CELLS:
-        return law(payments)
-    return _pooled(terms, _MOST_CELLS // (3 * width), lambda pooled, _: law(pooled))
+        if jumps * (dates * width + 20_000) > 2 * _MOST_PRODUCTS:
+            return _pooled(terms, _MOST_CELLS // (3 * width), lambda pooled, _: law(steps(pooled), _UPPER_GRAIN))
+        stairs, kinks = staircase(steps(payments)), _kinks(terms, steps)
+        arrivals = partial(_gamma_arrivals, jumps, intensity)
+        return _spaced(terms, accuracy, lambda h: [polyline(terms, jump, arrivals, stairs, kinks, limit, h / 3)])
+    if width <= _MOST_ATOMS and width * dates <= _MOST_CELLS:
+        return law(steps(payments), _UPPER_GRAIN if 0.8 * width * dates > _MOST_ATOMS else None)
+
+    # The short terms have the heavy atoms, so they stay listed.
+    states = listed(terms.process.step).values.size if terms.process.step else 1
+    size = 2 ** int(math.log2(min(_GRID_CELLS / max(dates, 4 * states), _LARGEST_GRID)))
+    probes = payments.durations[:: 1 + dates // 40].tolist()
+    longest = max(itertools.takewhile(lambda time: width_at(time) <= size, probes), default=0.0)
+
+    def on_grids(size: int) -> Listed:
+        grids = Gridded(terms, size, heavy=limit > 12)
+        return law(steps(payments, lambda time: (listed if time <= longest else grids.atoms)(time)), _GRID_GRAIN)
+
+    limitation = "The law has too many atoms to list, so those of the longer terms were spread over grids."
+    return Compared(on_grids(size), on_grids(size // 4), 4.0, limitation)
 
 
 def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> Listed | Compared:
@@ -138,7 +164,9 @@ def _mixture(terms: Terms, accuracy: Accuracy, parts: Iterable[tuple[float, Stai
     for weight, stairs in parts:
         atoms.append((stairs.values, weight * stairs.probabilities, stairs.sizes))
         merged = np.flatnonzero(stairs.doubts)
-        blurs.append((stairs.values[merged], stairs.values[merged + 1], weight * stairs.doubts[merged]))
+        # A point within rounding of the lower atom counts as on it, and shares its doubt.
+        lows = stairs.values[merged] - 1e-12 * (stairs.sizes[merged] + abs(terms.constant) / unit_of(terms))
+        blurs.append((lows, stairs.values[merged + 1], weight * stairs.doubts[merged]))
     values, probabilities, sizes = map(np.concatenate, zip(*atoms, strict=True))
     atoms.clear()
     law = _atomic(terms, accuracy, values, probabilities, sizes)

@@ -84,7 +84,7 @@ def staircase(parts: Iterable[Steps], grain: Grain | None = None) -> Staircase:
     gains = steps.least[0] + running_total(steps.gains)
     losses = steps.least[1] + running_total(steps.losses[::-1])[::-1]
     moved = np.maximum(steps.scores - steps.first, steps.last - steps.scores)
-    doubts = np.where(moved > 10 * _TIE, 1.1 * moved * scores.density(steps.scores), 0.0)
+    doubts = np.where(moved > _TIE, 1.1 * moved * scores.density(steps.scores), 0.0)
     return Staircase(steps.scores, gains - losses, gains + losses, doubts)
 
 

@@ -1,0 +1,71 @@
+"""The law of X(t) on an even grid, for a process whose atoms are too many to list.
+
+The law is blurred by a narrow normal kernel, so that one FFT of its transform gives the masses. The grid is then drawn
+in and shifted, which restores the variance of X(t) and the mean of the term.
+"""
+
+import math
+
+import numpy as np
+from scipy.fft import irfft
+
+from app.core.arrays import Complexes, floats
+from app.core.cashflows.terms import Terms
+from app.core.processes.base import Atoms
+
+# In cells. At the highest frequency the kernel's transform is down to rounding.
+_KERNEL = 2.7
+_LOG_TAIL = 36.0
+_NOISE = 1e-14
+_FREQUENCIES_AT_ONCE = 1_024
+
+
+class Gridded:
+    """Grids of `size` cells. With `heavy` tails, the far masses come from transforms that are tilted towards them."""
+
+    def __init__(self, terms: Terms, size: int, heavy: bool) -> None:
+        self._process, self._sign, self._size = terms.process, terms.sign, size
+        self._mean, self._variance = (self._process.cumulant(0.0, order) for order in (1, 2))
+        self._tilts = terms.sign * floats([0, 1, 2] if heavy else [0])
+        self._cumulants = self._process.exponent(self._tilts)
+        self._slopes = np.geomspace(1e-2, 1e4, 80) / math.sqrt(self._variance * terms.reach)
+        with np.errstate(over="ignore"):
+            self._rises = [
+                self._process.exponent(tilt + side * self._slopes) - self._process.cumulant(tilt)
+                for side, tilt in ((-1, self._tilts.min()), (1, self._tilts.max()))
+            ]
+        self._tables: dict[float, Complexes] = {}
+
+    def atoms(self, time: float) -> Atoms:
+        # Chernoff's bound gives the range. Dates share a spacing, and so the exponent's table.
+        below, above = (float(((time * rise + _LOG_TAIL) / self._slopes).min()) for rise in self._rises)
+        spacing = 2 ** (math.ceil(2 * math.log2((below + above) / (self._size - 20 * _KERNEL))) / 2)
+        first = math.floor(-below / spacing - 10 * _KERNEL)
+        values, blur = (first + np.arange(self._size)) * spacing, (_KERNEL * spacing) ** 2
+
+        cycles = np.arange(self._size // 2 + 1)
+        z = self._arguments(spacing)
+        scales = (time * self._cumulants + blur * self._tilts**2 / 2)[:, None]
+        phases = 2j * math.pi * (cycles * first % self._size) / self._size
+        tilted = irfft(np.exp(time * self._table(spacing) + blur * z * z / 2 - scales + phases), self._size)
+        # Each mass is read from the transform that magnifies it most.
+        shrinking = scales - self._tilts[:, None] * values
+        best = shrinking.argmin(axis=0), np.arange(self._size)
+        kept = tilted[best] > _NOISE * tilted.max() * (1 + abs(first) / self._size)
+        masses = (tilted[best] * np.exp(shrinking[best]))[kept]
+
+        share = (1 + blur / (self._variance * time)) ** -0.5
+        log_mean = time * self._process.cumulant(share * self._sign) + share**2 * blur / 2
+        shift = self._sign * (time * self._process.cumulant(float(self._sign)) - log_mean)
+        return Atoms(share * values[kept] + shift, masses / masses.sum())
+
+    def _arguments(self, spacing: float) -> Complexes:
+        frequencies = np.arange(self._size // 2 + 1) * (2 * math.pi / (self._size * spacing))
+        return np.asarray(self._tilts[:, None] - 1j * frequencies, dtype=np.complex128)
+
+    def _table(self, spacing: float) -> Complexes:
+        if spacing not in self._tables:
+            blocks = np.array_split(self._arguments(spacing), 1 + self._size // _FREQUENCIES_AT_ONCE, axis=1)
+            with np.errstate(divide="ignore"):
+                self._tables = {spacing: np.hstack([self._process.exponent(block) for block in blocks])}
+        return self._tables[spacing]
