@@ -15,9 +15,11 @@ def forecast(process: Process, methods: Iterable[Method], payments: int, streams
         if why_unavailable(process, method):
             continue
         if method == "exact":
-            seconds += exact_cost(payments, streams, values)
+            seconds += exact_cost(payments, streams, values, process.discrete)
         elif method == "improved_upper":
-            seconds += 0.02 + min(4e-3 * terms, 3.0) + 1e-4 * values
+            seconds += 0.02 + min(4e-3 * terms, 3.0) + 3e-5 * values
+        elif method == "upper" and process.bridge() is None:
+            seconds += 0.02 + min(4e-3 * terms, 4.0) + 3e-6 * values
         else:
             seconds += 0.005 + min(3e-4 * terms, 2.0) + 3e-6 * values
     return seconds

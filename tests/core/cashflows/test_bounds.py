@@ -222,20 +222,32 @@ def test_too_many_atoms_cost_accuracy_but_not_honesty(method, limits, monkeypatc
         assert (np.abs(found.value - expected) <= found.error + 1e-11).all()
 
 
+def assert_grids_agree_with_listing(terms, levels, monkeypatch):
+    listed = valuation(terms, "upper").law
+    points = listed.quantile(levels).value
+    monkeypatch.setattr(discrete, "_MOST_CELLS", 0)
+    monkeypatch.setattr(discrete, "_LARGEST_GRID", 2_048)
+    gridded = valuation(terms, "upper").law
+    for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
+        found = getattr(gridded, name)(grid)
+        assert (np.abs(found.value - getattr(listed, name)(grid).value) <= found.error).all()
+    return listed, gridded
+
+
 @pytest.mark.parametrize("value", ["accumulated", "present"])
 @pytest.mark.parametrize("width", [0.05, 0.4])
 def test_a_lattice_on_grids_agrees_with_its_listed_atoms(width, value, monkeypatch):
     process = Lattice(tuple(np.exp(width * np.array([-1.3, -0.21, 0.47, 1.1]))), (0.2, 0.3, 0.35, 0.15), 12)
     terms = terms_of(process, np.arange(0, 49, 4) / 12, [10] * 9 + [-15] * 4, value=value)
-    listed, levels = valuation(terms, "upper").law, np.array([1e-6, 0.001, 0.2, 0.5, 0.9975, 1 - 1e-6])
-    points = listed.quantile(levels).value
-    monkeypatch.setattr(discrete, "_MOST_CELLS", 0)
-    monkeypatch.setattr(discrete, "_LARGEST_GRID", 4_096)
-    gridded = valuation(terms, "upper").law
-    for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
-        found = getattr(gridded, name)(grid)
-        assert (np.abs(found.value - getattr(listed, name)(grid).value) <= found.error).all()
+    levels = np.array([1e-6, 0.001, 0.2, 0.5, 0.9975, 1 - 1e-6])
+    listed, gridded = assert_grids_agree_with_listing(terms, levels, monkeypatch)
     assert 0 < abs(gridded.stdev - listed.stdev) <= gridded.stdev_error
+
+
+def test_rows_of_atoms_that_every_grid_blurs_are_in_the_estimate(monkeypatch):
+    process = Lattice(tuple(np.exp(0.004 + np.array([-0.02, 1e-7, 0.02]))), (0.25, 0.5, 0.25), 12)
+    terms = terms_of(process, np.arange(150) / 12, np.ones(150), horizon=37.5)
+    assert_grids_agree_with_listing(terms, np.linspace(0.001, 0.999, 999), monkeypatch)
 
 
 def test_a_lattice_with_too_many_atoms_to_list_still_has_an_upper_bound():

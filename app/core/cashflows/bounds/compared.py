@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from app.core.arrays import Estimate, Floats
+from app.core.arrays import Estimate, Floats, floats
 from app.core.law import Law
 
 _LEVELS = ndtr(np.linspace(-7, 7, 281))
@@ -16,10 +16,11 @@ class Compared:
     """`fine`, with errors of `safety` times its distance to `coarse`.
 
     Two curves may cross by chance, so the distance at a point is the largest in its neighbourhood.
+    `ripple` is a further error that both laws may share, in the normal score of the cdf.
     """
 
-    def __init__(self, fine: Law, coarse: Law, safety: float, limitation: str) -> None:
-        self._fine, self._coarse, self._safety = fine, coarse, safety
+    def __init__(self, fine: Law, coarse: Law, safety: float, limitation: str, ripple: float = 0.0) -> None:
+        self._fine, self._coarse, self._safety, self._ripple = fine, coarse, safety, ripple
         self.mean, self.stdev, self.accuracy, self.limitation = fine.mean, fine.stdev, fine.accuracy, limitation
         self.stdev_error = safety * abs((fine.stdev or 0.0) - (coarse.stdev or 0.0))
         self._points = np.maximum.accumulate(fine.quantile(_LEVELS).value)
@@ -38,7 +39,20 @@ class Compared:
         after = np.clip(np.searchsorted(self._points, points), 1, self._points.size - 1)
         flanks = points + _FLANKS[:, None] * (self._points[after] - self._points[after - 1])
         value, error = self._compare(name, flanks.ravel(), self._points)
-        return Estimate(value[: points.size], error.reshape(flanks.shape).max(axis=0))
+        value = value[: points.size]
+        return Estimate(value, error.reshape(flanks.shape).max(axis=0) + self._rippled_level(value))
+
+    def _rippled_level(self, levels: Floats) -> Floats:
+        tails = np.clip(np.minimum(levels, 1 - levels), 0.0, 0.5)
+        return floats(np.maximum(ndtr(ndtri(tails) + self._ripple) - tails, 0.0))
+
+    def _rippled_quantile(self, levels: Floats) -> Floats:
+        """The ripple times the quantile's slope in the score, which is taken across many atoms."""
+        if not self._ripple:
+            return np.zeros(levels.size)
+        reach, score = max(self._ripple, 0.01), np.clip(ndtri(np.clip(levels, 0.0, 1.0)), -7.0, 7.0)
+        low, high = (self._fine.quantile(ndtr(score + side * reach)).value for side in (-1, 1))
+        return floats((high - low) * self._ripple / (2 * reach))
 
     def cdf(self, points: Floats) -> Estimate:
         return self._probability("cdf", points)
@@ -47,7 +61,11 @@ class Compared:
         return self._probability("survival", points)
 
     def quantile(self, levels: Floats) -> Estimate:
-        return self._compare("quantile", levels, _LEVELS)
+        value, error = self._compare("quantile", levels, _LEVELS)
+        return Estimate(value, error + self._rippled_quantile(levels))
 
     def stop_loss(self, retentions: Floats) -> Estimate:
-        return self._compare("stop_loss", retentions, self._points)
+        value, error = self._compare("stop_loss", retentions, self._points)
+        # A ripple keeps the mean, so only its last wave counts.
+        levels = self._fine.cdf(retentions).value
+        return Estimate(value, error + self._rippled_level(levels) * self._rippled_quantile(levels))

@@ -92,12 +92,16 @@ def upper(terms: Terms, accuracy: Accuracy) -> Listed | Compared:
     probes = payments.durations[:: 1 + dates // 40].tolist()
     longest = max(itertools.takewhile(lambda time: width_at(time) <= size, probes), default=0.0)
 
-    def on_grids(size: int) -> Listed:
-        grids = Gridded(terms, size, heavy=limit > 12)
+    fine, coarse = (Gridded(terms, cells, heavy=limit > 12) for cells in (size, size // 4))
+    weights, gridded = np.abs(payments.weights), payments.durations > longest
+    spread = weights @ np.sqrt(terms.process.cumulant(0.0, 2) * payments.durations)
+    ripple = float(1.5 * weights[gridded] @ fine.ripple(payments.durations[gridded]) / spread)
+
+    def on(grids: Gridded) -> Listed:
         return law(steps(payments, lambda time: (listed if time <= longest else grids.atoms)(time)), _GRID_GRAIN)
 
     limitation = "The law has too many atoms to list, so those of the longer terms were spread over grids."
-    return Compared(on_grids(size), on_grids(size // 4), 4.0, limitation)
+    return Compared(on(fine), on(coarse), 3.0, limitation, ripple)
 
 
 def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> Listed | Compared:
@@ -128,7 +132,8 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: CountingBridge) -> 
         counts = np.rint((ends - (terms.process.singular_drift or 0.0) * terms.horizon) / jump).astype(np.intp)
         # Where a count is unlikely, its line can be coarse.
         spacings = np.minimum((probabilities.max() / probabilities) ** 0.15, 12.0)
-        products = float(counts @ (8 / (_SPACING * spacings) + payments.durations.size * width / 4))
+        corners = payments.durations.size * width / 4 + 2 * min(len(terms.streams) * width / 2, _MOST_KINKS)
+        products = float(counts @ (8 / (_SPACING * spacings) + corners))
         if products <= _MOST_PRODUCTS and cells <= 2 * _MOST_ATOMS:
             parts = [(staircase(steps(i, payments)), _kinks(terms, partial(steps, i))) for i in range(ends.size)]
 

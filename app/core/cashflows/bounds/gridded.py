@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.fft import irfft
 
-from app.core.arrays import Complexes, floats
+from app.core.arrays import Complexes, Floats, floats
 from app.core.cashflows.terms import Terms
 from app.core.processes.base import Atoms
 
@@ -36,11 +36,33 @@ class Gridded:
             ]
         self._tables: dict[float, Complexes] = {}
 
-    def atoms(self, time: float) -> Atoms:
-        # Chernoff's bound gives the range. Dates share a spacing, and so the exponent's table.
+    def ripple(self, durations: Floats) -> Floats:
+        """How far the true quantiles of X(d) may lie from the grids', for rising durations.
+
+        A lattice that nearly recombines has its atoms in rows, which every grid may blur alike. Rows that are 2π / ω
+        apart show as a peak of the transform at ω, and move a quantile by up to π / ω.
+        """
+        ripples, known = [], 0.0
+        for time in durations.tolist():
+            spacing, _ = self._grid(time)
+            if spacing != known:
+                known, frequencies = spacing, np.arange(1, self._size + 1) * (6 * math.pi / (self._size * spacing))
+                damping = self._exponent(1j * frequencies[None])[0].real
+                peaks = np.flatnonzero(time * damping > -12)
+                moves = -np.expm1(-((_KERNEL * spacing * frequencies[peaks]) ** 2)) * math.pi / frequencies[peaks]
+            # The low frequencies, which the kernel dims too, are restored when the grid is drawn in.
+            rows = frequencies[peaks] ** 2 * self._variance * time > 25
+            ripples.append(float((np.exp(time * damping[peaks]) * moves * rows).max(initial=spacing / 6)))
+        return floats(ripples)
+
+    def _grid(self, time: float) -> tuple[float, int]:
+        """The spacing, which nearby dates share, and the first cell. Chernoff's bound gives the range."""
         below, above = (float(((time * rise + _LOG_TAIL) / self._slopes).min()) for rise in self._rises)
         spacing = 2 ** (math.ceil(2 * math.log2((below + above) / (self._size - 20 * _KERNEL))) / 2)
-        first = math.floor(-below / spacing - 10 * _KERNEL)
+        return spacing, math.floor(-below / spacing - 10 * _KERNEL)
+
+    def atoms(self, time: float) -> Atoms:
+        spacing, first = self._grid(time)
         values, blur = (first + np.arange(self._size)) * spacing, (_KERNEL * spacing) ** 2
 
         cycles = np.arange(self._size // 2 + 1)
@@ -65,7 +87,10 @@ class Gridded:
 
     def _table(self, spacing: float) -> Complexes:
         if spacing not in self._tables:
-            blocks = np.array_split(self._arguments(spacing), 1 + self._size // _FREQUENCIES_AT_ONCE, axis=1)
-            with np.errstate(divide="ignore"):
-                self._tables = {spacing: np.hstack([self._process.exponent(block) for block in blocks])}
+            self._tables = {spacing: self._exponent(self._arguments(spacing))}
         return self._tables[spacing]
+
+    def _exponent(self, z: Complexes) -> Complexes:
+        blocks = np.array_split(z, 1 + z.size // _FREQUENCIES_AT_ONCE, axis=1)
+        with np.errstate(divide="ignore"):
+            return np.hstack([self._process.exponent(block) for block in blocks])

@@ -21,6 +21,8 @@ _CHEAP_SAMPLES = 2_000
 _NEAR_ZERO = 45.0
 # Of an atom and a growth factor in one step, which bounds the memory.
 _MOST_PRODUCTS = 2e6
+# Atoms leave every grid rough. In so long a schedule, only the last steps can afford layers of detail.
+_LONG, _LAST_STEPS = 2_500, 1_000
 
 
 class Schedule(NamedTuple):
@@ -131,6 +133,8 @@ class Recursion:
         """One side's step, which also sizes that side's next base grid."""
         budget = self._effort.samples(self._schedule.amounts.size, left)
         samples = budget if self._discrete else self._samples[side]
+        if self._discrete and self._schedule.amounts.size > _LONG and left > _LAST_STEPS:
+            samples, allowance = 2.5 * samples, replace(allowance, depth=0)
         largest = max(budget, 800 * 3.0**self._effort.level)
         step = Convolution(tail, self._increments, gap, allowance, samples)
         self._bound += step.error
