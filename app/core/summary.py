@@ -53,8 +53,7 @@ def summarise(law: Law, grids: Grids, layer: Callable[[Floats], Estimate] | None
     survival = _evaluate(law.survival, grids.points, 0.0, 1.0)
     quantile = _evaluate(law.quantile, grids.levels, -np.inf, np.inf)
     stop_loss = _evaluate(layer or law.stop_loss, grids.retentions, 0.0, np.inf)
-    excess, tail = _evaluate(law.stop_loss, quantile.value, 0.0, np.inf), 1 - grids.levels
-    tvar = Estimate(quantile.value + excess.value / tail, quantile.error + excess.error / tail)
+    tvar = _tvar(law, grids.levels, quantile)
 
     aim, spread = law.accuracy, law.stdev or 0.0
     central = (grids.levels >= _CENTRAL_LEVELS[0]) & (grids.levels <= _CENTRAL_LEVELS[1])
@@ -69,6 +68,18 @@ def summarise(law: Law, grids: Grids, layer: Callable[[Floats], Estimate] | None
     if warnings and law.limitation:
         warnings = [f"{sentence} {law.limitation}" for sentence in warnings]
     return Summary(law.mean, law.stdev, cdf, survival, quantile, tvar, stop_loss, tuple(warnings))
+
+
+def _tvar(law: Law, levels: Floats, quantile: Estimate) -> Estimate:
+    """q + E(V - q)+ / (1 - p) is convex in q and least at the quantile, so its slope bounds what q's error adds."""
+    tail = 1 - levels
+    excess = _evaluate(law.stop_loss, quantile.value, 0.0, np.inf)
+    above = _evaluate(law.survival, quantile.value, 0.0, 1.0)
+    rising = 1 - np.maximum(above.value - above.error, 0.0) / tail
+    falling = np.minimum(above.value + above.error, 1.0) / tail - 1
+    value = quantile.value + excess.value / tail
+    rounding = 4 * EPSILON * (np.abs(quantile.value) + excess.value / tail)
+    return Estimate(value, quantile.error * np.maximum(rising, falling) + excess.error / tail + rounding)
 
 
 def _evaluate(function: Callable[[Floats], Estimate], grid: Floats, low: float, high: float) -> Estimate:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from app.core import cashflows as core
 from app.core.cashflows import Method
@@ -77,6 +77,13 @@ class BoundsRequest(GridsRequest):
     methods: Methods | None = None
     """Left out, all that the process has. In convex order, `lower` and `weighted_lower` lie below `exact`, the true
     law, and then come `improved_upper` and `upper`."""
+
+    @field_validator("horizon")
+    @classmethod
+    def _none_for_the_last_date(cls, horizon: float | None, info: ValidationInfo) -> float | None:
+        """The default, spelt out, gives the same request hash."""
+        dates = [*info.data.get("times", ()), *(stream.end for stream in info.data.get("streams", ()))]
+        return None if horizon == max(dates, default=None) else horizon
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -30,6 +30,12 @@ def test_every_spelling_of_a_request_hits(client, spelling):
     assert second.content == first.content
 
 
+def test_a_horizon_on_the_last_date_is_the_default_spelt_out(client):
+    body = json.loads(BODY) | {"times": [2, 1], "amounts": [0, 5], "methods": ["upper"], "levels": [0.5]}
+    calls = [client.post("/v1/cashflows/bounds", json=body | more) for more in ({}, {"horizon": 2}, {"horizon": 3})]
+    assert ["hit" in call.headers["cache-status"] for call in calls] == [False, True, False]
+
+
 def test_another_request_or_route_has_another_hash(rig):
     calls = [("/task", 1), ("/task", 2), ("/long-task", 1)]
     assert len({rig.post(path, json={"size": size}).headers["x-request-hash"] for path, size in calls}) == 3
