@@ -62,7 +62,8 @@ def main():
 
     met = []
     if "races" in parts:
-        heading("Job", "Peer", "Esscher", "Peer", "Times faster", "Target", "Esscher's error", "Peer's error")
+        times, errors = ("Esscher's time", "Peer's time"), ("Esscher's error", "Peer's error")
+        heading("Job", "Peer", *times, "Times faster", "Target", *errors)
         met += [run_race(race) for area in areas for race in getattr(area, "races", list)()]
     if "growth" in parts:
         heading("Job", "Size", "Time at the larger", "Time ratio", "Peak memory at the larger", "Memory ratio")

@@ -30,10 +30,6 @@ def policy_file(size):
     return (header + "".join(rows)).encode()
 
 
-def races():
-    return []
-
-
 def growths():
     request = PortfolioFileRequest.model_validate({"assumptions": ASSUMPTIONS})
 
