@@ -1,11 +1,10 @@
 """The Esscher measure of a process or of a scenario tree, and the fit of a process."""
 
-import math
-
 from pydantic import ValidationError
 
 from app.core.errors import NoSolutionError
 from app.core.esscher import Moments, esscher_measure, fit_process, moments_of_prices, tree_measure
+from app.models.base import with_nulls
 from app.models.esscher import ParameterAnswer, ParameterRequest
 from app.models.fit import FitAnswer, FitRequest
 from app.models.processes import describe
@@ -29,9 +28,11 @@ def parameter(request: ParameterRequest) -> ParameterAnswer:
 def tree(request: TreeRequest) -> TreeAnswer:
     scenarios = request.build()
     measure = tree_measure(scenarios, request.interest_rate, 1 / request.steps_per_year)
+    thetas, chances, densities = (column.tolist() for column in measure)
+    rows = zip(request.nodes, with_nulls(thetas), with_nulls(chances), densities, strict=True)
     nodes = [
-        NodeMeasure(id=node.id, theta=_nullable(theta), risk_neutral_probability=_nullable(chance), density=density)
-        for node, theta, chance, density in zip(request.nodes, *(column.tolist() for column in measure), strict=True)
+        NodeMeasure(id=node.id, theta=theta, risk_neutral_probability=chance, density=density)
+        for node, theta, chance, density in rows
     ]
     return TreeAnswer(nodes=nodes)
 
@@ -60,7 +61,3 @@ def fit(request: FitRequest) -> FitAnswer:
             "It matches the mean and the stdev alone."
         )
     return FitAnswer(process=described, **matched._asdict(), warnings=warnings)
-
-
-def _nullable(value: float) -> float | None:
-    return None if math.isnan(value) else value

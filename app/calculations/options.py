@@ -1,7 +1,5 @@
 """The price of an option under mortality, and a guarantee's fair fee."""
 
-import math
-
 import numpy as np
 from pydantic import ValidationError
 
@@ -10,6 +8,7 @@ from app.core.errors import NumericalRangeError
 from app.core.mortality import Mortality
 from app.core.options import Greeks, Valuation, fair_fee, value_options
 from app.core.processes import Process
+from app.models.base import with_nulls
 from app.models.mortality import age_of
 from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
 
@@ -49,7 +48,7 @@ def price(request: PriceRequest) -> PriceAnswer:
     amounts = value.price, value.on_death, value.on_survival, value.on_lapse, without, error, value.survival_probability
     *lists, errors, survival = np.array(amounts).reshape(len(amounts), -1).tolist()
     columns = np.array(value.greeks).reshape(len(Greeks._fields), -1).tolist()
-    greeks = dict(zip(Greeks._fields, map(_nullable, columns), strict=True))
+    greeks = dict(zip(Greeks._fields, map(with_nulls, columns), strict=True))
     fields = {
         **dict(zip(("price", "on_death", "on_survival", "on_lapse", "without_mortality"), lists, strict=True)),
         "survival_probability": survival[0],
@@ -86,12 +85,8 @@ def _basis(request: PriceRequest | FairFeeRequest, market: Process) -> tuple[Mor
     return (None, market) if request.mortality is None else request.mortality.build(market)
 
 
-def _nullable(values: list[float]) -> list[float] | list[float | None]:
-    return [None if math.isnan(value) else value for value in values] if math.isnan(sum(values)) else values
-
-
 def _price_warnings(
-    request: PriceRequest, value: Valuation, error: float, kinked: bool, theta: list[float] | list[float | None]
+    request: PriceRequest, value: Valuation, error: float, kinked: bool, theta: list[float | None]
 ) -> list[str]:
     warnings = []
     if np.count_nonzero(value.unsettled):

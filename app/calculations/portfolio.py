@@ -1,6 +1,5 @@
 """A portfolio of policies: checked and priced as columns, so that a bad row stops nothing."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress, pairwise
 from operator import itemgetter
@@ -16,6 +15,7 @@ from app.core.options import Contract, value_options
 from app.core.options.contract import COVERS, PAYOFFS
 from app.core.options.valuation import LARGEST_EXPONENT, compounding, shares_one_measure, too_much_compounding
 from app.core.processes import whole_steps
+from app.models.base import with_nulls
 from app.models.limits import MAX_COST_MEBIBYTES, MAX_POLICIES, MAX_PORTFOLIO_COST_SECONDS
 from app.models.mortality import Basis
 from app.models.options import SHORTEST_MATURITY
@@ -212,7 +212,7 @@ class _Book:
         ids = list(compress(self.columns.id, kept.tolist()))
         held = counts > 0
         sums = [float((column[held] * counts[held]).sum()) for column in values.T]
-        totals = {name: None if math.isnan(total) else total for name, total in zip(MEASURES, sums, strict=True)}
+        totals = dict(zip(MEASURES, with_nulls(sums), strict=True))
         rejected = sorted([*unread, *self.rejected], key=itemgetter("row"))
 
         inexact = int((errors > PRICE_ACCURACY * self.columns.spot[kept]).sum())

@@ -1,9 +1,7 @@
 """Tilts of a risk, and approximations of its tail."""
 
-import math
-
-from app.core.arrays import Floats
 from app.core.esscher import approximate_tail, tilt_by, tilt_to_mean
+from app.models.base import with_nulls
 from app.models.tilts import TailAnswer, TailRequest, TiltAnswer, TiltRequest
 
 
@@ -23,14 +21,10 @@ def tilt(request: TiltRequest) -> TiltAnswer:
 def tail(request: TailRequest) -> TailAnswer:
     tails = approximate_tail(request.risk.build(), request.thresholds)
     return TailAnswer(
-        h=_with_nulls(tails.h),
-        esscher=_with_nulls(tails.esscher),
-        saddlepoint=_with_nulls(tails.saddlepoint),
+        h=with_nulls(tails.h.tolist()),
+        esscher=with_nulls(tails.esscher.tolist()),
+        saddlepoint=with_nulls(tails.saddlepoint.tolist()),
         exact=tails.exact.value.tolist(),
         error_estimate=tails.exact.error.tolist(),
         warnings=list(tails.warnings),
     )
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]

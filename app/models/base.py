@@ -1,5 +1,7 @@
 """What all requests and answers share."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -12,6 +14,12 @@ def _whole(value: object) -> object:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 """An integer, which JSON may also spell 12.0."""
+
+
+def with_nulls(values: Sequence[float]) -> list[float | None]:
+    """The core marks a value that does not exist by NaN, and an answer by null."""
+    # The sum shows whether there is any, far faster than a look at each value.
+    return [None if math.isnan(value) else value for value in values] if math.isnan(sum(values)) else list(values)
 
 
 class Model(BaseModel):

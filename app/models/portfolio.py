@@ -16,7 +16,7 @@ from app.core.errors import EsscherError
 from app.core.options import Cover, Greeks, Payoff
 from app.core.options.valuation import shares_one_measure
 from app.core.options.workload import as_priced, pricing_workload
-from app.models.base import Answer, Cost, Model, Request
+from app.models.base import Answer, Cost, Model, Request, with_nulls
 from app.models.ids import WholeId, exact_whole
 from app.models.limits import MAX_POLICIES
 from app.models.mortality import MAX_AGE, Age, Basis, BasisModel
@@ -235,7 +235,7 @@ class PricedPolicies(Sequence[PricedPolicy]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return PricedPolicies(self.ids[index], self.values[index])
-        numbers = [None if math.isnan(number) else number for number in self.values[index].tolist()]
+        numbers = with_nulls(self.values[index].tolist())
         return PricedPolicy.model_validate({"id": self.ids[index], **dict(zip(MEASURES, numbers, strict=True))})
 
     def json_chunks(self) -> Iterator[bytes]:
