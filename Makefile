@@ -2,7 +2,7 @@ PYTHON ?= $(shell python3.11 -c 'print("python3.11")' 2>/dev/null || echo python
 HOST ?= 127.0.0.1
 PORT ?= 8000
 
-.PHONY: run test lint bench soak pins
+.PHONY: run test lint bench sweep soak pins
 
 run: .venv-runtime/installed
 	exec .venv-runtime/bin/python -m app.cli serve --host $(HOST) --port $(PORT)
@@ -18,6 +18,9 @@ lint: .venv-dev/installed
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks $(ONLY)
+
+sweep: .venv-dev/installed
+	.venv-dev/bin/python -m validation.sweeps $(ONLY)
 
 soak: .venv-dev/installed
 	.venv-dev/bin/python -m benchmarks.soak

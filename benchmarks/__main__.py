@@ -2,13 +2,17 @@
 
 import argparse
 import importlib
+import pkgutil
 import sys
 import tracemalloc
 
+import benchmarks
 from benchmarks import service
 from benchmarks.harness import median_seconds, side_by_side
 
-AREAS = ("cashflows", "exact", "options", "smiles", "reinsurance", "files")
+_NOT_AREAS = ("__main__", "harness", "service", "soak")
+AREAS = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in _NOT_AREAS]
+"""Each may have `races()` and `growths()`."""
 
 
 def row(*cells):

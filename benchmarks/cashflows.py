@@ -5,7 +5,7 @@ import numpy as np
 from app.calculations.cashflows import bounds
 from app.models.cashflows import BoundsRequest
 from benchmarks.harness import Growth, Race
-from tests.core.cashflows import oracle
+from validation.oracles import bounds as oracle
 
 # The example of Vyncke et al. Under the Esscher measure for a rate of 0.1, b is 961 / 120.
 A, RISK_NEUTRAL_B, SHIFT = 3 * np.sqrt(1.2), 961 / 120, 0.5

@@ -7,7 +7,7 @@ from app.calculations.cashflows import bounds
 from app.models.cashflows import BoundsRequest
 from benchmarks.cashflows import PAPER, POINTS, simulate
 from benchmarks.harness import Growth, Race
-from tests.core.cashflows.exact import oracle
+from validation.oracles import exact as oracle
 
 RATE, VOLATILITY, MONTHS, PAYMENT = 0.04, 0.2, 120, 100.0
 RETENTIONS = np.array([12_000.0, 15_000.0, 20_000.0])

@@ -9,7 +9,7 @@ import numpy as np
 from app.calculations.reinsurance import premiums
 from app.models.reinsurance import PremiumsRequest
 from benchmarks.harness import Growth, Race
-from tests.core.compound.oracle import Reference
+from validation.oracles.compound import Reference
 
 GAMMA = {"type": "gamma", "shape": 2, "rate": 0.002}
 CAPPED_LOGNORMAL = {"type": "lognormal", "mu": 8, "sigma": 1.5, "policy_limit": 250_000}

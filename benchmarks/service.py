@@ -13,7 +13,7 @@ import time
 import uvloop
 from fastapi import FastAPI
 
-from tests import servers
+from validation import servers
 
 WIENER = {"type": "wiener", "drift": 0.1, "volatility": 0.2}
 MAKEHAM = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124, "age": 50}

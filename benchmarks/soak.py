@@ -19,7 +19,7 @@ import psutil
 from app.routers import ROUTES
 from app.runtime.calculation import Upload
 from app.runtime.endpoints import formats_of
-from tests import servers
+from validation import servers
 
 SECONDS, SAMPLES, CALLERS = 300, 10, 6
 ALLOWED_GROWTH = 0.05

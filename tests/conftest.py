@@ -4,7 +4,7 @@ import httpx
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.servers import in_process
+from validation.servers import in_process
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)

@@ -5,8 +5,8 @@ import json
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests import servers
-from tests.servers import PREFIX
+from validation import servers
+from validation.servers import PREFIX
 
 PATIENCE = 90_000  # milliseconds
 

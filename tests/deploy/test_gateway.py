@@ -12,8 +12,8 @@ import pytest
 import yaml
 from scipy.special import ndtri
 
-from tests import servers
-from tests.servers import PREFIX, ROOT, wait_for
+from validation import servers
+from validation.servers import PREFIX, ROOT, wait_for
 
 PARAMETER = {"process": {"type": "wiener", "drift": 0.1, "volatility": 0.2}, "interest_rate": 0.1}
 

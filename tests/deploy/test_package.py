@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from tests import servers
-from tests.servers import ROOT
+from validation import servers
+from validation.servers import ROOT
 
 
 def test_the_wheel_serves_outside_the_checkout(tmp_path):

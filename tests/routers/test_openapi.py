@@ -9,7 +9,7 @@ import pytest
 
 from app.routers import ROUTES, batch
 from app.runtime.calculation import Calculation
-from tests import servers
+from validation import servers
 
 EXAMPLES = [(route.path, title) for route in (*ROUTES, batch.ROUTE) for title in route.examples]
 

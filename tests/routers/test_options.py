@@ -113,7 +113,7 @@ def test_a_bad_row_is_listed_and_stops_nothing(client, row, words):
 def test_the_largest_amounts_allowed_are_priced_with_a_warning(client):
     huge = GOOD | {"roll_up": 6.6, "maturity": 90, "strike": 1e18, "count": 1e12, "cover": "survival"}
     answer = post_book(client, [huge | {"basis": "none"}], WIENER, {"none": constant(0)})
-    assert "error may pass" in answer["warnings"][0]
+    assert "error may pass" in answer["warnings"][-1]
     assert answer["total_error_estimate"] == pytest.approx(1e12 * answer["error_estimate"])
 
 

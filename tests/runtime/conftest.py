@@ -1,7 +1,7 @@
 import pytest
 
-from tests import servers
 from tests.runtime.rig import Gate
+from validation import servers
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from app.models.base import Answer, Cost, Request
 from app.runtime.calculation import Calculation
-from tests.servers import wait_for
+from validation.servers import wait_for
 
 
 class Task(Request):

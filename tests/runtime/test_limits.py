@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.servers import wait_for
+from validation.servers import wait_for
 
 MIB = 2**20
 FORM = {"Content-Type": "multipart/form-data; boundary=b"}

@@ -1,7 +1,7 @@
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.servers import wait_for
+from validation.servers import wait_for
 
 
 def lines_of(server, request_id):

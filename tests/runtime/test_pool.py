@@ -5,8 +5,8 @@ import httpx
 import psutil
 import pytest
 
-from tests import servers
-from tests.servers import wait_for
+from validation import servers
+from validation.servers import wait_for
 
 PARAMETER = {"process": {"type": "wiener", "drift": 0.1, "volatility": 0.2}, "interest_rate": 0.1}
 

@@ -4,8 +4,8 @@ import signal
 import pytest
 from redis import Redis
 
-from tests import servers
-from tests.servers import wait_for
+from validation import servers
+from validation.servers import wait_for
 
 PATH = "/v1/esscher/parameter"
 RATES = (step / 10_000 for step in itertools.count())

@@ -13,7 +13,7 @@ from app.core.cashflows.bounds.staircase import Grain
 from app.core.processes import Kou, Lattice, RandomWalk, ShiftedGamma, ShiftedPoisson, Wiener
 from app.core.summary import Grids, summarise
 from app.models.cashflows import BoundsRequest
-from tests.core.cashflows import oracle
+from validation.oracles import bounds as oracle
 
 WIENER = {"type": "wiener", "drift": 0.08, "volatility": 0.2}
 POISSON = {"type": "shifted_poisson", "intensity": 1, "jump": 0.2, "shift": 0.1}

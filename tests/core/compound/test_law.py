@@ -13,7 +13,7 @@ from app.core.distributions import Discrete, Gamma, Lognormal, Pareto
 from app.core.errors import InvalidInputError, MissingMomentError
 from app.core.reinsurance import change_measures, total_law
 from app.models.reinsurance import PremiumsRequest, build_periods
-from tests.core.compound.oracle import Reference
+from validation.oracles.compound import Reference
 
 
 def period(intensity, kind, volatility=0, **fields):

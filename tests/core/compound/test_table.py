@@ -11,7 +11,7 @@ from app.core.compound import Claims, CompoundLaw, table
 from app.core.compound.pieces import Sample
 from app.core.compound.values import PREMIUM, ROUGHNESS, SURVIVAL
 from app.core.distributions import Discrete, Gamma, Mixture
-from tests.core.compound.oracle import panjer
+from validation.oracles.compound import panjer
 
 
 def observed(size, mu, round_to=1):

@@ -19,8 +19,8 @@ from app.core.processes import (
     VarianceGamma,
     Wiener,
 )
-from tests.core.processes import oracle
 from tests.core.processes.samples import growths, processes
+from validation.oracles import processes as oracle
 
 
 def check_against_the_definition(process, growth):

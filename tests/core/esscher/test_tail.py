@@ -10,7 +10,7 @@ from app.core.compound import CompoundPoisson
 from app.core.distributions import Discrete, Gamma, InverseGaussian, Lognormal, Normal, Pareto, Weibull
 from app.core.errors import InvalidInputError, MissingMomentError
 from app.core.esscher.tail import approximate_tail
-from tests.core.esscher import risk_oracle as oracle
+from validation.oracles import risks as oracle
 
 GAMMA = {"type": "gamma", "shape": 2, "rate": 1}
 COMPOUND = {"type": "compound_poisson", "intensity": 3, "severity": GAMMA}

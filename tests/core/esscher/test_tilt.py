@@ -11,7 +11,7 @@ from app.core.compound import CompoundPoisson
 from app.core.distributions import Discrete, Gamma, InverseGaussian, Lognormal, Mixture, Normal, Pareto, Weibull
 from app.core.errors import InvalidInputError, MissingMomentError, NoSolutionError, NumericalRangeError
 from app.core.esscher.tilt import tilt_by, tilt_to_mean
-from tests.core.esscher import risk_oracle as oracle
+from validation.oracles import risks as oracle
 
 GAMMA = {"type": "gamma", "shape": 2, "rate": 1}
 SCENARIOS = {"type": "discrete", "values": [25, -3, 200, 25, 900], "probabilities": [0.25, 0.5, 0.05, 0.2, 0.0]}

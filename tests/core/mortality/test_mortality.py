@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from app.core.errors import InvalidInputError
 from app.core.mortality import ConstantForce, LifeTable, Makeham
-from tests.core.options import oracle
+from validation.oracles import options as oracle
 
 RATES = [0.14, 0.0, 0.18, 0.21, 0.24, 0.28, 0.33, 0.4, 0.55, 1.0]
 TIMES = np.linspace(0.013, 11.5, 47)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from app.core.esscher.parameter import esscher_measure
 from app.core.options.european import european
 from app.core.processes import Kou, Merton, NormalInverseGaussian, ShiftedPoisson, VarianceGamma, Wiener
-from tests.core.processes import oracle
 from tests.core.processes.samples import TYPICAL, growths, processes
+from validation.oracles import processes as oracle
 
 GROWTH = 0.03
 STRIKES = np.linspace(-1.5, 1.5, 31) + 0.0123

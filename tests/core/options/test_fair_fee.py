@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 from app.calculations.options import fee
 from app.core.errors import NoSolutionError
 from app.models.options import FairFeeRequest
-from tests.core.options import oracle
 from tests.core.options.samples import MAKEHAM, PROCESSES, WIENER, constant
+from validation.oracles import options as oracle
 
 USUAL = {"process": WIENER, "interest_rate": 0.04, "spot": 100, "strike": 100, "maturity": 10}
 

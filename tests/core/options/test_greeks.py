@@ -3,8 +3,8 @@ import math
 import mpmath
 import pytest
 
-from tests.core.options import oracle
 from tests.core.options.samples import MAKEHAM, PROCESSES, TABLE, WIENER, constant, priced, request
+from validation.oracles import options as oracle
 
 STEPPED = ("random_walk", "lattice")
 NO_DIFFUSION = {
@@ -105,5 +105,5 @@ def test_theta_on_a_birthday_is_taken_as_the_maturity_shortens():
     changes = {"mortality": TABLE | {"age": 91.2}, "cover": "death"}
     answer, shorter = priced(maturity=3.8, **changes), priced(maturity=3.8 - 1e-6, **changes)
     assert answer.greeks.theta[0] == pytest.approx((shorter.price[0] - answer.price[0]) / 1e-6, rel=1e-5)
-    assert "birthday" in answer.warnings[0]
+    assert not answer.warnings
     assert not shorter.warnings

@@ -9,8 +9,8 @@ from app.core.errors import InvalidInputError, LimitError, NumericalRangeError
 from app.core.mortality import ConstantForce, Makeham
 from app.core.options import Contract, value_options
 from app.core.processes import ShiftedGamma, Wiener
-from tests.core.options import oracle
 from tests.core.options.samples import MAKEHAM, PROCESSES, TABLE, WIENER, constant, priced, request
+from validation.oracles import options as oracle
 
 ALL_TERMS = {"dividend_yield": 0.01, "roll_up": 0.02, "lapse_rate": 0.05}
 processes = st.sampled_from(list(PROCESSES.values()))

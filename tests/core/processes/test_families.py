@@ -23,8 +23,8 @@ from app.core.processes import (
     Wiener,
     whole_steps,
 )
-from tests.core.processes import oracle
 from tests.core.processes.samples import TYPICAL, processes
+from validation.oracles import processes as oracle
 
 every_family = pytest.mark.parametrize("process", TYPICAL.values(), ids=TYPICAL)
 SCORES = np.array([-9, -4, -1, -0.1, 0, 0.5, 2, 9])

@@ -10,7 +10,7 @@ from app.core.esscher.parameter import esscher_measure
 from app.core.options.european import european
 from app.core.processes import Lattice, RandomWalk
 from app.core.processes.lattice_smoothing import smoothed_tails
-from tests.core.processes import oracle
+from validation.oracles import processes as oracle
 
 STRIKES = np.array([-0.31, 0.02, 0.4])
 

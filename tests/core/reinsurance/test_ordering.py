@@ -10,7 +10,7 @@ from app.core.distributions import Discrete, Gamma, InverseGaussian, Lognormal, 
 from app.core.errors import InvalidInputError, MissingMomentError
 from app.core.reinsurance import Period, change_measure, change_measures, order_measures, total_law
 from app.core.reinsurance.criteria import Support, cut_holds, kernel_holds
-from tests.core.reinsurance.ordering_oracle import gaps_and_crossings
+from validation.oracles.ordering import gaps_and_crossings
 
 EXPECTED, VARIANCE, ESSCHER = "expected_value_principle", "variance_principle", "esscher_principle"
 MINIMAL, ENTROPY = "minimal_martingale", "minimal_entropy"

@@ -23,8 +23,8 @@ from app.core.processes import (
     Wiener,
 )
 from app.core.summary import Grids, summarise
-from tests.core.cashflows.exact import oracle
-from tests.core.cashflows.exact.oracle import terms_of
+from validation.oracles import exact as oracle
+from validation.oracles.exact import terms_of
 
 WIENER = Wiener(0.05, 0.2)
 CONTINUOUS = {

@@ -1,4 +1,4 @@
-"""Random orderings against exact premium curves: `python -m benchmarks.sweep_ordering [count] [seed]`.
+"""Random orderings against exact premium curves: `python -m validation.sweeps.ordering [count] [seed]`.
 
 Fails on a proof that the curves contradict, and on a crossing that is spurious, missed or outside its estimate.
 """
@@ -14,7 +14,7 @@ from app.calculations.ordering import ordering
 from app.core.errors import NoSolutionError
 from app.core.reinsurance import MEASURES
 from app.models.ordering import OrderingAnswer, OrderingRequest
-from tests.core.reinsurance.ordering_oracle import gaps_and_crossings
+from validation.oracles.ordering import gaps_and_crossings
 
 
 def claims(rng: random.Random) -> list[int]:

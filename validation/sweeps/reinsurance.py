@@ -1,4 +1,4 @@
-"""Random stop-loss requests against independent references: `python -m benchmarks.sweep_reinsurance [count] [seed]`.
+"""Random stop-loss requests against independent references: `python -m validation.sweeps.reinsurance [count] [seed]`.
 
 Each value is asked for alone too, so that it is held to its own error estimate and not to the largest in the request.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from app.calculations.reinsurance import premiums
 from app.models.reinsurance import PremiumsRequest
-from tests.core.compound.oracle import Reference, take_apart
+from validation.oracles.compound import Reference, take_apart
 
 LEVELS = [1e-6, 0.001, 0.3, 0.9, 0.999, 1 - 1e-6]
 

@@ -1,6 +1,6 @@
 """European prices of random processes against high-precision references. Run by hand:
 
-python -m benchmarks.sweep_processes [count] [seed]
+python -m validation.sweeps.processes [count] [seed]
 """
 
 import math
@@ -13,7 +13,7 @@ from app.core import processes
 from app.core.errors import EsscherError
 from app.core.esscher.parameter import esscher_measure
 from app.core.options.european import european
-from tests.core.processes import oracle
+from validation.oracles import processes as oracle
 
 
 def random_process(random):

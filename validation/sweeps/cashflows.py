@@ -1,6 +1,6 @@
 """Random cash flows against an independent oracle: no error of a bound may be above its estimate.
 
-python -m benchmarks.sweep_cashflows [requests] [first seed]
+python -m validation.sweeps.cashflows [requests] [first seed]
 """
 
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 
 from app.core.cashflows import valuation, why_unavailable
 from app.models.cashflows import BoundsRequest
-from tests.core.cashflows import oracle
+from validation.oracles import bounds as oracle
 
 KINDS = ("wiener", "shifted_poisson", "random_walk", "shifted_gamma", "shifted_inverse_gaussian")
 

@@ -1,6 +1,6 @@
 """Random cash flows under all ten processes: the exact law against independent references.
 
-    python -m benchmarks.sweep_exact [requests] [first seed]
+    python -m validation.sweeps.exact [requests] [first seed]
 
 It fails if any error is above the law's estimate plus the reference's own.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from app.core import processes
 from app.core.cashflows.exact import exact_law
 from app.core.errors import MissingMomentError, NumericalRangeError
-from tests.core.cashflows.exact import oracle
+from validation.oracles import exact as oracle
 
 LEVELS = np.array([1e-6, 1e-3, 0.02, 0.2, 0.45, 0.7, 0.93, 0.9975, 1 - 1e-6])
 CONTINUOUS = ("wiener", "gamma", "inverse_gaussian", "merton", "kou", "variance_gamma", "normal_inverse_gaussian")

@@ -1,4 +1,4 @@
-"""Random option requests against an independent oracle: `python -m benchmarks.sweep_options [count] [seed]`.
+"""Random option requests against an independent oracle: `python -m validation.sweeps.options [count] [seed]`.
 
 Lists every price that is off by more than its estimate, and every Greek that is off by more than its stated accuracy.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from app.calculations.options import price
 from app.core.errors import EsscherError
 from app.models.options import PriceRequest
-from tests.core.options import oracle
+from validation.oracles import options as oracle
 
 
 class Draw:

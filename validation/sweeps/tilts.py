@@ -1,4 +1,4 @@
-"""Random tilts and tails against mpmath: `python -m benchmarks.sweep_tilts [count] [seed]`.
+"""Random tilts and tails against mpmath: `python -m validation.sweeps.tilts [count] [seed]`.
 
 Prints the worst error of each kind, as a share of the error that the docs allow, and fails if one is above 1.
 """
@@ -15,7 +15,7 @@ from app.calculations.tilts import tail, tilt
 from app.core.arrays import EPSILON
 from app.core.errors import EsscherError
 from app.models.tilts import TailRequest, TiltRequest
-from tests.core.esscher import risk_oracle as oracle
+from validation.oracles import risks as oracle
 
 Risk = dict[str, Any]
 RELATIVE = 1e-9

@@ -1,0 +1,1 @@
+"""Random requests against the oracles. Each module runs as `python -m validation.sweeps.NAME [count] [seed]`."""
