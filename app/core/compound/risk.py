@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Floats, floats
+from app.core.checks import require_positive
 from app.core.compound.atoms import any_sums
 from app.core.compound.claims import Claims
 from app.core.compound.law import CompoundLaw
 from app.core.compound.pieces import Sample
-from app.core.distributions.base import INFINITE, Cumulants, Distribution, raw_moments, require_positive
+from app.core.distributions.base import INFINITE, Cumulants, Distribution, raw_moments
 from app.core.errors import NumericalRangeError
 from app.core.numerics.quadrature import composite, gauss_legendre
 

@@ -125,15 +125,3 @@ def tilt_sample(values: Floats, log_weights: Floats, z: float, wiped_out: float 
         terms = np.where(powers > 1, np.exp(log_weights + powers) - masses, masses * np.expm1(np.minimum(powers, 1.0)))
         log_moment = math.log1p(float(terms.sum()) - wiped_out)
     return Cumulants(log_moment, mean, float(squares.sum()) / total, float(squares @ offsets) / total)
-
-
-def require_positive(**parameters: float) -> None:
-    for name, value in parameters.items():
-        if not 0 < value < math.inf:
-            raise InvalidInputError(f"The {name} must be positive and finite, not {value:g}.", name)
-
-
-def require_finite(**parameters: float) -> None:
-    for name, value in parameters.items():
-        if not math.isfinite(value):
-            raise InvalidInputError(f"The {name} must be finite, not {value:g}.", name)

@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import EPSILON, Floats, floats
+from app.core.checks import require_finite, require_positive
 from app.core.distributions.base import (
     INFINITE,
     Cumulants,
     Density,
     Distribution,
     Parts,
-    require_finite,
-    require_positive,
     tilt_sample,
 )
 from app.core.numerics.quadrature import composite, gauss_legendre

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.core.arrays import Floats, floats
-from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts, require_finite, tilt_sample
+from app.core.checks import require_finite
+from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts, tilt_sample
 from app.core.errors import InvalidInputError
 
 _SUM_TOLERANCE = 1e-6

@@ -8,9 +8,11 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Floats, floats
-from app.core.distributions.base import INFINITE, Cumulants, require_finite, require_positive
+from app.core.checks import require_finite, require_positive
+from app.core.distributions.base import INFINITE, Cumulants
 from app.core.distributions.continuous import Continuous
-from app.core.distributions.light_tails import LOG_ROOT_TWO_PI, Gamma
+from app.core.distributions.light_tails import Gamma
+from app.core.numerics.normal import LOG_ROOT_TWO_PI
 
 
 class _Integrated(Continuous):

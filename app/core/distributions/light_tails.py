@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Floats, floats
-from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts, require_finite, require_positive
+from app.core.checks import require_finite, require_positive
+from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts
 from app.core.distributions.continuous import Continuous
 from app.core.numerics.incomplete_gamma import gamma_tail
-
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+from app.core.numerics.normal import LOG_ROOT_TWO_PI
 
 
 @dataclass(frozen=True)

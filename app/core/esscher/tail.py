@@ -17,8 +17,8 @@ from app.core.esscher.entropy import relative_entropy, weighted_integral
 from app.core.esscher.exact_tail import exact_tail
 from app.core.esscher.saddle import Saddle, find_saddle, finite_mean, reaches
 from app.core.esscher.tilt import HEAVY_TAIL
+from app.core.numerics.normal import ROOT_TWO_PI
 
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _SMALLEST = float(np.finfo(np.float64).smallest_normal)
 _UNDERFLOW = 800.0
 """With more entropy than this, a tail and both its approximations are 0 in double precision."""
@@ -128,7 +128,7 @@ def _approximations(risk: Distribution, saddle: Saddle) -> tuple[float, float, f
         correction = -weighted_integral(risk, 3, floats([0.0, h]), 1e-12 * u**3)[0] / (u * w * (u + w))
     else:
         correction = 1 / u - 1 / w
-    return entropy, _e0(u) - skewness * _e3(u) / 6, _e0(w) + correction / _ROOT_TWO_PI
+    return entropy, _e0(u) - skewness * _e3(u) / 6, _e0(w) + correction / ROOT_TWO_PI
 
 
 def _e0(u: float) -> float:
@@ -139,7 +139,7 @@ def _e0(u: float) -> float:
 def _e3(u: float) -> float:
     """Esscher's function E3 = (1 - u²) / √(2π) + u³ E0, which falls like 3 / u² while its terms grow like u²."""
     if u < 4:
-        return (1 - u * u) / _ROOT_TWO_PI + u**3 * _e0(u)
+        return (1 - u * u) / ROOT_TWO_PI + u**3 * _e0(u)
     # By Laplace's continued fraction √(2π) E0 = 1 / (u + first), first = 1 / (u + second), second = 2 / (u + 3 / ...).
     second = 0.0
     for n in range(50, 1, -1):

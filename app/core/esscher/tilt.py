@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from app.core.arrays import EPSILON, Floats
+from app.core.checks import require_finite
 from app.core.distributions import Cumulants, Discrete, Distribution
-from app.core.distributions.base import require_finite
 from app.core.errors import MissingMomentError, NoSolutionError, NumericalRangeError
 from app.core.esscher.entropy import relative_entropy, reweigh
 from app.core.esscher.saddle import cumulants_at, find_saddle, finite_mean, reaches

@@ -1,10 +1,8 @@
 """The protocol behind which every law of mortality stands."""
 
-import math
 from typing import NamedTuple, Protocol, TypeAlias
 
 from app.core.arrays import Booleans, Floats
-from app.core.errors import InvalidInputError
 
 Years: TypeAlias = Floats | float
 
@@ -37,9 +35,3 @@ class Mortality(Protocol):
 
     def check(self, age: float, term: float) -> None:
         """Refuses a life that the basis does not cover, saying why."""
-
-
-def require_not_negative(**values: float) -> None:
-    for name, value in values.items():
-        if not 0 <= value < math.inf:
-            raise InvalidInputError(f"{name} must be 0 or more, and finite, but is {value:g}.", f"mortality/{name}")

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Booleans, Floats
+from app.core.checks import require_not_negative
 from app.core.errors import InvalidInputError
-from app.core.mortality.base import Curve, Years, require_not_negative
+from app.core.mortality.base import Curve, Years
 
 LARGEST_FORCE = 1e100
 """Per year. Past this the density of death, and the squares of times to death, leave double precision."""
@@ -30,7 +31,7 @@ class ConstantForce:
     yearly = False
 
     def __post_init__(self) -> None:
-        require_not_negative(hazard=self.hazard, multiplier=self.multiplier)
+        require_not_negative("mortality", hazard=self.hazard, multiplier=self.multiplier)
         if self.hazard * max(self.multiplier, 1) > LARGEST_FORCE:
             raise InvalidInputError(f"The force of mortality is over {LARGEST_FORCE:g} a year. Lower it.", "mortality")
 
@@ -58,7 +59,7 @@ class Makeham:
     yearly = False
 
     def __post_init__(self) -> None:
-        require_not_negative(a=self.a, b=self.b, multiplier=self.multiplier)
+        require_not_negative("mortality", a=self.a, b=self.b, multiplier=self.multiplier)
         if not 0 < self.c < math.inf:
             raise InvalidInputError(f"c must be above 0, and finite, but is {self.c:g}.", "mortality/c")
 

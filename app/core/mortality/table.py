@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
+from app.core.checks import require_not_negative
 from app.core.errors import InvalidInputError
-from app.core.mortality.base import Curve, Years, require_not_negative
+from app.core.mortality.base import Curve, Years
 
 BIRTHDAY_TOLERANCE = 1e-13
 """In years: the rounding of a sum such as 66.2 + 3.8, which is meant to fall on a birthday."""
@@ -32,7 +33,7 @@ class LifeTable:
         given = floats(rates)
         if given.ndim != 1 or not given.size or not np.all((given >= 0) & (given <= 1)):
             raise InvalidInputError("rates must be a list of one or more numbers from 0 to 1.", "mortality/rates")
-        require_not_negative(first_age=first_age, multiplier=multiplier)
+        require_not_negative("mortality", first_age=first_age, multiplier=multiplier)
         if first_age != int(first_age):
             raise InvalidInputError(f"first_age must be whole, but is {first_age:g}.", "mortality/first_age")
         if fractional not in ("uniform", "constant_force"):

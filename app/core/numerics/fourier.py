@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from app.core.arrays import Complexes, Floats, floats
+from app.core.numerics.normal import ROOT_TWO_PI
 
 Number = TypeVar("Number", np.float64, np.complex128)
 
@@ -82,7 +83,7 @@ class Series:
         size = fft.next_fast_len(3 * count)
         self._step = period / size
         sharpen = np.exp(2 * (math.pi * _GAUSS_WIDTH / size * np.arange(count)) ** 2)
-        table = fft.ifft(coefficients * (sharpen / (_GAUSS_WIDTH * math.sqrt(2 * math.pi))), size, norm="forward")
+        table = fft.ifft(coefficients * (sharpen / (_GAUSS_WIDTH * ROOT_TWO_PI)), size, norm="forward")
         self._first = math.floor(low / self._step) + int(_TAPS[0]) - 1
         self._table = table.take(np.arange(self._first, math.floor(high / self._step) + _TAPS[-1] + 2) % size, axis=1)
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Floats, Integers, floats
+from app.core.numerics.normal import LOG_ROOT_TWO_PI
 from app.core.numerics.roots import increasing_roots
 
 # Past this shape SciPy cuts its series short in the lower tail, and two terms of Temme's expansion are exact.
 _LARGE_SHAPE = 1e5
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def _deviance(shape: Floats, x: Floats) -> Floats:
@@ -31,7 +31,7 @@ def log_poisson_mass(count: ArrayLike, mean: ArrayLike) -> Floats:
         return direct
     with np.errstate(all="ignore"):
         stirling = polyval(1 / (count * count), (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)) / count
-        saddle = -_deviance(count, mean) - stirling - 0.5 * np.log(count) - _LOG_ROOT_TWO_PI
+        saddle = -_deviance(count, mean) - stirling - 0.5 * np.log(count) - LOG_ROOT_TWO_PI
     return np.where(count > 30, saddle, direct)
 
 

@@ -123,21 +123,3 @@ def out_of_reach(growth: float) -> NumericalRangeError:
         "or give it more variance.",
         field="process",
     )
-
-
-def require_finite(**parameters: float) -> None:
-    _require(parameters, lambda value: True, "a finite number")
-
-
-def require_positive(**parameters: float) -> None:
-    _require(parameters, lambda value: value > 0, "above 0")
-
-
-def require_not_negative(**parameters: float) -> None:
-    _require(parameters, lambda value: value >= 0, "0 or more")
-
-
-def _require(parameters: dict[str, float], holds: Callable[[float], bool], wanted: str) -> None:
-    for name, value in parameters.items():
-        if not (math.isfinite(value) and holds(value)):
-            raise InvalidInputError(f"The process's {name} must be {wanted}, not {value:.6g}.", field=f"process/{name}")

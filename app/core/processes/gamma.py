@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from app.core.arrays import Floats, floats
+from app.core.checks import require_finite, require_positive
 from app.core.numerics.incomplete_gamma import gamma_density, gamma_quantile, gamma_tail
 from app.core.processes.base import EsscherMeasure, Marginal
 from app.core.processes.bridges import Bridge, GammaBridge
-from app.core.processes.family import LARGEST_SCORE, require_finite, require_positive
+from app.core.processes.family import LARGEST_SCORE
 from app.core.processes.fourier import Fourier
 
 
@@ -25,8 +26,8 @@ class ShiftedGamma(Fourier):
     shift: float
 
     def __post_init__(self) -> None:
-        require_positive(shape=self.shape, rate=self.rate)
-        require_finite(shift=self.shift)
+        require_positive("process", shape=self.shape, rate=self.rate)
+        require_finite("process", shift=self.shift)
 
     @property
     def trend(self) -> float:

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from app.core.arrays import Floats, Integers, floats
+from app.core.checks import require_finite, require_positive
 from app.core.errors import MissingMomentError
 from app.core.numerics.roots import increasing_roots
 from app.core.processes.base import EsscherMeasure, Marginal
 from app.core.processes.bridges import Bridge, InverseGaussianBridge
-from app.core.processes.family import LARGEST_SCORE, require_finite, require_positive
+from app.core.processes.family import LARGEST_SCORE
 from app.core.processes.fourier import Fourier
 
 _ROOT_PI = math.sqrt(math.pi)
@@ -28,8 +29,8 @@ class ShiftedInverseGaussian(Fourier):
     shift: float
 
     def __post_init__(self) -> None:
-        require_positive(a=self.a, b=self.b)
-        require_finite(shift=self.shift)
+        require_positive("process", a=self.a, b=self.b)
+        require_finite("process", shift=self.shift)
 
     @property
     def trend(self) -> float:

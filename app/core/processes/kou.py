@@ -7,9 +7,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats
+from app.core.checks import require_finite, require_not_negative, require_positive
 from app.core.errors import InvalidInputError
 from app.core.processes.base import EsscherMeasure, European
-from app.core.processes.family import require_finite, require_not_negative, require_positive
 from app.core.processes.fourier import Fourier
 from app.core.processes.wiener import diffusion_curve, jump_diffusion_vega
 
@@ -26,9 +26,9 @@ class Kou(Fourier):
     down_rate: float
 
     def __post_init__(self) -> None:
-        require_finite(drift=self.drift)
-        require_not_negative(volatility=self.volatility, intensity=self.intensity)
-        require_positive(up_rate=self.up_rate, down_rate=self.down_rate)
+        require_finite("process", drift=self.drift)
+        require_not_negative("process", volatility=self.volatility, intensity=self.intensity)
+        require_positive("process", up_rate=self.up_rate, down_rate=self.down_rate)
         if not 0 <= self.up_probability <= 1:
             raise InvalidInputError(
                 f"The process's up_probability must be from 0 to 1, not {self.up_probability:.6g}.",

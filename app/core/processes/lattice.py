@@ -11,10 +11,11 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.checks import require_positive
 from app.core.errors import InvalidInputError
 from app.core.numerics.roots import increasing_root
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
-from app.core.processes.family import out_of_reach, require_positive
+from app.core.processes.family import out_of_reach
 from app.core.processes.lattice_atoms import lattice_atoms, too_many_atoms
 from app.core.processes.lattice_smoothing import smoothed_tails, smoothing_workload
 from app.core.processes.lattice_sums import Split, States
@@ -44,7 +45,7 @@ class Lattice(Stepped):
     transform: Literal["exponential", "linear"] = "exponential"
 
     def __post_init__(self) -> None:
-        require_positive(steps_per_year=self.steps_per_year)
+        require_positive("process", steps_per_year=self.steps_per_year)
         returns, probabilities = floats(self.returns), floats(self.probabilities)
         if self.transform not in ("exponential", "linear"):
             raise InvalidInputError('The transform must be "exponential" or "linear".', field="process/transform")

@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 from scipy.special import gammaln, ndtr
 
 from app.core.arrays import EPSILON, Floats, Integers
+from app.core.checks import require_finite, require_not_negative
 from app.core.errors import InvalidInputError, LimitError
 from app.core.numerics.incomplete_gamma import log_poisson_mass
 from app.core.numerics.inversion import Integrals
+from app.core.numerics.normal import normal_density
 from app.core.numerics.saddles import Ladder
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
 from app.core.processes.counts import PoissonCount
-from app.core.processes.family import require_finite, require_not_negative
 from app.core.processes.inverted import Inverted
 from app.core.processes.poisson import ShiftedPoisson
-from app.core.processes.wiener import ROOT_TWO_PI, diffusion_curve, jump_diffusion_vega
+from app.core.processes.wiener import diffusion_curve, jump_diffusion_vega
 
 _CHUNK = 20_000
 _MAX_TERMS = 4e8
@@ -58,8 +59,10 @@ class Merton(Inverted):
     jump_stdev: float
 
     def __post_init__(self) -> None:
-        require_finite(drift=self.drift, jump_mean=self.jump_mean)
-        require_not_negative(volatility=self.volatility, intensity=self.intensity, jump_stdev=self.jump_stdev)
+        require_finite("process", drift=self.drift, jump_mean=self.jump_mean)
+        require_not_negative(
+            "process", volatility=self.volatility, intensity=self.intensity, jump_stdev=self.jump_stdev
+        )
         if self.volatility == 0 and (self.intensity == 0 or self.jump_mean == self.jump_stdev == 0):
             raise InvalidInputError(
                 "With a volatility of 0 and no jumps nothing is random. Give one of them, or use a wiener process.",
@@ -152,7 +155,7 @@ class Merton(Inverted):
             first[narrow], lengths[narrow] = low[narrow], (high - low + 1)[narrow]
         for terms in self._terms(times, x, integrals.apex, first, stride, lengths):
             side, score, weight = np.sign(terms.apex), terms.gap / terms.stdev, np.exp(terms.log_weight)
-            parts = [side * weight * ndtr(side * score), weight * _normal_density(score) / terms.stdev]
+            parts = [side * weight * ndtr(side * score), weight * normal_density(score) / terms.stdev]
             integrals.values[:, terms.points] = np.add.reduceat(parts, terms.starts, axis=1)
         integrals.values[0] += beyond
         return integrals
@@ -169,7 +172,7 @@ class Merton(Inverted):
             digits = 4e3 + 8 * (np.abs(terms.surplus) + np.abs(terms.gap) + variance)
             parts = [EPSILON * digits * (np.abs(asset) + np.abs(cash)), value]
             if greeks:
-                density = weight * _normal_density(score) / terms.stdev
+                density = weight * normal_density(score) / terms.stdev
                 parts += [asset, cash, density, terms.surplus * value, variance * asset]
             sums = np.add.reduceat(parts, terms.starts, axis=1)
             integrals.error[terms.points], integrals.values[:, terms.points] = sums[0], sums[1:]
@@ -231,7 +234,3 @@ class Merton(Inverted):
             log_weight += np.log(step)
             yield _Terms(points, starts, z, jumps - mean, log_weight, stdev, self.jump_mean * jumps - at)
             start = points.stop
-
-
-def _normal_density(score: Floats) -> Floats:
-    return np.exp(-0.5 * score * score) / ROOT_TWO_PI

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from app.core.checks import require_finite, require_positive
 from app.core.errors import InvalidInputError, MissingMomentError
 from app.core.processes.base import EsscherMeasure
-from app.core.processes.family import require_finite, require_positive
 from app.core.processes.fourier import Fourier
 
 
@@ -23,8 +23,8 @@ class NormalInverseGaussian(Fourier):
     delta: float
 
     def __post_init__(self) -> None:
-        require_finite(drift=self.drift, beta=self.beta)
-        require_positive(alpha=self.alpha, delta=self.delta)
+        require_finite("process", drift=self.drift, beta=self.beta)
+        require_positive("process", alpha=self.alpha, delta=self.delta)
         if not abs(self.beta) < self.alpha:
             raise InvalidInputError(
                 f"The process's beta ({self.beta:.6g}) must be smaller in size than its alpha ({self.alpha:.6g}).",

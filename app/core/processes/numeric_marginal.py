@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.numerics.normal import normal_density
 from app.core.numerics.roots import increasing_roots
 from app.core.numerics.saddles import Ladder
 from app.core.processes.family import LARGEST_SCORE
@@ -78,7 +79,7 @@ class NumericMarginal:
         cdf, survival, density = self.tails(times, width * np.sinh(u))
         score = np.copysign(special.ndtri(np.clip(np.minimum(cdf, survival), 1e-307, 0.5)), cdf - survival)
         with np.errstate(over="ignore"):
-            return score, density * np.exp(score * score / 2) * np.sqrt(2 * np.pi) * width * np.cosh(u)
+            return score, density / normal_density(score) * width * np.cosh(u)
 
     @cached_property
     def _table(self) -> _Table:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats, floats
+from app.core.checks import require_finite, require_positive
 from app.core.errors import InvalidInputError
 from app.core.processes.base import Atoms, EsscherMeasure, European, Workload
 from app.core.processes.bridges import Bridge, PoissonBridge
 from app.core.processes.counts import CountMarginal, PoissonCount
-from app.core.processes.family import Family, require_finite, require_positive
+from app.core.processes.family import Family
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class ShiftedPoisson(Family):
     shift: float
 
     def __post_init__(self) -> None:
-        require_positive(intensity=self.intensity)
-        require_finite(jump=self.jump, shift=self.shift)
+        require_positive("process", intensity=self.intensity)
+        require_finite("process", jump=self.jump, shift=self.shift)
         if self.jump == 0:
             raise InvalidInputError("A jump of 0 leaves nothing random. Give it a size.", field="process/jump")
 

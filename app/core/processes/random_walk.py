@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.core.arrays import Floats, floats
+from app.core.checks import require_finite, require_positive
 from app.core.errors import InvalidInputError
 from app.core.processes.base import Atoms, EsscherMeasure, European, Workload
 from app.core.processes.bridges import Bridge, RandomWalkBridge
 from app.core.processes.counts import BinomialCount, CountMarginal
-from app.core.processes.family import require_finite, require_positive
 from app.core.processes.stepped import Stepped, reweighted, too_strong_a_tilt
 
 
@@ -24,8 +24,8 @@ class RandomWalk(Stepped):
     steps_per_year: float = 1
 
     def __post_init__(self) -> None:
-        require_finite(down=self.down, up=self.up)
-        require_positive(steps_per_year=self.steps_per_year)
+        require_finite("process", down=self.down, up=self.up)
+        require_positive("process", steps_per_year=self.steps_per_year)
         if not self.down < self.up:
             raise InvalidInputError(
                 f"The step up ({self.up:.6g}) must be above the step down ({self.down:.6g}).", field="process/up"

@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import NDArray
 from scipy import special
 
+from app.core.checks import require_finite, require_positive
 from app.core.processes.base import EsscherMeasure
-from app.core.processes.family import require_finite, require_positive
 from app.core.processes.fourier import Fourier
 
 
@@ -23,8 +23,8 @@ class VarianceGamma(Fourier):
     theta: float
 
     def __post_init__(self) -> None:
-        require_finite(drift=self.drift, theta=self.theta)
-        require_positive(sigma=self.sigma, nu=self.nu)
+        require_finite("process", drift=self.drift, theta=self.theta)
+        require_positive("process", sigma=self.sigma, nu=self.nu)
 
     @property
     def trend(self) -> float:

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from app.core.arrays import EPSILON, Floats, floats
+from app.core.checks import require_finite, require_not_negative, require_positive
+from app.core.numerics.normal import ROOT_TWO_PI, normal_density
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Ridge, Workload
 from app.core.processes.bridges import Bridge, WienerBridge
 from app.core.processes.counts import rounding
-from app.core.processes.family import Family, require_finite, require_not_negative, require_positive
-
-ROOT_TWO_PI = math.sqrt(2 * math.pi)
+from app.core.processes.family import Family
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Wiener(Family):
     volatility: float
 
     def __post_init__(self) -> None:
-        require_finite(drift=self.drift)
-        require_not_negative(volatility=self.volatility)
+        require_finite("process", drift=self.drift)
+        require_not_negative("process", volatility=self.volatility)
 
     @property
     def trend(self) -> float:
@@ -63,7 +63,7 @@ class Wiener(Family):
         return EsscherMeasure(h, h * (self.drift + neutral.drift) / 2, variance * h * h / 2, neutral)
 
     def marginal(self, times: Floats) -> Marginal:
-        require_positive(volatility=self.volatility)
+        require_positive("process", volatility=self.volatility)
         times = floats(times)
         return _Normal(self.drift * times, self.volatility * np.sqrt(times))
 
@@ -89,7 +89,7 @@ class Wiener(Family):
         error = (512 * EPSILON) * (asset + paid)
         if not greeks:
             return European(value, error)
-        density = np.exp(-0.5 * score * score) / (ROOT_TWO_PI * stdev)
+        density = normal_density(score) / stdev
         delta, spread = sign * asset, volatility * strike * density
         d_time = growth * delta + (volatility / 2) * spread
         return European(value, error, asset, cash, density, times * delta, d_time, times * spread)
@@ -156,7 +156,7 @@ class _Normal:
 
     def density(self, x: Floats) -> Floats:
         score = np.clip((x - self.mean) / self.stdev, -40, 40)
-        return np.exp(-0.5 * score * score) / (ROOT_TWO_PI * self.stdev)
+        return normal_density(score) / self.stdev
 
     def quantile(self, score: Floats) -> Floats:
         return self.mean + self.stdev * score

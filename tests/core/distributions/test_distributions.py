@@ -132,9 +132,9 @@ def test_a_nested_mixture_of_lists_is_the_joined_list(z):
 @pytest.mark.parametrize(
     ("build", "words"),
     [
-        (lambda: Gamma(0.0, 1.0), "shape must be positive"),
-        (lambda: Lognormal(math.nan, 1.0), "mu must be finite"),
-        (lambda: Pareto(2.0, 1.0).capped(-1.0), "policy_limit must be positive"),
+        (lambda: Gamma(0.0, 1.0), "shape must be above 0"),
+        (lambda: Lognormal(math.nan, 1.0), "mu must be a finite number"),
+        (lambda: Pareto(2.0, 1.0).capped(-1.0), "policy_limit must be above 0"),
         (lambda: Discrete([1, 2], [0.5, 0.6]), "add up to 1.1"),
         (lambda: Discrete([1, 2], [1.0]), "2 values but 1 probabilities"),
         (lambda: Discrete([-1, 2]).parts(), "cannot be negative"),

@@ -1,0 +1,25 @@
+"""Checks of a function's arguments. `within` is the path of the object that holds them, such as "process"."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from app.core.errors import InvalidInputError
+
+
+def require_finite(within: str = "", /, **arguments: float) -> None:
+    _require(within, arguments, lambda value: True, "a finite number")
+
+
+def require_positive(within: str = "", /, **arguments: float) -> None:
+    _require(within, arguments, lambda value: value > 0, "above 0 and finite")
+
+
+def require_not_negative(within: str = "", /, **arguments: float) -> None:
+    _require(within, arguments, lambda value: value >= 0, "0 or more, and finite")
+
+
+def _require(within: str, arguments: Mapping[str, float], holds: Callable[[float], bool], wanted: str) -> None:
+    for name, value in arguments.items():
+        if not (math.isfinite(value) and holds(value)):
+            owner, field = (f"{within}'s ", f"{within}/{name}") if within else ("", name)
+            raise InvalidInputError(f"The {owner}{name} must be {wanted}, not {value:.6g}.", field)
