@@ -9,8 +9,8 @@ from app.core.mortality import Mortality
 from app.core.options import Greeks, Valuation, fair_fee, value_options
 from app.core.processes import Process
 from app.models.base import with_nulls
-from app.models.mortality import age_of
 from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
+from app.models.processes import measure_used
 
 PRICE_ACCURACY = 1e-8
 """As a share of the spot."""
@@ -54,7 +54,8 @@ def price(request: PriceRequest) -> PriceAnswer:
         "survival_probability": survival[0],
         "error_estimate": max(errors),
         "greeks": greeks,
-        "warnings": _price_warnings(request, value, max(errors), None in greeks["gamma"], greeks["theta"]),
+        "warnings": _price_warnings(request, value, max(errors), None in greeks["gamma"]),
+        **measure_used(process, request.interest_rate - request.dividend_yield),
     }
     try:
         return PriceAnswer.model_validate(fields)
@@ -72,7 +73,8 @@ def fee(request: FairFeeRequest) -> FairFeeAnswer:
         warnings.append(
             f"The fee is certain only to {found.error:.1e}, because the guarantee's value barely moves with it."
         )
-    return FairFeeAnswer(fee=found.fee, error_estimate=found.error, warnings=warnings)
+    measure = measure_used(process, request.interest_rate - found.fee)
+    return FairFeeAnswer(fee=found.fee, error_estimate=found.error, warnings=warnings, **measure)
 
 
 def rough_deltas(value: Valuation) -> Booleans:
@@ -85,9 +87,7 @@ def _basis(request: PriceRequest | FairFeeRequest, market: Process) -> tuple[Mor
     return (None, market) if request.mortality is None else request.mortality.build(market)
 
 
-def _price_warnings(
-    request: PriceRequest, value: Valuation, error: float, kinked: bool, theta: list[float | None]
-) -> list[str]:
+def _price_warnings(request: PriceRequest, value: Valuation, error: float, kinked: bool) -> list[str]:
     warnings = []
     if np.count_nonzero(value.unsettled):
         warnings.append(UNSETTLED)
@@ -104,11 +104,4 @@ def _price_warnings(
         warnings.append(f"The error may be {error:.1e}, which is more than {PRICE_ACCURACY:g} of the spot: {cause}.")
     if kinked:
         warnings.append(KINKED)
-    if request.mortality is not None and request.mortality.yearly and request.cover != "both" and request.maturity:
-        final_age = age_of(request.mortality) + request.maturity
-        if abs(final_age - round(final_age)) < 1e-12 and theta[0] is not None:
-            warnings.append(
-                "Maturity falls on a birthday, where the table's rate changes, so theta is taken as the maturity "
-                "shortens."
-            )
     return warnings

@@ -33,6 +33,7 @@ from app.models.portfolio import (
     Totals,
     out_of_bounds,
 )
+from app.models.slips import usual_ranges
 
 _LARGEST = 1e300
 """For one row, so that the totals stay finite."""
@@ -206,6 +207,13 @@ class _Book:
         self.errors[rows], self.unsettled[rows] = value.error, value.unsettled
         self.worst_delta = value.delta_error.max(initial=self.worst_delta, where=rough_deltas(value))
 
+    def _slips(self) -> list[str]:
+        rows, warnings = self.columns.row[self.open], []
+        for field, usual in usual_ranges(Policy).items():
+            values = getattr(self.columns, field)[self.open]
+            warnings += usual.check(values, lambda i, field=field: f"`{field}` in row {rows[i]}")  # type: ignore[misc]
+        return warnings
+
     def answer(self, unread: Iterable[Rejection]) -> PortfolioAnswer:
         kept = self.open
         values, errors, counts = self.values[kept], self.errors[kept], self.columns.count[kept]
@@ -227,7 +235,7 @@ class _Book:
             KINKED: np.isnan(values[:, MEASURES.index("gamma")]).any(),
         }
         return PortfolioAnswer.model_construct(
-            warnings=[sentence for sentence, applies in notes.items() if applies],
+            warnings=self._slips() + [sentence for sentence, applies in notes.items() if applies],
             totals=Totals.model_validate(totals),
             error_estimate=float(errors.max(initial=0.0)),
             total_error_estimate=float(errors @ counts),

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from app.core.arrays import floats
-from app.core.compound import CompoundLaw
+from app.core.compound import CompoundLaw, Layer
 from app.core.errors import MissingMomentError, NoSolutionError, NumericalRangeError
-from app.core.reinsurance import MEASURES, PeriodMeasure, change_measures, premium_income, total_law
+from app.core.reinsurance import MEASURES, Period, PeriodMeasure, change_measures, premium_income, total_law
 from app.core.reinsurance.measures import MeasureName
 from app.core.summary import Grids, plot_grids, summarise
 from app.models.reinsurance import MeasureSummary, PeriodAnswer, PremiumsAnswer, PremiumsRequest, build_periods
@@ -36,7 +36,7 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
     plotting = not (request.points or request.levels or request.retentions)
     laws = {name: total_law(periods, change, layer, sketch=plotting) for name, change in changes.items()}
     grids = _plot_grids(_shown(request, list(laws.values()))) if plotting else request.grids(())
-    measures, warnings = {}, []
+    measures, warnings = {}, _above_every_claim(periods, layer)
     for name, change in changes.items():
         law = laws.pop(name)  # A law holds its windows, which may be large.
         limited = partial(law.limited_stop_loss, limit=request.aggregate_limit) if request.aggregate_limit else None
@@ -54,6 +54,16 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
         unavailable=unavailable,
         warnings=warnings,
     )
+
+
+def _above_every_claim(periods: list[Period], layer: Layer | None) -> list[str]:
+    largest = max(period.severity.support[1] for period in periods)
+    if layer is None or layer.retention < largest:
+        return []
+    return [
+        f"The layer pays nothing: its retention of {layer.retention:,.10g} is not below the largest possible claim, "
+        f"{largest:,.10g}. Check the units, and the severity's policy_limit."
+    ]
 
 
 def _shown(request: PremiumsRequest, laws: list[CompoundLaw]) -> list[CompoundLaw]:

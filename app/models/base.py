@@ -29,6 +29,10 @@ class Model(BaseModel):
         strict=True, extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    def doubts(self) -> Sequence[str]:
+        """Sentences on what is valid here but probably not meant. `slips` adds them to the answer's warnings."""
+        return ()
+
 
 @dataclass(frozen=True)
 class Cost:

@@ -11,7 +11,9 @@ from app.core.cashflows.cost import forecast
 from app.core.errors import InvalidInputError
 from app.core.esscher import esscher_measure
 from app.models.base import Cost, Model
+from app.models.curves import FlatRate
 from app.models.limits import MAX_PAYMENT_DATES
+from app.models.options import Rate
 from app.models.processes import ProcessModel
 from app.models.summary import GridsAnswer, GridsRequest, Summary
 
@@ -36,7 +38,6 @@ def _in_convex_order(methods: list[Method]) -> list[Method]:
 
 Date = Annotated[float, Field(ge=0, le=MAX_YEARS), _zero_or_at_least(_SHORTEST_TIME)]
 Amount = Annotated[float, Field(ge=-_LARGEST_AMOUNT, le=_LARGEST_AMOUNT), _zero_or_at_least(_SMALLEST_AMOUNT)]
-Rate = Annotated[float, Field(ge=-10, le=10)]
 Methods = Annotated[list[Method], Field(min_length=1, max_length=20), AfterValidator(_in_convex_order)]
 
 
@@ -58,7 +59,7 @@ class BoundsRequest(GridsRequest):
     """The log return X(t), under the real-world measure."""
     measure: Literal["esscher", "real_world"] = "esscher"
     """`esscher` is the risk-neutral transform of the process; `real_world` takes it as it is."""
-    interest_rate: Rate | None = None
+    interest_rate: FlatRate | None = None
     """Per year, continuously compounded (0.04 for 4%). The `esscher` measure and a `discounted` value need it."""
     dividend_yield: Rate = 0.0
     """Per year, continuously compounded. Under `esscher` the price grows at interest_rate less this."""
@@ -91,6 +92,11 @@ class BoundsRequest(GridsRequest):
             raise InvalidInputError(
                 'The esscher measure needs an interest_rate. Give one, or set measure to "real_world".', "interest_rate"
             )
+        if self.measure == "real_world" and self.process.is_calibrated:
+            raise InvalidInputError(
+                'The real_world measure needs the process\'s `drift`. Give it, or set measure to "esscher".',
+                "process/drift",
+            )
         for index, level in enumerate(self.levels):
             if min(level, 1 - level) < 0.99 * SMALLEST_TAIL:
                 raise InvalidInputError(
@@ -98,6 +104,15 @@ class BoundsRequest(GridsRequest):
                     field=f"levels/{index}",
                 )
         return self
+
+    def doubts(self) -> list[str]:
+        if self.value != "present" or "measure" in self.model_fields_set or self.process.is_calibrated:
+            return []
+        return [
+            "`measure` was left at `esscher`, so the payments are discounted at a return that earns the interest rate, "
+            'and the process\'s own drift plays no part. For a reserve or a chance of ruin, set it to "real_world". '
+            'Type "esscher" to keep this result without the warning.'
+        ]
 
     def terms(self) -> core.Terms:
         process = self.process.build()

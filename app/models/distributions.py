@@ -11,6 +11,7 @@ from app.core.compound import CompoundPoisson
 from app.core.distributions.discrete import check_shares
 from app.core.errors import InvalidInputError
 from app.models.base import Model
+from app.models.slips import PROBABILITY
 
 LARGEST_AMOUNT = 1e30
 SMALLEST_AMOUNT = 1e-30
@@ -21,7 +22,7 @@ MAX_EXPECTED_CLAIMS = 1e9
 Amount = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
 Size = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
 Scale = Annotated[float, Field(ge=SMALLEST_AMOUNT, le=LARGEST_AMOUNT)]
-Share = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(ge=0, le=1), PROBABILITY]
 
 
 class _Distribution(Model):

@@ -1,6 +1,7 @@
 """The request and the answer for a process's Esscher parameter."""
 
 from app.models.base import Answer, Cost, Request
+from app.models.curves import FlatRate
 from app.models.mortality import MortalityModel
 from app.models.options import Rate
 from app.models.processes import ProcessModel
@@ -11,7 +12,7 @@ class ParameterRequest(Request):
 
     process: ProcessModel
     """The fund's log return X(t) under the real-world measure."""
-    interest_rate: Rate
+    interest_rate: FlatRate
     """Per year, continuously compounded, as a decimal. It may be negative."""
     dividend_yield: Rate = 0.0
     """The dividend yield or the fund's fee, per year, continuously compounded."""

@@ -8,6 +8,7 @@ from app.core.errors import InvalidInputError
 from app.core.esscher.fit import Classical
 from app.models.base import Answer, Cost, Request
 from app.models.processes import ProcessModel, StepsPerYear
+from app.models.slips import VOLATILITY, Usual
 
 MAX_PRICES = 1_000_000
 
@@ -17,9 +18,9 @@ class FitRequest(Request):
 
     type: Classical
     """The family to fit."""
-    mean: Annotated[float, Field(ge=-100, le=100)] | None = None
+    mean: Annotated[float, Field(ge=-100, le=100), Usual(-0.9, 0.9)] | None = None
     """The mean of the log return over one year."""
-    stdev: Annotated[float, Field(ge=1e-8, le=10)] | None = None
+    stdev: Annotated[float, Field(ge=1e-8, le=10), VOLATILITY] | None = None
     """The standard deviation of the log return over one year."""
     skewness: Annotated[float, Field(ge=-1e4, le=1e4)] | None = None
     """The skewness of the log return over one year, a pure number. `wiener` and `random_walk` need none."""

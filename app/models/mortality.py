@@ -9,12 +9,15 @@ from app.core.esscher.linked import Link, link_diffusion, link_steps
 from app.core.processes import Process
 from app.models.base import Model, Whole
 from app.models.distributions import NormalModel, RiskModel
+from app.models.slips import MULTIPLIER, PER_THOUSAND, Usual
+from app.models.table_shape import doubts_about_rates
 
 MAX_AGE = 1_000
 
 Age = Annotated[float, Field(ge=0, le=MAX_AGE)]
 Force = Annotated[float, Field(ge=0, le=1e12)]
 Coefficient = Annotated[float, Field(ge=-1e6, le=1e6)]
+DeathRate = Annotated[float, Field(ge=0, le=1, json_schema_extra={PER_THOUSAND: True})]
 
 
 class Basis(NamedTuple):
@@ -28,7 +31,7 @@ class _Basis(Model):
     needs_age: ClassVar[bool] = False
     yearly: ClassVar[bool] = False
 
-    multiplier: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    multiplier: Annotated[float, Field(ge=0, le=1e6), MULTIPLIER] = 1.0
     """A factor on the force of mortality (1.2 for 120%). For a table it scales each yearly rate, up to 1, and a
     rate of 1 stays 1."""
 
@@ -41,7 +44,7 @@ class ConstantModel(_Basis):
 
     type: Literal["constant"]
     """The kind of mortality."""
-    hazard: Force
+    hazard: Annotated[Force, Usual(0.0, 0.99)]
     """The force of mortality, per year."""
 
     def build(self, process: Process) -> Basis:
@@ -71,7 +74,7 @@ class TableBasisModel(_Basis):
     needs_age = yearly = True
     type: Literal["table"]
     """The kind of mortality."""
-    rates: list[Annotated[float, Field(ge=0, le=1)]] = Field(min_length=1, max_length=MAX_AGE)
+    rates: list[DeathRate] = Field(min_length=1, max_length=MAX_AGE)
     """The probability q of dying within a year, as a decimal, at each whole age from `first_age`."""
     first_age: Annotated[Whole, Field(ge=0, le=MAX_AGE)] = 0
     """The age of the first rate, in years."""
@@ -80,6 +83,9 @@ class TableBasisModel(_Basis):
 
     def build(self, process: Process) -> Basis:
         return Basis(core.LifeTable(self.rates, self.first_age, self.fractional, self.multiplier), process)
+
+    def doubts(self) -> list[str]:
+        return doubts_about_rates(self.first_age, self.rates)
 
 
 class MarketLinkedModel(_Basis):

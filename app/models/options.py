@@ -9,13 +9,14 @@ from app.core.options import Contract, Cover, Payoff
 from app.core.options.contract import Column
 from app.core.options.workload import as_priced, pricing_workload
 from app.models.base import Answer, Cost, Model, Request
+from app.models.curves import RATES, FlatRate
 from app.models.limits import MAX_GRID
 from app.models.mortality import MortalityModel, age_of
 from app.models.processes import ProcessModel
+from app.models.slips import GROWTH, LAPSE
 
 # The least and the greatest value of each kind. A portfolio's columns are held to the same.
 AMOUNTS = (1e-12, 1e18)
-RATES = (-10.0, 10.0)
 LAPSE_RATES = (0.0, 1e3)
 MATURITIES = (0.0, 1e3)
 SHORTEST_MATURITY = 1e-12
@@ -28,15 +29,16 @@ def _zero_or_measurable(maturity: float) -> float:
 
 
 Amount = Annotated[float, Field(ge=AMOUNTS[0], le=AMOUNTS[1])]
-Rate = Annotated[float, Field(ge=RATES[0], le=RATES[1])]
-LapseRate = Annotated[float, Field(ge=LAPSE_RATES[0], le=LAPSE_RATES[1])]
+Rate = Annotated[float, Field(ge=RATES[0], le=RATES[1]), GROWTH]
+LapseRate = Annotated[float, Field(ge=LAPSE_RATES[0], le=LAPSE_RATES[1]), LAPSE]
 Maturity = Annotated[float, Field(ge=MATURITIES[0], le=MATURITIES[1]), AfterValidator(_zero_or_measurable)]
 
 
 class _ContractRequest(Request):
     process: ProcessModel
-    """The fund's log return under the real-world measure. It is priced under its Esscher transform."""
-    interest_rate: Rate
+    """The fund's log return under the real-world measure. It is priced under its Esscher transform. With no `drift` it
+    is risk-neutral already."""
+    interest_rate: FlatRate
     """Per year, continuously compounded, as a decimal. It may be negative."""
     spot: Amount
     """The fund's value today, in currency."""
@@ -130,6 +132,10 @@ class PriceAnswer(Answer):
     """An absolute error, in currency, that no amount above exceeds."""
     greeks: PriceGreeks
     """The price's derivatives."""
+    h: float | None
+    """The Esscher parameter of the measure used: 0 for a process with no `drift`, and null at a volatility of 0."""
+    risk_neutral_process: ProcessModel
+    """The fund's log return under that measure."""
 
 
 class FairFeeRequest(_ContractRequest):
@@ -152,3 +158,7 @@ class FairFeeAnswer(Answer):
     """The dividend yield taken from the fund, per year, continuously compounded."""
     error_estimate: float
     """An absolute error, per year, that the fee's does not exceed."""
+    h: float | None
+    """The Esscher parameter at that fee: 0 for a process with no `drift`, and null at a volatility of 0."""
+    risk_neutral_process: ProcessModel
+    """The fund's log return, after the fee, under that measure."""

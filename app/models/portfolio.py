@@ -17,11 +17,13 @@ from app.core.options import Cover, Greeks, Payoff
 from app.core.options.valuation import shares_one_measure
 from app.core.options.workload import as_priced, pricing_workload
 from app.models.base import Answer, Cost, Model, Request, with_nulls
+from app.models.curves import RATES, FlatRate
 from app.models.ids import WholeId, exact_whole
 from app.models.limits import MAX_POLICIES
 from app.models.mortality import MAX_AGE, Age, Basis, BasisModel
-from app.models.options import AMOUNTS, LAPSE_RATES, MATURITIES, RATES, Amount, LapseRate, Maturity, Rate
+from app.models.options import AMOUNTS, LAPSE_RATES, MATURITIES, Amount, LapseRate, Maturity, Rate
 from app.models.processes import ProcessModel
+from app.models.slips import AsColumns, usual_ranges
 
 MAX_BASES = 1_000
 MAX_NAME = 200
@@ -116,7 +118,9 @@ def _complaint(fault: ErrorDetails) -> str:
 
 def out_of_bounds(field: str, value: float) -> str:
     least, most = BOUNDS[field]
-    return f"`{field}` must be from {least:g} to {most:g}, but it is {value:.10g}."
+    in_per_cent = field in usual_ranges(Policy) and least <= value / 100 <= most
+    hint = f" It is a decimal: for {value:.10g}% type {value / 100:.10g}." if in_per_cent else ""
+    return f"`{field}` must be from {least:g} to {most:g}, but it is {value:.10g}.{hint}"
 
 
 class PortfolioAssumptions(Request):
@@ -124,7 +128,7 @@ class PortfolioAssumptions(Request):
 
     process: ProcessModel
     """The log return of every policy's fund under the real-world measure."""
-    interest_rate: Rate
+    interest_rate: FlatRate
     """Per year, continuously compounded, as a decimal. It may be negative."""
     bases: dict[Name, BasisModel] = Field(min_length=1, max_length=MAX_BASES)
     """Mortality by name, without `age`. Each policy names one."""
@@ -158,6 +162,7 @@ class PortfolioRequest(PortfolioAssumptions):
     policies: list[
         Annotated[
             Policy | UnreadPolicy,
+            AsColumns(),
             PlainValidator(_read_policy, json_schema_input_type=Policy),
             PlainSerializer(vars, return_type=dict[str, Any]),
         ]

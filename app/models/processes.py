@@ -8,7 +8,9 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 
 from app.core import processes as core
+from app.core.esscher import esscher_measure
 from app.models.base import Model
+from app.models.slips import PROBABILITY, VOLATILITY, Usual
 
 SMALLEST = 1e-8
 MAX_STATES = 1_000
@@ -27,12 +29,14 @@ def _sizeable(value: float) -> float:
 
 
 Drift = Annotated[float, Field(ge=-1e4, le=1e4)]
-Volatility = Annotated[float, Field(ge=0, le=10), AfterValidator(_zero_or_sizeable)]
+# Beside jumps, a drift may have to make up for a large mean jump.
+DriftBesideJumps = Annotated[Drift, Usual(-1.9, 1.9)]
+Volatility = Annotated[float, Field(ge=0, le=10), AfterValidator(_zero_or_sizeable), VOLATILITY]
 Positive = Annotated[float, Field(ge=SMALLEST, le=1e10)]
 JumpIntensity = Annotated[float, Field(ge=0, le=1e5), AfterValidator(_zero_or_sizeable)]
 DecayRate = Annotated[float, Field(ge=1e-3, le=1e8)]
-Probability = Annotated[float, Field(ge=0, le=1)]
-LogStep = Annotated[float, Field(ge=-20, le=20)]
+Probability = Annotated[float, Field(ge=0, le=1), PROBABILITY]
+LogStep = Annotated[float, Field(ge=-20, le=20), Usual(-2.5, 2.5)]
 StepsPerYear = Annotated[float, Field(ge=1e-3, le=1e6)]
 
 
@@ -42,8 +46,16 @@ class _Process(Model):
     family: ClassVar[Any]
 
     def build(self) -> core.Process:
-        process: core.Process = self.family(**{name: value for name, value in self.__dict__.items() if name != "type"})
+        given = {name: value for name, value in self.__dict__.items() if name != "type"}
+        process: core.Process = (
+            core.Calibrated(self.family(**given | {"drift": 0.0})) if self.is_calibrated else self.family(**given)
+        )
         return process
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the drift is left out, so that the process has no real-world law."""
+        return self.__dict__.get("drift", 0.0) is None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -52,10 +64,15 @@ class _Process(Model):
 
     @classmethod
     def __get_pydantic_json_schema__(cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
-        """The bounds hold for requests alone: a transformed process may lie outside them."""
+        """The bounds hold for requests alone: a transformed process may lie outside them. It always has its drift."""
         schema = handler(core_schema)
         if handler.mode == "serialization":
-            for field in handler.resolve_ref_schema(schema)["properties"].values():
+            resolved = handler.resolve_ref_schema(schema)
+            for name, field in resolved["properties"].items():
+                if name == "drift" and "anyOf" in field:
+                    field.update(field.pop("anyOf")[0])
+                    field.pop("default", None)
+                    resolved["required"].append(name)
                 field.pop("minimum", None)
                 field.pop("maximum", None)
         return schema
@@ -67,8 +84,8 @@ class WienerModel(_Process):
     family = core.Wiener
     type: Literal["wiener"]
     """The kind of process."""
-    drift: Drift
-    """The mean log return, per year."""
+    drift: Annotated[Drift, Usual(-0.9, 0.9)] | None = None
+    """The mean log return, per year. Left out, the process is risk-neutral, and the service sets the drift."""
     volatility: Volatility
     """The standard deviation of the log return, per √year (0.2 for 20%). Only option prices accept 0."""
 
@@ -97,7 +114,7 @@ class RandomWalkModel(_Process):
     """The lower of the two log returns, per step."""
     up: LogStep
     """The higher of the two log returns, per step."""
-    probability: Annotated[float, Field(ge=1e-12, le=1 - 1e-12)]
+    probability: Annotated[float, Field(ge=1e-12, le=1 - 1e-12), PROBABILITY]
     """The probability of `up` at each step."""
     steps_per_year: StepsPerYear = 1.0
     """The number of steps per year."""
@@ -153,8 +170,9 @@ class MertonModel(_Process):
     family = core.Merton
     type: Literal["merton"]
     """The kind of process."""
-    drift: Drift
-    """The drift of the log price between jumps, per year."""
+    drift: DriftBesideJumps | None = None
+    """The drift of the log price between jumps, per year. Left out, the process is risk-neutral as it stands, as
+    calibrated parameters are, and the service sets the drift."""
     volatility: Volatility
     """The volatility between jumps, per √year."""
     intensity: JumpIntensity
@@ -171,8 +189,9 @@ class KouModel(_Process):
     family = core.Kou
     type: Literal["kou"]
     """The kind of process."""
-    drift: Drift
-    """The drift of the log price between jumps, per year."""
+    drift: DriftBesideJumps | None = None
+    """The drift of the log price between jumps, per year. Left out, the process is risk-neutral as it stands, as
+    calibrated parameters are, and the service sets the drift."""
     volatility: Volatility
     """The volatility between jumps, per √year."""
     intensity: JumpIntensity
@@ -191,13 +210,14 @@ class VarianceGammaModel(_Process):
     family = core.VarianceGamma
     type: Literal["variance_gamma"]
     """The kind of process."""
-    drift: Drift
-    """The linear drift of the log price, per year. The mean log return is drift + theta."""
-    sigma: Annotated[float, Field(ge=SMALLEST, le=10)]
+    drift: DriftBesideJumps | None = None
+    """The linear drift of the log price, per year. The mean log return is drift + theta. Left out, the process is
+    risk-neutral as it stands, as calibrated parameters are, and the service sets the drift."""
+    sigma: Annotated[float, Field(ge=SMALLEST, le=10), VOLATILITY]
     """The volatility of the Brownian motion, per √year of the clock."""
     nu: Annotated[float, Field(ge=1e-12, le=1e3)]
     """The variance of the clock, in years. Near 0 the process is Brownian."""
-    theta: Drift
+    theta: DriftBesideJumps
     """The drift of the Brownian motion, per year of the clock. It sets the skew."""
 
 
@@ -207,8 +227,9 @@ class NormalInverseGaussianModel(_Process):
     family = core.NormalInverseGaussian
     type: Literal["normal_inverse_gaussian"]
     """The kind of process."""
-    drift: Drift
-    """The linear drift of the log price, per year."""
+    drift: DriftBesideJumps | None = None
+    """The linear drift of the log price, per year. Left out, the process is risk-neutral as it stands, as calibrated
+    parameters are, and the service sets the drift."""
     alpha: DecayRate
     """The rate at which the tails decay, per unit of log return."""
     beta: Annotated[float, Field(ge=-1e8, le=1e8)]
@@ -236,6 +257,8 @@ _MODELS = {model.family: model for model in get_args(_Member)}
 
 def describe(process: core.Process) -> ProcessModel:
     """A core process as an answer gives it. A transform may lie outside the bounds on requests, so none are checked."""
+    if isinstance(process, core.Calibrated):
+        process = process.family
     model = _MODELS[type(process)]
     (kind,) = get_args(model.model_fields["type"].annotation)
     values = {field.name: getattr(process, field.name) for field in fields(model.family)}
@@ -243,6 +266,15 @@ def describe(process: core.Process) -> ProcessModel:
         type=kind, **{name: _plain(value) for name, value in values.items()}
     )
     return described
+
+
+def measure_used(process: core.Process, growth: float) -> dict[str, Any]:
+    """The fields `h` and `risk_neutral_process` of a price's answer."""
+    least, greatest = process.support
+    if least == greatest and (certain := process.drifting_at(growth)) is not None:
+        return {"h": 0.0 if isinstance(process, core.Calibrated) else None, "risk_neutral_process": describe(certain)}
+    measure = esscher_measure(process, growth)
+    return {"h": float(measure.h) + 0.0, "risk_neutral_process": describe(measure.process)}
 
 
 def _plain(value: Any) -> Any:

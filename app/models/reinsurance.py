@@ -13,6 +13,7 @@ from app.core.reinsurance.measures import MeasureName
 from app.models.base import Cost, Model
 from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, SMALLEST_AMOUNT, Scale, SeverityModel, Size
 from app.models.limits import MAX_PERIODS
+from app.models.slips import LOADING
 from app.models.summary import GridsAnswer, GridsRequest, Summary
 
 
@@ -34,7 +35,7 @@ class PeriodModel(Model):
     """The expected number of claims a year."""
     severity: SeverityModel
     """The law of each claim's size."""
-    loading: Annotated[float, Field(ge=0, le=1e3), _ZeroOrHeld]
+    loading: Annotated[float, Field(ge=0, le=1e3), _ZeroOrHeld, LOADING]
     """The safety loading, as a decimal: premiums come in at 1 + loading times the expected claims."""
     volatility: Annotated[Size, _ZeroOrHeld] = 0.0
     """Of the diffusion that is added to the claims, in currency per square root of a year."""

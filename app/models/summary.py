@@ -10,6 +10,7 @@ from app.core.arrays import Estimate, floats
 from app.core.law import Law
 from app.models.base import Answer, Model, Request
 from app.models.limits import MAX_GRID
+from app.models.slips import PROBABILITY
 
 
 class GridsRequest(Request):
@@ -17,7 +18,7 @@ class GridsRequest(Request):
 
     points: list[float] = Field(default=[], max_length=MAX_GRID)
     """Amounts, in currency, at which to give the cdf and the survival function."""
-    levels: list[Annotated[float, Field(gt=0, lt=1)]] = Field(default=[], max_length=MAX_GRID)
+    levels: list[Annotated[float, Field(gt=0, lt=1), PROBABILITY]] = Field(default=[], max_length=MAX_GRID)
     """Probabilities, as decimals (0.9975, not 99.75), at which to give the quantile and TVaR."""
     retentions: list[float] = Field(default=[], max_length=MAX_GRID)
     """Amounts, in currency, at which to give the stop-loss premium."""

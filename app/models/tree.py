@@ -8,13 +8,14 @@ from pydantic import Field
 from app.core.errors import InvalidInputError
 from app.core.esscher import Tree
 from app.models.base import Answer, Cost, Model, Request
+from app.models.curves import FlatRate
 from app.models.ids import WholeId
 from app.models.limits import MAX_TREE_NODES
-from app.models.options import Rate
 from app.models.processes import StepsPerYear
+from app.models.slips import PROBABILITY
 
 NodeId = Annotated[str, Field(max_length=1_000)] | WholeId
-Probability = Annotated[float, Field(ge=0, le=1)]
+Probability = Annotated[float, Field(ge=0, le=1), PROBABILITY]
 
 
 class Node(Model):
@@ -35,7 +36,7 @@ class Node(Model):
 class TreeRequest(Request):
     """A scenario tree of one asset's price, with the chance of being alive in each scenario."""
 
-    interest_rate: Rate
+    interest_rate: FlatRate
     """Per year, continuously compounded, as a decimal. It may be negative."""
     steps_per_year: StepsPerYear = 1.0
     """The number of steps from parent to child in a year."""

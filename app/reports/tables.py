@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from app.models.base import Answer, Request
+from app.models.esscher import ParameterAnswer
 from app.models.files import FileAnswer, MortalityFileAnswer
 from app.models.options import PriceRequest
 from app.models.portfolio import MEASURES, POLICIES_AT_ONCE, PortfolioAnswer
@@ -24,7 +25,12 @@ def to_csv(request: Request, answer: Answer) -> bytes:
         return _portfolio(answer)
     if isinstance(answer, GridsAnswer):
         return lines(_summaries(answer.model_dump()))
-    return lines(_side_by_side(_inputs(request, answer), answer.model_dump()))
+    fields = answer.model_dump()
+    if "risk_neutral_process" in fields and not isinstance(answer, ParameterAnswer):
+        # Beside a price, a lattice's states must not add rows.
+        process = fields["risk_neutral_process"]
+        process |= {name: " ".join(map(repr, value)) for name, value in process.items() if isinstance(value, list)}
+    return lines(_side_by_side(_inputs(request, answer), fields))
 
 
 def _inputs(request: Request, answer: Answer) -> dict[str, list[Any]]:

@@ -9,6 +9,7 @@ import orjson
 
 import app
 from app.models.base import Request
+from app.models.slips import slips
 
 
 @cache
@@ -25,6 +26,9 @@ def digest_of_tree(root: Path) -> bytes:
 
 
 def request_hash(path: str, request: Request, file_digest: bytes = b"") -> str:
-    """SHA-256 over the code, the route and the validated request with its defaults filled in and its keys sorted."""
-    canonical = orjson.dumps(request.model_dump(), option=orjson.OPT_SORT_KEYS)
+    """SHA-256 over the code, the route and the validated request with its defaults filled in and its keys sorted.
+
+    Its likely slips count too, since a default may get a warning which the same value, spelt out, does not.
+    """
+    canonical = orjson.dumps([request.model_dump(), slips(request)], option=orjson.OPT_SORT_KEYS)
     return hashlib.sha256(b"\0".join((code_digest(), path.encode(), canonical, file_digest))).hexdigest()

@@ -10,9 +10,11 @@ import numpy as np
 from pydantic import create_model
 
 from app import reports
-from app.models.base import Cost, Model, Request
+from app.core.errors import EsscherError
+from app.models.base import Answer, Cost, Model, Request
 from app.models.batch import BatchRequest
 from app.models.limits import MAX_COST_MEBIBYTES, MAX_COST_SECONDS, MAX_PORTFOLIO_COST_SECONDS
+from app.models.slips import slips
 from app.runtime.calculation import Calculation, Route, Upload
 from app.runtime.hashing import request_hash
 from app.runtime.parsing import parse_json
@@ -71,14 +73,24 @@ def compute(order: Order, request: Request, file: bytes = b"") -> bytes:
     """The answer, in the format asked for."""
     # An answer cannot hold NaN or an infinity, so NumPy's warnings would add nothing but lines to the log.
     with np.errstate(all="ignore"):
-        if isinstance(order.route, Upload):
-            answer = order.route.compute(request, file)
-        else:
-            assert isinstance(order.route, Calculation)
-            answer = order.route.compute(request)
+        answer = _answer(order.route, request, file)
         if order.format == "json":
             return answer.to_json()
         return (reports.to_csv if order.format == "csv" else reports.to_png)(request, answer)
+
+
+def _answer(route: Route[Any], request: Request, file: bytes) -> Answer:
+    """The request's likely slips come first among the warnings, or follow the refusal that they may explain."""
+    warnings = slips(request)
+    try:
+        if isinstance(route, Upload):
+            answer = route.compute(request, file)
+        else:
+            assert isinstance(route, Calculation)
+            answer = route.compute(request)
+    except EsscherError as refusal:
+        raise type(refusal)(" ".join([str(refusal), *warnings]), refusal.field) from None
+    return answer.model_copy(update={"warnings": warnings + answer.warnings}) if warnings else answer
 
 
 def read_and_admit(order: Order, body: bytes) -> Admission:

@@ -1,13 +1,15 @@
 """Validates a document, and words each fault for the person who wrote it."""
 
-import difflib
 import json
+import math
 from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from app.models.slips import PER_THOUSAND, PERCENT
+from app.runtime import hints
 from app.runtime.parsing import pointer
 from app.runtime.problems import Kind, ProblemError
 
@@ -62,12 +64,12 @@ def _explain(model: type[BaseModel], document: Any, fault: ErrorDetails) -> tupl
     if code.startswith("union_tag"):
         path, value = (*path, "type"), value.get("type") if isinstance(value, dict) else value
     if code == "extra_forbidden":
-        complaint = "is not a known field" + _suggestion(model, path, parent)
+        complaint = "is not a known field" + _suggestion(model, path, parent, value)
     elif code in _WORDING:
         context = {**fault.get("ctx", {}), "input": _shown(value)}
         if context.get("actual_length", 0) is None:
             context["actual_length"] = len(value)
-        complaint = _WORDING[code].format(**context)
+        complaint = _WORDING[code].format(**context) + _hint(model, path, parent, fault, value)
     else:
         complaint = "is invalid: " + fault["msg"].removeprefix("Value error, ").rstrip(".")
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in path).removeprefix(".")
@@ -85,7 +87,7 @@ def _locate(document: Any, location: Path, keep_last: bool) -> tuple[Path, Any]:
             tagged = True
         elif (isinstance(node, dict) and part in node) or (isinstance(node, list) and isinstance(part, int)):
             path.append(part)
-            node, parent, tagged = node[part], node, False  # type: ignore[index]
+            node, parent, tagged = node[part], node if isinstance(node, dict) else parent, False  # type: ignore[index]
         elif last and keep_last:
             path.append(part)
     return tuple(path), parent
@@ -100,22 +102,41 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _suggestion(model: type[BaseModel], path: Path, holder: Any) -> str:
-    """Names the field that was probably meant, from the kind of object that the holder most resembles."""
+def _suggestion(model: type[BaseModel], path: Path, holder: Any, value: Any) -> str:
+    """Names the field that was probably meant."""
+    tag, fields = _kind_of(model, path, holder)
+    free = [field for field in fields if field not in holder]
+    hint = hints.for_unknown_field(str(path[-1]), value, tag, free, model.model_fields)
+    return hint or (f"; the fields here are {', '.join(fields)}" if fields else "")
+
+
+def _hint(model: type[BaseModel], path: Path, holder: Any, fault: ErrorDetails, value: Any) -> str:
+    """What to type in place of a value that was refused."""
+    context = fault.get("ctx", {})
+    if words := context.get("expected") or context.get("expected_tags"):
+        return hints.for_unknown_word(value, str(words))
+    name = next((part for part in reversed(path) if isinstance(part, str)), "")
+    schema = json.dumps(_kind_of(model, path, holder)[1].get(name, {}))
+    if PER_THOUSAND in schema and fault["type"] == "less_than_equal":
+        return f". If the rates are per thousand, divide them by 1,000 ({value / 1000:.10g}); if in per cent, by 100"
+    least, most = context.get("ge", context.get("gt", -math.inf)), context.get("le", context.get("lt", math.inf))
+    in_per_cent = PERCENT in schema and (least > -math.inf or most < math.inf or "%" in str(value)[:40])
+    return hints.for_decimal(value, least, most) if in_per_cent else ""
+
+
+def _kind_of(model: type[BaseModel], path: Path, holder: Any) -> tuple[str | None, dict[str, Any]]:
+    """The kind of object that the holder of a field most resembles."""
+    kinds = _object_kinds(model)
+    if sum(isinstance(part, str) for part in path) <= 1:
+        return kinds[0]
     given = set(holder) if isinstance(holder, dict) else set()
     tag = holder.get("type") if "type" in given else None
-    _, fields = max(_object_kinds(model), key=lambda kind: (kind[0] == tag, len(given.intersection(kind[1]))))
-    if len(path) == 1:
-        fields = list(model.model_fields)
-    key = str(path[-1])
-    if close := difflib.get_close_matches(key[:80].lower(), [field for field in fields if field not in given], n=1):
-        return f": did you mean `{close[0]}`?"
-    return f"; the fields here are {', '.join(fields)}" if fields else ""
+    return max(kinds[1:] or kinds, key=lambda kind: (kind[0] == tag, len(given.intersection(kind[1]))))
 
 
 @cache
-def _object_kinds(model: type[BaseModel]) -> list[tuple[str | None, list[str]]]:
-    """The `type` tag and the fields of every kind of object within `model`."""
+def _object_kinds(model: type[BaseModel]) -> list[tuple[str | None, dict[str, Any]]]:
+    """The `type` tag and the fields' schemas of `model`, and then of every kind of object within it."""
     schema = model.model_json_schema()
     objects = [part.get("properties", {}) for part in (schema, *schema.get("$defs", {}).values())]
-    return [(fields.get("type", {}).get("const"), list(fields)) for fields in objects]
+    return [(fields.get("type", {}).get("const"), fields) for fields in objects]

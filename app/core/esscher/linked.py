@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from app.core.errors import InvalidInputError, MissingMomentError
-from app.core.processes import Process, Stepped, Wiener
+from app.core.processes import Calibrated, Process, Stepped, Wiener
 
 
 class Link(NamedTuple):
@@ -23,6 +23,10 @@ class Link(NamedTuple):
 
 def link_diffusion(process: Process, alpha: float, beta: float) -> Link:
     """For the survival process exp(alpha W(t) + beta t), where W drives the Wiener `process`."""
+    if isinstance(process, Calibrated) and isinstance(process.family, Wiener):
+        raise InvalidInputError(
+            "market_linked mortality changes the real-world drift, so the process needs its `drift`.", "process/drift"
+        )
     if not isinstance(process, Wiener):
         raise InvalidInputError(
             "market_linked mortality needs the wiener process, whose Brownian motion it shares. With a lattice or "

@@ -26,7 +26,7 @@ def esscher_measure(process: Process, growth: float) -> EsscherMeasure:
             "With a volatility of 0 nothing is random, so there is no Esscher measure. Give a volatility above 0.",
             field="process/volatility",
         )
-    if not least < growth < greatest:
+    if not least < growth < greatest and process.drifting_at(growth) is None:
         side, bound, mend = ("below", least, "above") if growth <= least else ("above", greatest, "below")
         raise ArbitrageError(
             f"The model admits arbitrage: its log return is never {side} {bound + 0.0:.6g} a year, while interest_rate "

@@ -81,7 +81,7 @@ def fair_fee(process: Process, interest_rate: float, contract: Contract, mortali
 
 def _least_growth(process: Process) -> float:
     least, most = process.support
-    return least if least < most else -math.inf
+    return least if least < most and process.drifting_at(0.0) is None else -math.inf
 
 
 def _lowest_fee(process: Process, interest_rate: float) -> float:

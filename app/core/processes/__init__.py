@@ -1,6 +1,7 @@
 """Models of the log return X(t), where the price is S(0) exp X(t)."""
 
 from app.core.processes.base import Atoms, Marginal, Process
+from app.core.processes.calibrated import Calibrated
 from app.core.processes.gamma import ShiftedGamma
 from app.core.processes.inverse_gaussian import ShiftedInverseGaussian
 from app.core.processes.kou import Kou
@@ -16,6 +17,7 @@ from app.core.processes.wiener import Wiener
 
 __all__ = [
     "Atoms",
+    "Calibrated",
     "Kou",
     "Lattice",
     "Marginal",
