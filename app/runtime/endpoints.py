@@ -1,7 +1,7 @@
 """HTTP around the pipeline. These are plain ASGI, since the pipeline does the parsing that a framework would."""
 
 import asyncio
-from typing import Any
+from typing import Any, get_origin
 from urllib.parse import parse_qsl
 
 from starlette.exceptions import HTTPException
@@ -37,6 +37,8 @@ class CalculationEndpoint:
     def __init__(self, route: Route[Any], pipeline: Pipeline) -> None:
         self._route, self._pipeline = route, pipeline
         self._formats = formats_of(route)
+        fields = route.request.model_fields if isinstance(route, Upload) else {}
+        self._repeatable = {name for name, field in fields.items() if get_origin(field.annotation) is list}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers: Headers = dict(scope["headers"])
@@ -75,7 +77,11 @@ class CalculationEndpoint:
         if not query:
             return Order(self._route)
         options: dict[str, str] = {}
+        repeated: dict[str, list[str]] = {}
         for name, value in parse_qsl(query.decode(errors="replace"), keep_blank_values=True):
+            if name in self._repeatable:
+                repeated.setdefault(name, []).append(value)
+                continue
             if name in options:
                 raise blame(Kind.INVALID, f"/{name[:80]}", f"The query gives {name[:80]!r} twice. Give it once.")
             if name != "format" and (name == "assumptions" or not isinstance(self._route, Upload)):
@@ -87,7 +93,7 @@ class CalculationEndpoint:
             reason = "This route has no chart. " if chosen == "png" else ""
             detail = f"{reason}`format` must be {' or '.join(self._formats)}, but it is {chosen[:80]!r}."
             raise blame(Kind.INVALID, "/format", detail)
-        return Order(self._route, chosen, options)
+        return Order(self._route, chosen, {**options, **repeated})
 
 
 class BatchEndpoint(CalculationEndpoint):

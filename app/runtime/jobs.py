@@ -30,8 +30,8 @@ class Order:
 
     route: Route[Any]
     format: Format = "json"
-    options: Mapping[str, str] = field(default_factory=dict)
-    """The query of an upload."""
+    options: Mapping[str, str | list[str]] = field(default_factory=dict)
+    """The query of an upload. An option that the request holds as a list may be repeated."""
     file_digest: bytes = b""
 
 
