@@ -1,8 +1,7 @@
 """From a user's file to the fragment of a request, or to the prices of its policies."""
 
-from typing import Any
-
-from app.calculations.portfolio import price_columns
+from app.calculations.books import Book, Terms, open_book
+from app.calculations.portfolio import OptionPricing
 from app.files.cashflows import read_cashflows
 from app.files.claims import read_claims
 from app.files.mortality import read_mortality
@@ -37,9 +36,12 @@ def claims(request: ClaimsFileRequest, data: bytes) -> ClaimsFileAnswer:
     return ClaimsFileAnswer(severity=severity, notes=listed.notes, warnings=listed.warnings)
 
 
-def portfolio_file(request: PortfolioFileRequest, data: bytes) -> PortfolioFileAnswer:
+def open_portfolio_file(request: PortfolioFileRequest, data: bytes) -> Book:
     policies = read_policies(data, request)
-    answer = price_columns(request.assumptions, policies.columns, policies.unread)
-    fields: dict[str, Any] = dict(answer, warnings=policies.warnings + answer.warnings, notes=policies.notes)
-    # Not validated again, which would copy a million rows.
-    return PortfolioFileAnswer.model_construct(**fields)
+    terms = Terms(OptionPricing, request.assumptions, PortfolioFileAnswer, policies.warnings, {"notes": policies.notes})
+    return open_book(terms, policies.columns, policies.unread)
+
+
+def portfolio_file(request: PortfolioFileRequest, data: bytes) -> PortfolioFileAnswer:
+    answer: PortfolioFileAnswer = open_portfolio_file(request, data).answer()
+    return answer

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import ValidationError
 
+from app.calculations.books import OUT_OF_RANGE
 from app.core.arrays import Booleans
 from app.core.errors import NumericalRangeError
 from app.core.mortality import Mortality
@@ -16,9 +17,6 @@ PRICE_ACCURACY = 1e-8
 """As a share of the spot."""
 FEE_ACCURACY = 1e-8
 
-OUT_OF_RANGE = (
-    "The price or a Greek is past the range of double precision. Lower the rates, the maturity or the mortality."
-)
 UNSETTLED = (
     "The integral over the date of death did not settle within its budget, as happens when a process is very close to "
     "one made of atoms. The error estimate covers the prices, but Greeks may be less accurate than 1e-5."

@@ -16,7 +16,8 @@ from app.files.numbers import read_numbers, require
 from app.files.table import Table, open_grids, read_table
 from app.models.files import PortfolioFileRequest
 from app.models.limits import MAX_POLICIES
-from app.models.portfolio import BOUNDS, MAX_NAME, Policy, PolicyColumns, Rejection
+from app.models.policies import MAX_NAME, Rejection
+from app.models.portfolio import BOUNDS, Policy, PolicyColumns
 
 _OTHER_HEADINGS = {
     "id": ("policy", "policy id", "policy number", "policy no"),

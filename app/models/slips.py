@@ -4,7 +4,7 @@ A field declares its usual range beside its type, as `Annotated[float, Usual(...
 overrides `Model.doubts`. `slips` gathers both from a whole request, so no route has to ask.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, get_args, get_origin
@@ -14,7 +14,7 @@ from pydantic import GetJsonSchemaHandler
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Integers
 from app.models.base import Model
 
 PERCENT = "x-percent"
@@ -48,10 +48,10 @@ class Usual:
         more = f" The same goes for {others:,} more of its values." if others else ""
         return f"{name} is {value:.10g}, which was read as {100 * value:,.10g}%. If you meant {meant}.{more}"
 
-    def check(self, values: Floats, name: Callable[[int], str]) -> list[str]:
-        """At most one warning for a list or a column. `name` says what the value at an index is called."""
+    def in_column(self, name: str, values: Floats, rows: Integers) -> list[str]:
+        """At most one warning for a column, whose `rows` are numbered as the user knows them."""
         found = np.flatnonzero(self.unusual(values))
-        return [self.warning(name(int(found[0])), float(values[found[0]]), found.size - 1)] if found.size else []
+        return [self.warning(f"`{name}` in row {rows[at]}", float(values[at]), found.size - 1) for at in found[:1]]
 
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
         return {**handler(schema), PERCENT: True}

@@ -6,13 +6,14 @@ from itertools import zip_longest
 from typing import Any
 
 from app.models.base import Answer, Request
+from app.models.books import BookAnswer
 from app.models.esscher import ParameterAnswer
-from app.models.files import FileAnswer, MortalityFileAnswer
+from app.models.files import MortalityFileAnswer
 from app.models.options import PriceRequest
-from app.models.portfolio import MEASURES, POLICIES_AT_ONCE, PortfolioAnswer
 from app.models.summary import GridsAnswer
 from app.models.tilts import TailRequest, TiltRequest
-from app.reports.cells import LINE_END, Cell, lines, number_rows, text_cell
+from app.reports.books import csv_chunks
+from app.reports.cells import Cell, lines
 
 _GRID_OF = {"cdf": "points", "survival": "points", "quantile": "levels", "tvar": "levels", "stop_loss": "retentions"}
 _SENTENCES = ("notes", "warnings")
@@ -21,8 +22,10 @@ _GROUPS = ("greeks", "nodes", "mortality", "severity")
 
 
 def to_csv(request: Request, answer: Answer) -> bytes:
-    if isinstance(answer, PortfolioAnswer):
-        return _portfolio(answer)
+    if isinstance(answer, BookAnswer):
+        body = io.BytesIO()
+        body.writelines(csv_chunks(answer, [answer.rejected], [answer.policies]))
+        return body.getvalue()
     if isinstance(answer, GridsAnswer):
         return lines(_summaries(answer.model_dump()))
     fields = answer.model_dump()
@@ -93,25 +96,3 @@ def _numbers(fields: dict[str, Any], grids: dict[str, list[float]]) -> Iterator[
             yield from ((quantity, at, number) for at, number in zip(places, value, strict=True))
         else:
             yield quantity, None, value
-
-
-def _portfolio(answer: PortfolioAnswer) -> bytes:
-    """Written a chunk at a time, since there may be a million rows."""
-    body = io.BytesIO()
-    body.write(lines([["id", "status", *MEASURES, "error_estimate", "row", "note"]]))
-    end = f",{answer.error_estimate!r},,{LINE_END}"
-    blank = [None] * (len(MEASURES) + 1)
-    for first in range(0, len(answer.policies), POLICIES_AT_ONCE):
-        part = answer.policies[first : first + POLICIES_AT_ONCE]
-        ids = (text_cell(name) if isinstance(name, str) else name for name in part.ids)
-        rows = zip(ids, number_rows(part.values), strict=True)
-        body.write("".join([f"{name},priced,{numbers}{end}" for name, numbers in rows]).encode())
-    for first in range(0, len(answer.rejected), POLICIES_AT_ONCE):
-        rejected = answer.rejected[first : first + POLICIES_AT_ONCE]
-        body.write(lines([row["id"], "rejected", *blank, row["row"], row["reason"]] for row in rejected))
-    totals = [getattr(answer.totals, name) for name in MEASURES]
-    body.write(lines([[None, "total", *totals, answer.total_error_estimate, None, None]]))
-    body.write(lines([None, "warning", *blank, None, warning] for warning in answer.warnings))
-    if isinstance(answer, FileAnswer):
-        body.write(lines([None, "note", *blank, None, note] for note in answer.notes))
-    return body.getvalue()
