@@ -20,7 +20,12 @@ from app.runtime.jobs import Format, Order
 from app.runtime.pipeline import Pipeline, Result, Submission
 from app.runtime.problems import Kind, ProblemError, blame
 
-MEDIA_TYPES: dict[Format, str] = {"json": "application/json", "csv": "text/csv; charset=utf-8", "png": "image/png"}
+MEDIA_TYPES: dict[Format, str] = {
+    "json": "application/json",
+    "csv": "text/csv; charset=utf-8",
+    "png": "image/png",
+    "svg": "image/svg+xml",
+}
 
 Headers = dict[bytes, bytes]
 
@@ -28,7 +33,7 @@ Headers = dict[bytes, bytes]
 def formats_of(route: Route[Any]) -> list[Format]:
     if not isinstance(route, Calculation | Upload):
         return ["json"]
-    return ["json", "csv", "png"] if reports.has_chart(route.answer) else ["json", "csv"]
+    return ["json", "csv", "png", "svg"] if reports.has_chart(route.answer) else ["json", "csv"]
 
 
 class CalculationEndpoint:
@@ -90,7 +95,7 @@ class CalculationEndpoint:
             options[name] = value
         chosen = options.pop("format", "json")
         if chosen not in self._formats:
-            reason = "This route has no chart. " if chosen == "png" else ""
+            reason = "This route has no chart. " if chosen in ("png", "svg") else ""
             detail = f"{reason}`format` must be {' or '.join(self._formats)}, but it is {chosen[:80]!r}."
             raise blame(Kind.INVALID, "/format", detail)
         return Order(self._route, chosen, {**options, **repeated})

@@ -21,7 +21,7 @@ from app.runtime.parsing import parse_json
 from app.runtime.problems import Kind, ProblemError
 from app.runtime.validation import validate
 
-Format = Literal["json", "csv", "png"]
+Format = Literal["json", "csv", "png", "svg"]
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,9 @@ def compute(order: Order, request: Request, file: bytes = b"") -> bytes:
         answer = _answer(order.route, request, file)
         if order.format == "json":
             return answer.to_json()
-        return (reports.to_csv if order.format == "csv" else reports.to_png)(request, answer)
+        if order.format == "csv":
+            return reports.to_csv(request, answer)
+        return reports.to_picture(request, answer, order.format)
 
 
 def _answer(route: Route[Any], request: Request, file: bytes) -> Answer:

@@ -95,18 +95,19 @@ def _format_parameter(route: Route[Any]) -> list[Schema]:
     formats = formats_of(route)
     if len(formats) == 1:
         return []
-    description = "`csv` gives the answer as a table" + (", and `png` as a chart." if "png" in formats else ".")
+    description = "`csv` gives the answer as a table" + (
+        ", and `png` or `svg` as a chart." if "png" in formats else "."
+    )
     schema = {"type": "string", "enum": formats, "default": "json"}
     return [{"name": "format", "in": "query", "required": False, "description": description, "schema": schema}]
 
 
 def _responses(route: Route[Any], answer: Schema, problem: Schema) -> Schema:
-    bodies = {"json": answer, "csv": {"type": "string"}, "png": {"type": "string", "format": "binary"}}
+    text, binary = {"type": "string"}, {"type": "string", "format": "binary"}
+    bodies = {"json": answer, "csv": text, "png": binary, "svg": text}
     success = {
         "description": "The answer.",
-        "headers": {
-            name: {"description": text, "schema": {"type": "string"}} for name, text in _ANSWER_HEADERS.items()
-        },
+        "headers": {name: {"description": meaning, "schema": text} for name, meaning in _ANSWER_HEADERS.items()},
         "content": {MEDIA_TYPES[name].partition(";")[0]: {"schema": bodies[name]} for name in formats_of(route)},
     }
     refusal = {problems.MEDIA_TYPE: {"schema": problem}}

@@ -153,7 +153,7 @@ class Pipeline:
             self._memory.put(key, body)
             return Result(body, request_hash, Source.REDIS)
 
-        cheap = admission.cost.seconds < _INLINE_SECONDS and order.format != "png"
+        cheap = admission.cost.seconds < _INLINE_SECONDS and order.format in ("json", "csv")
         if cheap and request is not None and isinstance(order.route, Calculation):
             body = (jobs.compute(order, request),)
         else:

@@ -49,7 +49,8 @@ def test_an_example_runs_in_every_format(client, document, path, title):
         body = {"files": {"file": form.pop("file")}, "data": {name: json.dumps(part) for name, part in form.items()}}
 
     for media_type, content in operation["responses"]["200"]["content"].items():
-        response = client.post(path, params=example.get("x-query", {}) | {"format": media_type.split("/")[1]}, **body)
+        chosen = media_type.split("/")[1].removesuffix("+xml")
+        response = client.post(path, params=example.get("x-query", {}) | {"format": chosen}, **body)
         assert response.status_code == 200, response.text
         assert response.headers["content-type"].startswith(media_type)
         if media_type == "application/json":
@@ -58,7 +59,7 @@ def test_an_example_runs_in_every_format(client, document, path, title):
             header, *rows = csv.reader(io.StringIO(response.text))
             assert {len(row) for row in rows} == {len(header)}
         else:
-            assert response.content.startswith(b"\x89PNG")
+            assert response.content.startswith(b"\x89PNG" if chosen == "png" else b"<?xml")
 
 
 def test_generated_requests_get_no_500_and_no_answer_off_its_schema(tmp_path):
