@@ -155,10 +155,29 @@ def life(mortality, t):
     return np.exp(-scale * total), scale * force * np.exp(-scale * total)
 
 
+def _nearest(entries, index):
+    return entries[min(max(index, 0), len(entries) - 1)]
+
+
+def _yearly_rates(table):
+    """The rates that the life will meet, chosen and improved, one multiplication at a time."""
+    start, select, scale = math.floor(table["age"]), table.get("select"), table.get("improvement")
+    by_age = dict(enumerate(table["rates"], table.get("first_age", 0)))
+    if select:
+        by_age |= dict(enumerate(select["rates"][table["issue_age"] - select["first_age"]], table["issue_age"]))
+    for age in itertools.takewhile(lambda age: by_age.get(age) is not None, itertools.count(start)):
+        q = by_age[age]
+        if scale and q < 1:
+            entry = _nearest(scale["rates"], age - scale.get("first_age", 0))
+            for year in range(scale["base_year"] + 1, scale["year"] + age - start + 1):
+                q *= 1 - (_nearest(entry, year - scale["first_year"]) if isinstance(entry, list) else entry)
+        yield min(q, 1.0)
+
+
 def _table_life(table, scale, t):
     age, alive, survival, density = table["age"], 1.0, np.zeros_like(t), np.zeros_like(t)
     start = math.floor(age)
-    for year, given in enumerate(table["rates"][start - table.get("first_age", 0) :]):
+    for year, given in enumerate(_yearly_rates(table)):
         q = 1.0 if given == 1 else min(scale * given, 1.0)
         s = t + (age - start) - year
         inside, s = (s >= 0) & (s <= 1), np.clip(s, 0, 1)
