@@ -131,7 +131,7 @@ def _kind_of(model: type[BaseModel], path: Path, holder: Any) -> tuple[str | Non
         return kinds[0]
     given = set(holder) if isinstance(holder, dict) else set()
     tag = holder.get("type") if "type" in given else None
-    return max(kinds[1:] or kinds, key=lambda kind: (kind[0] == tag, len(given.intersection(kind[1]))))
+    return max(kinds[1:] or kinds, key=lambda kind: (kind[0] == tag, len(given & set(kind[1])), -len(kind[1])))
 
 
 @cache
