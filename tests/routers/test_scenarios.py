@@ -11,6 +11,7 @@ from app.calculations.portfolio import OptionPricing, open_portfolio, portfolio
 from app.models.portfolio import PortfolioRequest
 from app.reports import to_csv
 from app.reports.books import csv_chunks
+from app.reports.charts import chart_of
 from tests.core.options.samples import MAKEHAM, PROCESSES, WIENER
 
 PATH = "/v1/options/portfolio"
@@ -73,6 +74,16 @@ def test_a_scenarios_name_stays_text_in_the_table(client):
     last = list(csv.DictReader(io.StringIO(client.post(f"{PATH}?format=csv", json=request).text)))[-1]
     assert (last["id"], last["status"]) == ("'=1+1", "scenario")
     assert float(last["price"]) == posted(client, request)["scenarios"][0]["totals"]["price"]
+
+
+def test_the_chart_has_a_bar_for_each_scenario(client):
+    request = BOOK | {"scenarios": [{"name": "crash", "fund_factor": 0.6}, {"name": "$1 <b>", "lapse_factor": 2}]}
+    model = PortfolioRequest.model_validate(request)
+    answer = portfolio(model)
+    chart = chart_of(model, answer)
+    assert chart.categories == ["As given", "crash", "$1 <b>"]
+    assert chart.series[0].values == [each.totals.price for each in (answer, *answer.scenarios)]
+    assert client.post(f"{PATH}?format=png", json=request).content.startswith(b"\x89PNG")
 
 
 def test_shards_priced_apart_stream_the_direct_answer(monkeypatch):

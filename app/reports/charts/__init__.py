@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from app.models.base import Answer, Request
-from app.reports.charts import options, summaries, tilts
+from app.reports.charts import books, options, summaries, tilts
 from app.reports.drawing import draw
 from app.reports.shapes import AnyChart, Chart, Charts, Curve, Picture
 from app.reports.wording import plain
 
 _CHARTS: Charts = {
+    **books.CHARTS,
     **options.CHARTS,
     **summaries.CHARTS,
     **tilts.CHARTS,
@@ -16,7 +17,7 @@ _CHARTS: Charts = {
 
 
 def has_chart(answer_type: type[Answer]) -> bool:
-    return answer_type in _CHARTS
+    return any(kind in _CHARTS for kind in answer_type.__mro__)
 
 
 def to_picture(request: Request, answer: Answer, picture: Picture) -> bytes:
@@ -25,7 +26,7 @@ def to_picture(request: Request, answer: Answer, picture: Picture) -> bytes:
 
 def chart_of(request: Request, answer: Answer) -> AnyChart:
     """A picture travels without its JSON, so the caption says what is missing and repeats the warnings."""
-    chart = _CHARTS[type(answer)](request, answer)
+    chart = next(_CHARTS[kind] for kind in type(answer).__mro__ if kind in _CHARTS)(request, answer)
     sentences = [chart.caption] if chart.caption else []
     if unavailable := getattr(answer, "unavailable", None):
         sentences.append(f"Not available: {', '.join(map(plain, unavailable))}.")
