@@ -10,7 +10,7 @@ _AS_GIVEN = "As given"
 
 def _by_scenario(request: Request, answer: BookAnswer) -> BarChart:
     measure = "liability" if hasattr(answer.totals, "liability") else "price"
-    plain, *stressed = [getattr(each.totals, measure) for each in (answer, *answer.scenarios)]
+    plain, stressed = getattr(answer.totals, measure), [getattr(each.totals, measure) for each in answer.scenarios]
     notes = [f"{amount(total, 6)} ({'+' * (total >= plain)}{amount(total - plain, 4)})" for total in stressed]
     return BarChart(
         f"Total {measure} of the portfolio" + ", by scenario" * bool(stressed),
