@@ -70,7 +70,7 @@ class Jumps:
                     count * np.exp(log_probabilities + kernel.log(values)) for kernel, count in kernels.items()
                 )
                 atoms.append(Sample(layer.of(values), floats(counts)))
-            for share, family, limit in densities:
+            for share, family, limit, _ in densities:
                 for kernel, count in kernels.items():
                     if count * share and limit > layer.retention:
                         by_limit[limit][family].add(count * share, kernel)

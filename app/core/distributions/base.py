@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,12 +26,33 @@ class Cumulants(NamedTuple):
 INFINITE = Cumulants(math.inf, math.inf, math.inf, math.inf)
 
 
+class Family(Protocol):
+    """A law whose density is smooth strictly inside its support. At either end it may jump, or behave like a power."""
+
+    @property
+    def support(self) -> tuple[float, float]: ...
+
+    @property
+    def bulk(self) -> tuple[float, float]:
+        """A typical value, and roughly the standard deviation of ln Y."""
+
+    def log_density(self, y: Floats) -> Floats: ...
+
+    def cdf(self, x: Floats) -> Floats: ...
+
+    def survival(self, x: Floats) -> Floats: ...
+
+    def upper_moment(self, y: float, order: int) -> float:
+        """E[Y^order; Y > y]."""
+
+
 class Density(NamedTuple):
-    """The part of a law that is `weight` times the density of `family` below `limit`."""
+    """The part of a law that is `weight` times the density of `family` between `low` and `limit`."""
 
     weight: float
     family: "Continuous"
     limit: float
+    low: float = 0.0
 
 
 class Parts(NamedTuple):
@@ -54,6 +75,11 @@ class Distribution(ABC):
     def strip(self) -> tuple[float, float]:
         """The ends of the interval of z on which κ is finite. The upper end is 0 for a heavy tail."""
         return -math.inf, math.inf
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which moments are infinite, as P(Y > y) falls like y^-tail_index. Infinite if all exist."""
+        return math.inf
 
     @abstractmethod
     def cumulants(self, z: float) -> Cumulants:
@@ -98,6 +124,13 @@ def raw_moments(law: Cumulants) -> tuple[float, float, float, float]:
     """The moments about zero, of orders 0 to 3, of a tilted law."""
     _, mean, variance, third = law
     return 1.0, mean, variance + mean * mean, third + mean * (3 * variance + mean * mean)
+
+
+def central_moments(first: float, second: float, third: float) -> Cumulants:
+    """The cumulants at 0 of a law with these moments about zero, any of which may be infinite."""
+    variance = second - first * first if second < math.inf else second
+    skew = third - first * (3 * second - 2 * first * first) if third < math.inf else third
+    return Cumulants(0.0, first, variance, skew)
 
 
 def tilt_sample(values: Floats, log_weights: Floats, z: float, wiped_out: float = 0.0) -> Cumulants:

@@ -1,4 +1,4 @@
-"""What laws with a density share: quadrature that follows their mass, and the policy limit."""
+"""What laws with a density share: quadrature that follows their mass, the policy limit, and truncation."""
 
 import math
 from abc import abstractmethod
@@ -16,8 +16,11 @@ from app.core.distributions.base import (
     Density,
     Distribution,
     Parts,
+    central_moments,
     tilt_sample,
 )
+from app.core.distributions.discrete import Discrete
+from app.core.errors import InvalidInputError
 from app.core.numerics.quadrature import composite, gauss_legendre
 
 PANEL_RULE = gauss_legendre(16)
@@ -32,6 +35,15 @@ FARTHEST = 1e100
 """Quadrature ends here, where cubes still fit in a double."""
 # Up to this value of |z| limit, the panels of z = 0 serve a capped law.
 _MILD_TILT = 40.0
+# A range with less probability than this would leave its own tails no room above underflow.
+_LEAST_MASS = 1e-200
+CANCELLED = 1e-3
+"""A difference of two probabilities that is under this share of them has lost too many digits."""
+
+
+def require_rising(low: float, high: float, field: str) -> None:
+    if not low < high:
+        raise InvalidInputError(f"The range from {low:.10g} to {high:.10g} is empty. Put high above low.", field)
 
 
 def ladder(bottom: float, top: float) -> Floats:
@@ -76,7 +88,7 @@ def fit_panels(log_density: Callable[[Floats], Floats], edges: Floats) -> Floats
 
 
 class Continuous(Distribution):
-    """A law with a density that is smooth on the positive numbers."""
+    """A law with a density that is smooth inside its support, which is the positive numbers by default."""
 
     @property
     def support(self) -> tuple[float, float]:
@@ -97,20 +109,37 @@ class Continuous(Distribution):
 
     def upper_moment(self, y: float, order: int) -> float:
         """E[Y^order; Y > y]. Heavy tails have it in closed form, since no quadrature reaches their end."""
-        if y >= FARTHEST:
+        if y >= min(FARTHEST, self.support[1]):
             return 0.0
         nodes, log_weights = self.sample(self.panels(0.0, math.inf, y))
         return float(np.exp(log_weights) @ nodes**order)
 
     def capped(self, limit: float) -> Distribution:
-        return Capped(self, limit)
+        low, high = self.support
+        (require_positive if low >= 0 else require_finite)(policy_limit=limit)
+        return self if limit >= high else Discrete([limit]) if limit <= low else Capped(self, limit)
+
+    def between(self, low: float = -math.inf, high: float = math.inf) -> "Continuous":
+        """The law of Y given that it lies between `low` and `high`."""
+        require_rising(low, high, "between")
+        least, most = self.support
+        if low >= most or high <= least:
+            raise InvalidInputError(
+                f"The law lies from {least:.10g} to {most:.10g}, so none of it is in the range of `between`. "
+                "Check the units, or widen the range.",
+                "between",
+            )
+        return self if low <= least and high >= most else Truncated(self, max(low, least), min(high, most))
 
     def parts(self) -> Parts:
-        return Parts(np.empty(0), np.empty(0), (Density(1.0, self, math.inf),))
+        low, high = self.support
+        if low < 0:
+            raise InvalidInputError(f"A claim size cannot be negative, but this one starts at {low:g}.", "low")
+        return Parts(np.empty(0), np.empty(0), (Density(1.0, self, high, low),))
 
-    def seeds(self, z: float, top: float, bottom: float = 0.0) -> Floats:
+    def seeds(self, z: float, top: float, bottom: float = -math.inf) -> Floats:
         """Edges between `bottom` and `top` that cannot miss the mass of the law tilted by z."""
-        centre = self.bulk[0]
+        centre, bottom, top = self.bulk[0], max(bottom, self.support[0]), min(top, self.support[1])
         if top == math.inf:
             reach = ladder(max(centre, bottom), FARTHEST)
             with np.errstate(over="ignore", invalid="ignore"):
@@ -130,7 +159,7 @@ class Continuous(Distribution):
         step = 2.0 ** math.floor(math.log2(2.5 * spread))
         return np.exp(step * (round(math.log(centre) / step) + _MARKS))
 
-    def panels(self, z: float, top: float, bottom: float = 0.0) -> Floats:
+    def panels(self, z: float, top: float, bottom: float = -math.inf) -> Floats:
         with np.errstate(over="ignore"):
             return fit_panels(lambda y: self.log_density(y) + z * y, self.seeds(z, top, bottom))
 
@@ -165,9 +194,6 @@ class Capped(Distribution):
     family: Continuous
     limit: float
 
-    def __post_init__(self) -> None:
-        (require_positive if self.family.support[0] == 0 else require_finite)(policy_limit=self.limit)
-
     @property
     def support(self) -> tuple[float, float]:
         return self.family.support[0], self.limit
@@ -185,7 +211,7 @@ class Capped(Distribution):
     def cumulants(self, z: float) -> Cumulants:
         if not z:
             return self._untilted
-        if self.support[0] == 0 and -_MILD_TILT / 4 <= z * self.limit <= _MILD_TILT:
+        if self.support[0] >= 0 and -_MILD_TILT / 4 <= z * self.limit <= _MILD_TILT:
             return tilt_sample(*self._sample, z)
         return self.family.integrated_cumulants(z, self.limit)
 
@@ -196,8 +222,112 @@ class Capped(Distribution):
         return np.where(x >= self.limit, 0.0, self.family.survival(x))
 
     def capped(self, limit: float) -> Distribution:
-        return Capped(self.family, min(limit, self.limit))
+        return self.family.capped(min(limit, self.limit))
 
     def parts(self) -> Parts:
         density = self.family.parts().densities[0]._replace(limit=self.limit)
         return Parts(floats([self.limit]), floats([self.family.log_survival(self.limit)]), (density,))
+
+
+@dataclass(frozen=True)
+class Truncated(Continuous):
+    """Y given that it lies between `low` and `high`, which are inside its support. `Continuous.between` builds it."""
+
+    family: Continuous
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not self.mass >= _LEAST_MASS:
+            raise InvalidInputError(
+                f"The law gives the range from {self.low:.10g} to {self.high:.10g} a probability under "
+                f"{_LEAST_MASS:g}, too little to condition on. Check the units, or widen the range.",
+                "between",
+            )
+
+    @cached_property
+    def mass(self) -> float:
+        """The probability of the range before the truncation."""
+        return float(self._probability(floats([self.low]), floats([self.high]))[0])
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return self.family.strip if self.high == math.inf else (-math.inf, math.inf)
+
+    @property
+    def tail_index(self) -> float:
+        return self.family.tail_index if self.high == math.inf else math.inf
+
+    @property
+    def bulk(self) -> tuple[float, float]:
+        centre, spread = self.family.bulk
+        if self.variance < (self.mean / 2) ** 2:
+            return self.mean, math.sqrt(self.variance) / self.mean
+        return min(max(centre, self.low), self.high), spread
+
+    @cached_property
+    def _untilted(self) -> Cumulants:
+        found = self.integrated_cumulants(0.0)
+        if found.third < math.inf:
+            return found
+        return central_moments(*(self.upper_moment(self.low, order) for order in (1, 2, 3)))
+
+    def cumulants(self, z: float) -> Cumulants:
+        if not z:
+            return self._untilted
+        return INFINITE if z >= self.strip[1] else self.integrated_cumulants(z)
+
+    def log_density(self, y: Floats) -> Floats:
+        return self.family.log_density(y) - math.log(self.mass)
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._share(self.low, np.clip(x, self.low, self.high))
+
+    def survival(self, x: Floats) -> Floats:
+        return self._share(np.clip(x, self.low, self.high), self.high)
+
+    def _share(self, start: float | Floats, end: float | Floats) -> Floats:
+        starts, ends = np.broadcast_arrays(start, end)
+        return np.minimum(self._probability(starts.ravel(), ends.ravel()) / self.mass, 1.0).reshape(starts.shape)
+
+    def _probability(self, starts: Floats, ends: Floats) -> Floats:
+        """P(start < Y <= end) before the truncation: from the nearer tail, or by quadrature where even that cancels."""
+        above, below = self.family.survival(starts), self.family.cdf(ends)
+        found = np.where(above < below, above - self.family.survival(ends), below - self.family.cdf(starts))
+        close = (found < CANCELLED * np.minimum(above, below)) & (starts < ends)
+        if close.any():
+            nodes, weights = composite(PANEL_RULE, np.stack([starts[close], ends[close]], axis=1))
+            found[close] = (weights * np.exp(self.family.log_density(nodes))).sum(axis=1)
+        return found
+
+    def log_survival(self, y: float) -> float:
+        if (survival := float(self.survival(floats(y)))) * self.mass > 1e-280:
+            return math.log(survival)
+        if y >= self.high:
+            return -math.inf
+        whole = self.family.log_survival(y)
+        beyond = self.family.log_survival(self.high) if self.high < math.inf else -math.inf
+        return whole + math.log(max(-math.expm1(beyond - whole), EPSILON)) - math.log(self.mass)
+
+    def upper_moment(self, y: float, order: int) -> float:
+        if self.high < math.inf:
+            return super().upper_moment(y, order)
+        return self.family.upper_moment(max(y, self.low), order) / self.mass
+
+    def parts(self) -> Parts:
+        self.family.parts()
+        return super().parts()
+
+    def marks(self) -> Floats:
+        return self.family.marks()
+
+    def seeds(self, z: float, top: float, bottom: float = -math.inf) -> Floats:
+        return self.family.seeds(z, min(top, self.high), max(bottom, self.low))
+
+    def sample(self, edges: Floats) -> tuple[Floats, Floats]:
+        nodes, log_weights = self.family.sample(edges)
+        return nodes, log_weights - math.log(self.mass)

@@ -91,6 +91,10 @@ class Mixture(Distribution):
         lows, highs = zip(*(component.strip for component in self.components), strict=True)
         return max(lows), min(highs)
 
+    @property
+    def tail_index(self) -> float:
+        return min(component.tail_index for component in self.components)
+
     @cached_property
     def _untilted(self) -> Cumulants:
         return self._combine(0.0)

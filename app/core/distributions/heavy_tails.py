@@ -9,7 +9,7 @@ from scipy import special
 
 from app.core.arrays import Floats, floats
 from app.core.checks import require_finite, require_positive
-from app.core.distributions.base import INFINITE, Cumulants
+from app.core.distributions.base import INFINITE, Cumulants, central_moments
 from app.core.distributions.continuous import Continuous
 from app.core.distributions.light_tails import Gamma
 from app.core.numerics.normal import LOG_ROOT_TWO_PI
@@ -44,6 +44,13 @@ class Lognormal(_Integrated):
     def __post_init__(self) -> None:
         require_finite(mu=self.mu)
         require_positive(sigma=self.sigma)
+
+    @classmethod
+    def with_mean(cls, mean: float, cv: float) -> "Lognormal":
+        """`cv` is the coefficient of variation, the standard deviation over the mean."""
+        require_positive(mean=mean, cv=cv)
+        variance = math.log1p(cv * cv)
+        return cls(math.log(mean) - variance / 2, math.sqrt(variance))
 
     @property
     def bulk(self) -> tuple[float, float]:
@@ -85,6 +92,10 @@ class Pareto(_Integrated):
     @property
     def bulk(self) -> tuple[float, float]:
         return self.scale / max(self.shape, 1.0), 1.0
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape
 
     def _untilted(self) -> Cumulants:
         a = self.shape
@@ -142,8 +153,7 @@ class Weibull(_Integrated):
     def _untilted(self) -> Cumulants:
         if self.shape > 5:  # The central moments below would cancel.
             return self.integrated_cumulants(0.0)
-        first, second, third = (self.upper_moment(0.0, order) for order in (1, 2, 3))
-        return Cumulants(0.0, first, second - first * first, third - first * (3 * second - 2 * first * first))
+        return central_moments(*(self.upper_moment(0.0, order) for order in (1, 2, 3)))
 
     def log_density(self, y: Floats) -> Floats:
         logs = np.log(y / self.scale)

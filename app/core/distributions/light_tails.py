@@ -4,14 +4,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy import special
 
 from app.core.arrays import Floats, floats
 from app.core.checks import require_finite, require_positive
 from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts
-from app.core.distributions.continuous import Continuous
+from app.core.distributions.continuous import Continuous, require_rising
 from app.core.numerics.incomplete_gamma import gamma_tail
 from app.core.numerics.normal import LOG_ROOT_TWO_PI
+
+# ln(sinh(u) / u) is the sum of -ζ(2n) (-u² / π²)^n / n, by Euler's product for sinh.
+_LOG_SINHC = Polynomial(
+    [0.0] + [0.0 if k % 2 else -2 * float(special.zeta(k)) * (-1 / math.pi**2) ** (k // 2) / k for k in range(1, 45)]
+)
+_DERIVATIVES = [_LOG_SINHC.deriv(order) for order in range(4)]
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,12 @@ class Gamma(Continuous):
 
     def __post_init__(self) -> None:
         require_positive(shape=self.shape, rate=self.rate)
+
+    @classmethod
+    def with_mean(cls, mean: float, cv: float) -> "Gamma":
+        """`cv` is the coefficient of variation, the standard deviation over the mean."""
+        require_positive(mean=mean, cv=cv)
+        return cls(1 / cv**2, 1 / cv**2 / mean)
 
     @property
     def strip(self) -> tuple[float, float]:
@@ -172,10 +185,64 @@ class Normal(Continuous):
     def log_survival(self, y: float) -> float:
         return float(special.log_ndtr((self.location - y) / self.stdev))
 
-    def seeds(self, z: float, top: float, bottom: float = 0.0) -> Floats:
-        peak = min(self.location + z * self.stdev**2, top)
+    def seeds(self, z: float, top: float, bottom: float = -math.inf) -> Floats:
+        peak = min(max(self.location + z * self.stdev**2, bottom), top)
         step = max(2 * self.stdev, 1e-14 * abs(peak))
-        return np.unique(np.minimum(peak + step * np.arange(-10.0, 11.0), top))
+        return np.unique(np.clip(peak + step * np.arange(-10.0, 11.0), bottom, top))
 
     def parts(self) -> Parts:
         return Distribution.parts(self)
+
+
+@dataclass(frozen=True)
+class Uniform(Continuous):
+    """Every amount from `low` to `high` is equally likely."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        require_finite(low=self.low, high=self.high)
+        require_rising(self.low, self.high, "high")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @property
+    def bulk(self) -> tuple[float, float]:
+        return self.mean, math.sqrt(self.variance) / self.mean if self.low >= 0 else math.inf
+
+    def cumulants(self, z: float) -> Cumulants:
+        """κ(z) = z middle + ln(sinh(u) / u), with u = z half and `half` half the width."""
+        middle, half = (self.low + self.high) / 2, (self.high - self.low) / 2
+        u = z * half
+        if abs(u) < 1:
+            value, first, second, third = (float(series(u)) for series in _DERIVATIVES)
+            return Cumulants(z * middle + value, middle + half * first, half**2 * second, half**3 * third)
+        # Measured from the end that the tilt favours, the law is an exponential one, cut off at the other end.
+        end, scale, size = self.support[z > 0], 1 / z, abs(2 * u)
+        cut = math.exp(-size) / -math.expm1(-size)
+        return Cumulants(
+            z * end + math.log(-math.expm1(-size) / size),
+            end - scale * (1 - size * cut),
+            scale**2 * (1 - size * cut * size * (1 + cut)),
+            -(scale**3) * (2 - size * cut * size * (1 + cut) * size * (1 + 2 * cut)),
+        )
+
+    def log_density(self, y: Floats) -> Floats:
+        return np.full(np.shape(y), -math.log(self.high - self.low))
+
+    def cdf(self, x: Floats) -> Floats:
+        return floats((np.clip(x, self.low, self.high) - self.low) / (self.high - self.low))
+
+    def survival(self, x: Floats) -> Floats:
+        return floats((self.high - np.clip(x, self.low, self.high)) / (self.high - self.low))
+
+    def log_survival(self, y: float) -> float:
+        return math.log(float(self.survival(floats(y)))) if y < self.high else -math.inf
+
+    def seeds(self, z: float, top: float, bottom: float = -math.inf) -> Floats:
+        if self.low >= 0:
+            return super().seeds(z, top, bottom)
+        return np.linspace(max(bottom, self.low), min(top, self.high), 5)

@@ -7,7 +7,7 @@ from app.core.arrays import EPSILON, Estimate, Floats, floats
 from app.core.compound import CompoundPoisson
 from app.core.compound.risk import CappedSum
 from app.core.distributions import Discrete, Distribution, InverseGaussian, Mixture
-from app.core.distributions.continuous import Capped
+from app.core.distributions.continuous import CANCELLED, Capped, Truncated
 
 _SMALLEST = float(np.finfo(np.float64).smallest_normal)
 
@@ -42,4 +42,8 @@ def _closed_form(risk: Distribution, points: Floats) -> Estimate:
         # Its tail is a difference, which far out is much smaller than this first term.
         with np.errstate(over="ignore"):
             moved += 32 * EPSILON * special.ndtr(np.sqrt(risk.shape / sizes) * (1 - sizes / risk.location))
+    if isinstance(risk, Truncated):
+        # It is a ratio of differences of its family's probabilities, which cancel by `CANCELLED` at most.
+        lost = 1 + sizes / risk.family.location if isinstance(risk.family, InverseGaussian) else 1.0
+        moved += 1e-14 / CANCELLED * (lost - np.log(np.maximum(value * risk.mass, _SMALLEST))) * value
     return Estimate(value, moved + 1e-13 * (1 - np.log(np.maximum(value, _SMALLEST))) * value + _SMALLEST)
