@@ -2,7 +2,6 @@
 
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
-from app.core.atomic import Constant
 from app.core.cashflows.bounds import continuous, discrete
 from app.core.cashflows.bounds.compared import Compared
 from app.core.cashflows.bounds.scaled import ScaledLaw
@@ -11,6 +10,7 @@ from app.core.cashflows.exact import exact_law
 from app.core.cashflows.terms import Terms
 from app.core.errors import InvalidInputError, NoSolutionError
 from app.core.law import Accuracy, Law
+from app.core.laws.atomic import Constant
 from app.core.processes.base import Process
 from app.core.processes.bridges import ContinuousBridge, CountingBridge, WienerBridge
 

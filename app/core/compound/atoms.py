@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft, special
 
 from app.core.arrays import EPSILON, Floats, Integers, floats
-from app.core.atomic import AtomicLaw
 from app.core.compound.pieces import Sample
 from app.core.compound.values import CDF, DENSITY, NOISE, PREMIUM, SURVIVAL, blank
 from app.core.law import Accuracy
+from app.core.laws.atomic import AtomicLaw
 
 SNAP = 64 * EPSILON
 """A point this close to an atom, relative to its size, is on it."""

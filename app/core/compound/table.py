@@ -12,11 +12,11 @@ import numpy as np
 from scipy import fft
 
 from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
-from app.core.atomic import running_total
 from app.core.compound.atoms import SNAP
 from app.core.compound.jumps import real_exponent
 from app.core.compound.pieces import Piece, Sample
 from app.core.compound.values import CDF, DENSITY, PREMIUM, ROUGHNESS, SURVIVAL, blank
+from app.core.laws.atoms import running_total
 
 _MOST_EXACT, _MOST_SPLIT = 2**23, 2**21
 # Each tail that the table leaves out is under exp(-_DEPTH), by Chernoff's bound.

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, floats
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 LOG_ROOT_TWO_PI = math.log(ROOT_TWO_PI)
@@ -13,3 +14,9 @@ LOG_ROOT_TWO_PI = math.log(ROOT_TWO_PI)
 def normal_density(scores: Floats) -> Floats:
     """φ(z)."""
     return np.exp(-scores * scores / 2) / ROOT_TWO_PI
+
+
+def normal_score(below: Floats, above: Floats) -> Floats:
+    """The z with Φ(z) = `below` = 1 - `above`, taken from the smaller so that both tails keep digits. It is finite."""
+    tail = np.minimum(np.maximum(np.minimum(below, above), 1e-305), 0.5)
+    return floats(np.where(below <= above, 1.0, -1.0) * ndtri(tail))

@@ -6,16 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats
+from app.core.laws.atoms import Atoms as Atoms
 from app.core.processes.bridges import Bridge
 
 Number = TypeVar("Number", np.float64, np.complex128)
-
-
-class Atoms(NamedTuple):
-    """Point masses, in rising order of value. Masses too small to matter may be left out."""
-
-    values: Floats
-    probabilities: Floats
 
 
 class European(NamedTuple):
@@ -130,7 +124,7 @@ class Process(Protocol):
     def marginal(self, times: Floats) -> Marginal: ...
 
     def atoms(self, time: float) -> Atoms:
-        """The point masses of X(time): all of the law, part of it (no jump yet), or none."""
+        """The point masses of X(time): all of the law, part of it (no jump yet), or none. Tiny ones may be left out."""
 
     def bridge(self) -> Bridge | None:
         """The law of X(d) given X(T), for the classical processes."""

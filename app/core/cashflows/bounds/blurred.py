@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.core.arrays import Estimate, Floats, floats
-from app.core.atomic import AtomicLaw
+from app.core.laws.atomic import AtomicLaw
 
 
 class Blurred:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import betainccinv, betaincinv, gammainccinv, gammaincinv, ndtr
 
 from app.core.arrays import Floats, floats
-from app.core.atomic import AtomicLaw
 from app.core.cashflows.bounds.arrivals import Polyline, PolylineLaw, polyline
 from app.core.cashflows.bounds.blurred import Blurred
 from app.core.cashflows.bounds.compared import Compared
@@ -22,6 +21,7 @@ from app.core.cashflows.bounds.staircase import Grain, Staircase, Steps, stairca
 from app.core.cashflows.terms import Terms
 from app.core.errors import LimitError
 from app.core.law import Accuracy, Law
+from app.core.laws.atomic import AtomicLaw
 from app.core.processes.base import Atoms
 from app.core.processes.bridges import CountingBridge
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from app.core.arrays import Floats, floats
-from app.core.atomic import running_total
 from app.core.cashflows.bounds import scores
 from app.core.cashflows.bounds.rules import Payments
 from app.core.cashflows.bounds.scores import LARGEST_LOG
 from app.core.cashflows.terms import Terms
+from app.core.laws.atoms import running_total
 
 # Steps whose scores are this close are one step, parted only by rounding.
 _TIE = 1e-12

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
-from app.core.atomic import Constant
 from app.core.cashflows.exact.paired import listed_law
 from app.core.cashflows.exact.refinement import Refinement
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy, Law
+from app.core.laws.atomic import Constant
 
 _ACCURACY, _STREAM_ACCURACY = 1e-6, 1e-5
 _OUTER_ACCURACY = 9e-4

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
-from app.core.atomic import AtomicLaw
 from app.core.cashflows.exact.paths import Paths, halves
 from app.core.cashflows.exact.refinement import Refinement
 from app.core.cashflows.exact.state import Masses
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy, Law
+from app.core.laws.atomic import AtomicLaw
 
 # Look-ups in the second half: in one block, and in one evaluation, which is a few seconds.
 _BLOCK, _MOST_LOOKUPS = 200_000, 80_000_000

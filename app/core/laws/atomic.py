@@ -1,7 +1,6 @@
 """Laws made of point masses."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,22 +8,7 @@ from numpy.typing import ArrayLike
 from app.core.arrays import EPSILON, Estimate, Floats, Integers, floats
 from app.core.errors import InvalidInputError
 from app.core.law import Accuracy
-
-# A point or a level that is this close to an atom's, relative to its size, is taken to be on it.
-_ROUNDING = 64 * EPSILON
-_BLOCK = 128
-
-
-def running_total(terms: Floats) -> Floats:
-    """0 and then the partial sums. Millions of like terms round one way, so they are summed in blocks."""
-    if terms.size < _BLOCK:
-        return np.append(0.0, np.cumsum(terms))
-    totals = np.zeros((terms.size // _BLOCK + 1, _BLOCK))
-    totals.ravel()[1 : terms.size + 1] = terms
-    earlier = running_total(totals.sum(axis=1))[:-1]
-    np.cumsum(totals, axis=1, out=totals)
-    totals += earlier[:, None]
-    return totals.ravel()[: terms.size + 1]
+from app.core.laws.atoms import ON_ATOM, Atoms
 
 
 class AtomicLaw:
@@ -50,9 +34,10 @@ class AtomicLaw:
         if values.ndim != 1 or values.shape != probabilities.shape or not values.size or (probabilities < 0).any():
             raise InvalidInputError("A law of atoms needs at least one value, and a probability of 0 or more for each.")
         order = np.argsort(values, kind="stable")
-        self.values, self.probabilities = values[order], probabilities[order]
+        self.atoms = Atoms(values[order], probabilities[order])
+        self.values, self.probabilities = self.atoms
         self.accuracy, self.limitation = accuracy, limitation
-        self._slack = _ROUNDING * np.maximum(np.abs(values), sizes)[order]
+        self._slack = ON_ATOM * np.maximum(np.abs(values), sizes)[order]
         self._thresholds = np.maximum.accumulate(self.values - self._slack)
 
         own_mean = float(self.probabilities @ self.values)
@@ -67,30 +52,15 @@ class AtomicLaw:
         largest = float(np.abs(deviations).max())
         return largest * float(np.linalg.norm(deviations / largest)) if largest else 0.0
 
-    @cached_property
-    def _below(self) -> Floats:
-        """The mass of the first i atoms, for i from 0 to their number."""
-        return running_total(self.probabilities)
-
-    @cached_property
-    def _above(self) -> Floats:
-        """The mass of the atoms from the i-th on."""
-        return running_total(self.probabilities[::-1])[::-1]
-
-    @cached_property
-    def _premiums(self) -> Floats:
-        """E(V - values[i])+, as a sum of terms of one sign."""
-        return running_total((np.diff(self.values) * self._above[1:-1])[::-1])[::-1]
-
     def _count(self, points: Floats) -> Integers:
         return np.searchsorted(self._thresholds, points, side="right")
 
     def cdf(self, points: Floats) -> Estimate:
-        value = self._below[self._count(points)]
+        value = self.atoms.below[self._count(points)]
         return Estimate(np.minimum(value, 1.0), self._lost_mass + self._rounding * value)
 
     def survival(self, points: Floats) -> Estimate:
-        value = self._above[self._count(points)]
+        value = self.atoms.above[self._count(points)]
         return Estimate(np.minimum(value, 1.0), self._lost_mass + self._rounding * value)
 
     def quantile(self, levels: Floats) -> Estimate:
@@ -103,13 +73,12 @@ class AtomicLaw:
 
     def _least_reaching(self, levels: Floats, offset: Floats) -> Integers:
         """The first atom at which the cdf reaches levels + offset, counted from the nearer tail."""
-        from_below = np.searchsorted(self._below[1:], levels + offset, side="left")
-        from_above = self.values.size - np.searchsorted(self._above[:0:-1], (1 - levels) - offset, side="right")
+        from_below = np.searchsorted(self.atoms.below[1:], levels + offset, side="left")
+        from_above = self.values.size - np.searchsorted(self.atoms.above[:0:-1], (1 - levels) - offset, side="right")
         return np.minimum(np.where(levels <= 0.5, from_below, from_above), self.values.size - 1)
 
     def stop_loss(self, retentions: Floats) -> Estimate:
-        index = np.minimum(np.searchsorted(self.values, retentions, side="left"), self.values.size - 1)
-        value = self._premiums[index] + np.maximum(self.values[index] - retentions, 0.0) * self._above[index]
+        value = self.atoms.stop_loss(retentions)
         reach = np.abs(np.minimum(retentions, self.values[-1]))
         return Estimate(value, self._lost_mean + self._lost_mass * reach + self._rounding * value)
 
@@ -124,7 +93,7 @@ class Constant:
     limitation: None = None
 
     def cdf(self, points: Floats) -> Estimate:
-        return _exactly(points >= self.mean - _ROUNDING * abs(self.mean))
+        return _exactly(points >= self.mean - ON_ATOM * abs(self.mean))
 
     def survival(self, points: Floats) -> Estimate:
         return _exactly(1 - self.cdf(points).value)

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from app.core.atomic import AtomicLaw, Constant, running_total
 from app.core.law import Accuracy
+from app.core.laws.atomic import AtomicLaw, Constant
+from app.core.laws.atoms import running_total
 
 AIM = Accuracy(1e-8, 1e-8)
 
