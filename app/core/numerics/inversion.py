@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import EPSILON, Booleans, Complexes, Floats, Integers
-from app.core.numerics.saddles import Ladder
+from app.core.numerics.saddles import SaddleGrid
 
 Kernels = Callable[[Complexes, Complexes], list[Complexes]]
 """The functions K, given z and ψ(z)."""
@@ -41,7 +41,7 @@ _RULE_ERROR = 2e-10
 _ATTEMPTS = ((1, 0), (1, 1), (-1, 1), (1, 3), (-1, 3))
 
 
-class Integrals(NamedTuple):
+class ContourIntegrals(NamedTuple):
     """One row of `values` for each kernel, and one column for each point."""
 
     values: Floats
@@ -53,35 +53,37 @@ class Integrals(NamedTuple):
     """Where the integral of the kernel 1, which is the density, diverges."""
 
 
-def invert(ladder: Ladder, kernels: Kernels, count: int, times: Floats, x: Floats) -> Integrals:
+def invert(saddles: SaddleGrid, kernels: Kernels, count: int, times: Floats, x: Floats) -> ContourIntegrals:
     """The integrals of `count` kernels at each pair of `times` and `x`, which are flat arrays of one size."""
-    rungs = ladder.rungs(times, x)
-    apex = ladder.z[rungs]
-    rise, fall = times * ladder.psi[rungs], x * apex
+    candidates = saddles.candidates(times, x)
+    apex = saddles.z[candidates]
+    rise, fall = times * saddles.psi[candidates], x * apex
     height = rise - fall
     visible = height > _LOG_UNDERFLOW
     # For each point: the sums, then the three measures of their quality that `_integrate` gives.
     best = np.zeros((count + 3, x.size))
-    size, doubt, peaked = best[count:]
+    size, discrepancy, peaked = best[count:]
     pending = visible.nonzero()[0]
-    doubt[pending] = np.inf
+    discrepancy[pending] = np.inf
     with np.errstate(all="ignore"):
         for side, halvings in _ATTEMPTS:
             if not pending.size:
                 break
-            keys = 3 * rungs[pending] + side * np.sign(x[pending]).astype(np.intp) + 1
+            keys = 3 * candidates[pending] + side * np.sign(x[pending]).astype(np.intp) + 1
             order = keys.argsort(kind="stable")
             for start in range(0, order.size, _BATCH):
                 batch = order[start : start + _BATCH]
                 which = pending[batch]
-                found = _integrate(ladder, kernels, count, keys[batch], times[which], x[which], _STEP / 2**halvings)
-                better = found[count + 1] < doubt[which]
+                found = _integrate(saddles, kernels, count, keys[batch], times[which], x[which], _STEP / 2**halvings)
+                better = found[count + 1] < discrepancy[which]
                 best[:, which[better]] = found.compress(better, axis=1)
-            pending = pending[doubt[pending] > _AGREEMENT]
+            pending = pending[discrepancy[pending] > _AGREEMENT]
         factor = np.exp(height)
-        relative = np.where(doubt > _AGREEMENT, doubt, _RULE_ERROR) + 8 * EPSILON * (np.abs(rise) + np.abs(fall))
-        # A point for which every attempt failed has a size of 0 and an infinite doubt, so its error is NaN.
-        return Integrals(best[:count] * factor, factor * size * relative, apex, peaked > 0)
+        relative = np.where(discrepancy > _AGREEMENT, discrepancy, _RULE_ERROR) + 8 * EPSILON * (
+            np.abs(rise) + np.abs(fall)
+        )
+        # A point for which every attempt failed has a size of 0 and an infinite discrepancy, so its error is NaN.
+        return ContourIntegrals(best[:count] * factor, factor * size * relative, apex, peaked > 0)
 
 
 class _Nodes(NamedTuple):
@@ -111,27 +113,28 @@ def _blocks(step: float) -> tuple[_Nodes, ...]:
 
 
 def _integrate(
-    ladder: Ladder, kernels: Kernels, count: int, keys: Integers, times: Floats, x: Floats, step: float
+    saddles: SaddleGrid, kernels: Kernels, count: int, keys: Integers, times: Floats, x: Floats, step: float
 ) -> Floats:
-    """The integrals over the integrand's value at the apex, for points in rising order of contour, 3 rung + lean + 1.
+    """The integrals over the integrand's value at the apex, for points in rising order of contour.
 
-    Three more rows follow those of the kernels: the first kernel's integral of the modulus; the doubt, which is how far
-    the rule with twice the step is off, as a share of that integral; and 1 where the density diverges.
+    A contour's key is 3 candidate + lean + 1. Three more rows follow those of the kernels: the first kernel's integral
+    of the modulus; the discrepancy, which is how far the rule with twice the step is off, as a share of that integral;
+    and 1 where the density diverges.
     """
     points, going = np.array([times, -x]), np.arange(x.size)
     starts = _run_starts(keys)
-    scales = np.empty(3 * ladder.z.size)
-    rungs = keys[starts] // 3
-    stdev = np.sqrt(np.maximum.reduceat(times, starts) * ladder.curve(ladder.z[rungs], 2))
-    scales[keys[starts]] = np.minimum(1.4 * ladder.room(rungs), 2.5 / stdev)
+    scales = np.empty(3 * saddles.z.size)
+    candidates = keys[starts] // 3
+    stdev = np.sqrt(np.maximum.reduceat(times, starts) * saddles.driftless_exponent(saddles.z[candidates], 2))
+    scales[keys[starts]] = np.minimum(1.4 * saddles.room(candidates), 2.5 / stdev)
     at_apex = np.empty(scales.size)
     for number, nodes in enumerate(_blocks(step)):
         contours = keys[going[starts]]
-        (rungs, leans), scale = np.divmod(contours, 3), scales[contours, None]
+        (candidates, leans), scale = np.divmod(contours, 3), scales[contours, None]
         offset = scale * nodes.offset[leans]
-        z = ladder.z[rungs, None] + offset
-        psi = ladder.curve(z, 0)
-        exponents = np.array([psi - ladder.psi[rungs, None], offset])
+        z = saddles.z[candidates, None] + offset
+        psi = saddles.driftless_exponent(z, 0)
+        exponents = np.array([psi - saddles.psi[candidates, None], offset])
         weights = np.array(kernels(z, psi)) * (scale * nodes.weight[leans])
         added, alive = _block_sums(points.take(going, axis=1), starts, exponents, weights, nodes)
         if number == 0:
@@ -143,7 +146,7 @@ def _integrate(
             break
         starts = _run_starts(keys[going])
     signed, sizes = totals[0] + totals[2], totals[1, :count]
-    doubts = np.abs(signed[count:]) / (sizes + 1e-300)
+    discrepancies = np.abs(signed[count:]) / (sizes + 1e-300)
     found = np.zeros((count + 3, x.size))
     found[:count], found[count] = signed[:count], sizes[0]
     if going.size:
@@ -154,9 +157,9 @@ def _integrate(
         found[-1, going] = diverges = ratio > 1 - 1e-9
         rest = np.where(diverges, 0.0, ratio / (1 - ratio))
         found[:count, going] += (np.exp(last[:, 1]) * weights[:, own, -1]).imag * rest
-        doubts[:, going] = np.where(leans[own] == 1, doubts[0, going], np.inf)
+        discrepancies[:, going] = np.where(leans[own] == 1, discrepancies[0, going], np.inf)
     # Agreement means nothing if the integrand first rose far above its value at the apex.
-    found[count + 1] = doubts.max(axis=0) + (1e-9 * step) * sizes[0] / at_apex[keys]
+    found[count + 1] = discrepancies.max(axis=0) + (1e-9 * step) * sizes[0] / at_apex[keys]
     return found
 
 

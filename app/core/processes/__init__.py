@@ -1,4 +1,4 @@
-"""Models of the log return X(t), where the price is S(0) exp X(t)."""
+"""Models of the log return X(t), where the price is S(0) exp X(t): Lévy processes, and lattices in steps."""
 
 from app.core.processes.base import Atoms, Marginal, Process
 from app.core.processes.calibrated import Calibrated

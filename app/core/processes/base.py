@@ -86,7 +86,7 @@ class EsscherMeasure(NamedTuple):
 
 
 class Process(Protocol):
-    """A process with stationary, independent increments, fixed by κ(z) = ln E exp(z X(1))."""
+    """A Lévy process, or a random walk: stationary, independent increments, fixed by κ(z) = ln E exp(z X(1))."""
 
     @property
     def step(self) -> float | None:
@@ -103,6 +103,10 @@ class Process(Protocol):
     @property
     def discrete(self) -> bool:
         """Whether X(t) is made of atoms alone."""
+
+    @property
+    def poisson_jump(self) -> float | None:
+        """j, if X(t) = singular_drift t + j N(t) for a Poisson process N. None for any other process."""
 
     @property
     def singular_drift(self) -> float | None:

@@ -36,7 +36,7 @@ class Calibrated:
         return getattr(self.family, name)
 
     def risk_neutral(self, growth: float) -> EsscherMeasure:
-        drift = growth - float(self.family.curve(np.float64(1.0)))
+        drift = growth - float(self.family.driftless_exponent(np.float64(1.0)))
         return EsscherMeasure(0.0, 0.0, 0.0, replace(self.family, drift=drift))
 
     def drifting_at(self, growth: float) -> "Calibrated":

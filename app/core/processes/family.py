@@ -1,9 +1,9 @@
-"""What the families of processes share: defaults for the protocol, and checks of their parameters."""
+"""What the families of Lévy processes and random walks share: defaults for the protocol, and checks."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,19 +18,28 @@ LARGEST_SCORE = 37.0
 
 
 class Family(ABC):
-    """A process with κ(z) = trend z + curve(z). By default it has continuous time, no atoms and no bounds."""
+    """A process with the Laplace exponent κ(z) = linear_drift z + ψ(z). By default a Lévy process with a density."""
 
     @property
     @abstractmethod
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         """The linear term of κ, kept apart because it swamps the rest at large z."""
 
     @abstractmethod
-    def curve(self, z: NDArray[Number], order: int = 0) -> NDArray[Number]:
-        """κ(z) - trend z, or its derivative of order 1 or 2."""
+    def driftless_exponent(self, z: NDArray[Number], order: int = 0) -> NDArray[Number]:
+        """ψ(z), or its derivative of order 1 or 2."""
 
     @abstractmethod
     def tilt(self, h: float) -> Self: ...
+
+    @property
+    def trend(self) -> float:
+        """Another name for `linear_drift`."""
+        return self.linear_drift
+
+    def curve(self, z: NDArray[Number], order: int = 0) -> NDArray[Number]:
+        """Another name for `driftless_exponent`."""
+        return self.driftless_exponent(z, order)
 
     @property
     def step(self) -> float | None:
@@ -49,13 +58,17 @@ class Family(ABC):
         return False
 
     @property
+    def poisson_jump(self) -> float | None:
+        return None
+
+    @property
     def singular_drift(self) -> float | None:
-        return None if self._diffusion else self.trend
+        return None if self._diffusion else self.linear_drift
 
     @property
     def ridges(self) -> list[Ridge]:
         bulk = Ridge(self.cumulant(0.0, 1), math.sqrt(self.cumulant(0.0, 2)))
-        calm = Ridge(self.trend, self._diffusion)
+        calm = Ridge(self.linear_drift, self._diffusion)
         return [calm, bulk] if not calm.spread or calm.spread < 0.999 * bulk.spread else [bulk]
 
     @property
@@ -67,14 +80,15 @@ class Family(ABC):
         if order not in (0, 1, 2):
             raise InvalidInputError(f"The order of a cumulant's derivative is 0, 1 or 2, not {order}.")
         lower, upper = self.strip
+        point: Any = np.float64(z)
         with np.errstate(all="ignore"):
-            curve = float(self.curve(np.float64(z), order)) if lower <= z <= upper else math.nan  # type: ignore[arg-type]
-        if not math.isfinite(curve):
+            psi = float(self.driftless_exponent(point, order)) if lower <= z <= upper else math.nan
+        if not math.isfinite(psi):
             return math.copysign(math.inf, z) if order == 1 else math.inf
-        return curve + (self.trend * z, self.trend, 0.0)[order]
+        return psi + (self.linear_drift * z, self.linear_drift, 0.0)[order]
 
     def exponent(self, z: NDArray[Number]) -> NDArray[Number]:
-        return self.trend * z + self.curve(z)
+        return self.linear_drift * z + self.driftless_exponent(z)
 
     def atoms(self, time: float) -> Atoms:
         return Atoms(np.empty(0), np.empty(0))

@@ -3,20 +3,20 @@
 import numpy as np
 
 from app.core.arrays import Complexes, Floats
-from app.core.numerics.inversion import Integrals, invert
+from app.core.numerics.inversion import ContourIntegrals, invert
 from app.core.processes.base import Workload
 from app.core.processes.inverted import Inverted
 
 
 class Fourier(Inverted):
-    """A process whose `curve` continues to the cut plane, with a real part bounded above near the imaginary axis."""
+    """A Lévy process whose ψ continues to the cut plane, with a real part bounded above near the imaginary axis."""
 
-    def _tail_integrals(self, times: Floats, x: Floats) -> Integrals:
-        return invert(self._tail_ladder, lambda z, psi: [1 / z, np.ones_like(z)], 2, times, x)
+    def _tail_integrals(self, times: Floats, x: Floats) -> ContourIntegrals:
+        return invert(self._tail_saddles, lambda z, psi: [1 / z, np.ones_like(z)], 2, times, x)
 
-    def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> Integrals:
+    def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> ContourIntegrals:
         if not greeks:
-            return invert(self._option_ladder, lambda z, psi: [1 / (z * (z - 1))], 1, times, x)
+            return invert(self._option_saddles, lambda z, psi: [1 / (z * (z - 1))], 1, times, x)
         mean = self._end_slopes[0]
 
         def kernels(z: Complexes, psi: Complexes) -> list[Complexes]:
@@ -28,10 +28,10 @@ class Fourier(Inverted):
                 cash,
                 np.ones(z.shape, np.complex128),
                 payoff * psi,
-                payoff * (self.curve(z, 1) - mean),
+                payoff * (self.driftless_exponent(z, 1) - mean),
             ]
 
-        return invert(self._option_ladder, kernels, 6, times, x)
+        return invert(self._option_saddles, kernels, 6, times, x)
 
     def workload(self, horizon: float, dates: int, points: int) -> Workload:
         count = dates * points

@@ -1,4 +1,4 @@
-"""A gamma process less a drift."""
+"""A gamma process less a drift: a Lévy process that only jumps up."""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class ShiftedGamma(Fourier):
         require_finite("process", shift=self.shift)
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return -self.shift
 
     @property
@@ -39,11 +39,11 @@ class ShiftedGamma(Fourier):
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.trend, math.inf
+        return self.linear_drift, math.inf
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
-        curve = (self.rate - z) ** -order if order else -special.log1p(-z / self.rate)
-        return np.asarray(self.shape * curve)
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+        psi = (self.rate - z) ** -order if order else -special.log1p(-z / self.rate)
+        return np.asarray(self.shape * psi)
 
     def tilt(self, h: float) -> "ShiftedGamma":
         self._require_moment(h)
@@ -55,7 +55,7 @@ class ShiftedGamma(Fourier):
 
     def marginal(self, times: Floats) -> Marginal:
         times = floats(times)
-        return _Gamma(self.shape * times, self.rate, self.trend * times)
+        return _Gamma(self.shape * times, self.rate, self.linear_drift * times)
 
     def bridge(self) -> Bridge:
         return GammaBridge(self.shape, self.shift)

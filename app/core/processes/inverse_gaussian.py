@@ -1,4 +1,4 @@
-"""An inverse Gaussian process less a drift."""
+"""An inverse Gaussian process less a drift: a Lévy process that only jumps up."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class ShiftedInverseGaussian(Fourier):
         require_finite("process", shift=self.shift)
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return -self.shift
 
     @property
@@ -42,12 +42,12 @@ class ShiftedInverseGaussian(Fourier):
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.trend, math.inf
+        return self.linear_drift, math.inf
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         root = np.sqrt(self.b - z)
-        curve = 1 / (2 * order * root ** (2 * order - 1)) if order else z / (math.sqrt(self.b) + root)
-        return np.asarray(self.a * curve)
+        psi = 1 / (2 * order * root ** (2 * order - 1)) if order else z / (math.sqrt(self.b) + root)
+        return np.asarray(self.a * psi)
 
     def tilt(self, h: float) -> "ShiftedInverseGaussian":
         self._require_moment(h)
@@ -68,7 +68,9 @@ class ShiftedInverseGaussian(Fourier):
     def marginal(self, times: Floats) -> Marginal:
         times = floats(times)
         root = math.sqrt(self.b)
-        return _InverseGaussian(self.a * times / (2 * root), np.sqrt(self.a * times * root / 2), self.trend * times)
+        return _InverseGaussian(
+            self.a * times / (2 * root), np.sqrt(self.a * times * root / 2), self.linear_drift * times
+        )
 
     def bridge(self) -> Bridge:
         return InverseGaussianBridge(self.a, self.shift)

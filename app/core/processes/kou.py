@@ -1,4 +1,4 @@
-"""A diffusion with double-exponential jumps."""
+"""Kou's jump diffusion: a Lévy process with a diffusion and double-exponential jumps."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from app.core.checks import require_finite, require_not_negative, require_positi
 from app.core.errors import InvalidInputError
 from app.core.processes.base import EsscherMeasure, European
 from app.core.processes.fourier import Fourier
-from app.core.processes.wiener import diffusion_curve, jump_diffusion_vega
+from app.core.processes.wiener import diffusion_exponent, jump_diffusion_vega
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,11 @@ class Kou(Fourier):
         return [side for side in zip(self._intensities, (-self.down_rate, self.up_rate), strict=True) if side[0] > 0]
 
     @property
-    def _leaving_rate(self) -> float:
+    def _atom_decay(self) -> float:
         return math.inf if self.volatility else self.intensity
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return self.drift
 
     @property
@@ -72,11 +72,11 @@ class Kou(Fourier):
     def _diffusion(self) -> float:
         return self.volatility
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
-        curve = diffusion_curve(self.volatility, z, order)
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+        psi = diffusion_exponent(self.volatility, z, order)
         for intensity, pole in self._sides:
-            curve = curve + intensity * (order * pole / (pole - z) ** (order + 1) if order else z / (pole - z))
-        return curve
+            psi = psi + intensity * (order * pole / (pole - z) ** (order + 1) if order else z / (pole - z))
+        return psi
 
     def tilt(self, h: float) -> "Kou":
         self._require_moment(h)

@@ -1,4 +1,4 @@
-"""A diffusion with normal jumps."""
+"""Merton's jump diffusion: a Lévy process with a diffusion and normal jumps."""
 
 import math
 from collections.abc import Iterator
@@ -7,27 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, ndtr
+from scipy.special import ndtr
 
 from app.core.arrays import EPSILON, Floats, Integers
 from app.core.checks import require_finite, require_not_negative
 from app.core.errors import InvalidInputError, LimitError
 from app.core.numerics.incomplete_gamma import log_poisson_mass
-from app.core.numerics.inversion import Integrals
+from app.core.numerics.inversion import ContourIntegrals
 from app.core.numerics.normal import normal_density
-from app.core.numerics.saddles import Ladder
+from app.core.numerics.saddles import SaddleGrid
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
 from app.core.processes.counts import PoissonCount
 from app.core.processes.inverted import Inverted
 from app.core.processes.poisson import ShiftedPoisson
-from app.core.processes.wiener import diffusion_curve, jump_diffusion_vega
+from app.core.processes.wiener import diffusion_exponent, jump_diffusion_vega
 
 _CHUNK = 20_000
 _MAX_TERMS = 4e8
 # In standard deviations: of the number of jumps, and of a normal law.
 _REACH, _WHOLLY = 8.5, 39.0
-# For so few jumps the plain formula of a Poisson mass keeps its digits, and is several times faster.
-_LOG_FACTORIALS = gammaln(np.arange(1.0, 257.0))
 
 
 class _Terms(NamedTuple):
@@ -75,11 +73,11 @@ class Merton(Inverted):
         return ShiftedPoisson(self.intensity, self.jump_mean, -self.drift)
 
     @property
-    def _leaving_rate(self) -> float:
+    def _atom_decay(self) -> float:
         return math.inf if self.volatility else self.intensity
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return self.drift
 
     @property
@@ -91,16 +89,20 @@ class Merton(Inverted):
         return self.volatility == self.jump_stdev == 0
 
     @property
+    def poisson_jump(self) -> float | None:
+        return self.jump_mean if self.discrete else None
+
+    @property
     def _diffusion(self) -> float:
         return self.volatility
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
-        curve = diffusion_curve(self.volatility, z, order)
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+        psi = diffusion_exponent(self.volatility, z, order)
         if self.intensity == 0:
-            return curve
+            return psi
         power, mean = self._jump_cumulant(z), self.jump_mean + self.jump_stdev**2 * z
         jumps = np.exp(power) * (mean if order == 1 else mean**2 + self.jump_stdev**2) if order else np.expm1(power)
-        return np.asarray(curve + self.intensity * jumps)
+        return np.asarray(psi + self.intensity * jumps)
 
     def tilt(self, h: float) -> "Merton":
         intensity = self.intensity and self.intensity * math.exp(self._jump_cumulant(h))
@@ -139,8 +141,8 @@ class Merton(Inverted):
     def _jump_cumulant(self, z: Any) -> Any:
         return z * (self.jump_mean + self.jump_stdev**2 * z / 2)
 
-    def _tail_integrals(self, times: Floats, x: Floats) -> Integrals:
-        integrals = self._blank(self._tail_ladder, 2, times, x)
+    def _tail_integrals(self, times: Floats, x: Floats) -> ContourIntegrals:
+        integrals = self._blank(self._tail_saddles, 2, times, x)
         first, stride, lengths = self._windows(times, integrals.apex)
         beyond = np.zeros(x.size)
         if self.jump_mean:
@@ -160,8 +162,8 @@ class Merton(Inverted):
         integrals.values[0] += beyond
         return integrals
 
-    def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> Integrals:
-        integrals = self._blank(self._option_ladder, 6 if greeks else 1, times, x)
+    def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> ContourIntegrals:
+        integrals = self._blank(self._option_saddles, 6 if greeks else 1, times, x)
         for terms in self._terms(times, x, integrals.apex, *self._windows(times, integrals.apex)):
             asset_side, cash_side = np.sign(terms.apex - 1), np.sign(terms.apex)
             score, variance, weight = terms.gap / terms.stdev, terms.stdev**2, np.exp(terms.log_weight)
@@ -183,9 +185,11 @@ class Merton(Inverted):
             integrals.values[5] = (self.jump_mean * reweighted + shifted) / times
         return integrals
 
-    def _blank(self, ladder: Ladder, count: int, times: Floats, x: Floats) -> Integrals:
-        peaked = (x == 0) & (np.exp(-self._leaving_rate * times) > 0)
-        return Integrals(np.zeros((count, x.size)), np.zeros(x.size), ladder.z[ladder.rungs(times, x)], peaked)
+    def _blank(self, saddles: SaddleGrid, count: int, times: Floats, x: Floats) -> ContourIntegrals:
+        peaked = (x == 0) & (np.exp(-self._atom_decay * times) > 0)
+        return ContourIntegrals(
+            np.zeros((count, x.size)), np.zeros(x.size), saddles.z[saddles.candidates(times, x)], peaked
+        )
 
     def _windows(self, times: Floats, apex: Floats) -> tuple[Floats, Floats, Floats]:
         """The first number of jumps, the stride and the count of the terms that matter to each point.
@@ -227,10 +231,6 @@ class Merton(Inverted):
             mean = self.intensity * time
             # The floor turns an atom into a normal law too narrow to tell from one.
             stdev = np.sqrt(self.volatility**2 * time + self.jump_stdev**2 * jumps + 1e-120)
-            if jumps.max() < _LOG_FACTORIALS.size:
-                log_weight = jumps * np.log(mean + 1e-300) - mean - _LOG_FACTORIALS.take(jumps.astype(np.intp))
-            else:
-                log_weight = log_poisson_mass(jumps, mean)
-            log_weight += np.log(step)
+            log_weight = log_poisson_mass(jumps, mean, quick=True) + np.log(step)
             yield _Terms(points, starts, z, jumps - mean, log_weight, stdev, self.jump_mean * jumps - at)
             start = points.stop

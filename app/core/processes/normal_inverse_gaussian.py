@@ -1,4 +1,4 @@
-"""Brownian motion on an inverse Gaussian clock."""
+"""Brownian motion on an inverse Gaussian clock: a pure-jump Lévy process of infinite variation."""
 
 import math
 from dataclasses import dataclass, replace
@@ -32,21 +32,21 @@ class NormalInverseGaussian(Fourier):
             )
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return self.drift
 
     @property
     def strip(self) -> tuple[float, float]:
         return -self.alpha - self.beta, self.alpha - self.beta
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         lower, upper = self.strip
         root = np.sqrt((upper - z) * (z - lower))
         if order == 0:
-            curve = z * (2 * self.beta + z) / (math.sqrt(-lower * upper) + root)
+            psi = z * (2 * self.beta + z) / (math.sqrt(-lower * upper) + root)
         else:
-            curve = (self.beta + z) / root if order == 1 else self.alpha**2 / root**3
-        return np.asarray(self.delta * curve)
+            psi = (self.beta + z) / root if order == 1 else self.alpha**2 / root**3
+        return np.asarray(self.delta * psi)
 
     def tilt(self, h: float) -> "NormalInverseGaussian":
         self._require_moment(h)

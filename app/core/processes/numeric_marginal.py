@@ -11,11 +11,11 @@ from scipy import special
 from app.core.arrays import EPSILON, Floats, Integers, floats
 from app.core.numerics.normal import normal_density
 from app.core.numerics.roots import increasing_roots
-from app.core.numerics.saddles import Ladder
+from app.core.numerics.saddles import SaddleGrid
 from app.core.processes.family import LARGEST_SCORE
 
-ON_TREND = 1e-30
-"""A value this near the trend is on it: the contour of an inversion ends before it could tell them apart."""
+ON_DRIFT = 1e-30
+"""A value this near the drift is on it: the contour of an inversion ends before it could tell them apart."""
 
 _CHUNK = 100_000
 _BOUND_SCORES = (2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 13.0, 18.0, 26.0, LARGEST_SCORE + 0.5)
@@ -31,12 +31,12 @@ class Tails(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """Normal scores at nodes u = asinh(x / width), where x is X less its trend. There is a row for each time."""
+    """Normal scores at nodes u = asinh(x / width), where x is X less its drift. There is a row for each time."""
 
     times: Floats
     width: Floats
     core: Floats
-    """Within this u of 0, doubles cannot tell X from its trend."""
+    """Within this u of 0, doubles cannot tell X from its drift."""
     nodes: Floats
     scores: Floats
     slopes: Floats
@@ -44,11 +44,11 @@ class _Table(NamedTuple):
 
 @dataclass(frozen=True)
 class NumericMarginal:
-    """`tails` takes flat arrays of times and of values less the trend."""
+    """`tails` takes flat arrays of times and of values less the drift."""
 
     times: Floats
-    trend: float
-    ladder: Ladder
+    linear_drift: float
+    saddles: SaddleGrid
     tails: Callable[[Floats, Floats], Tails]
 
     def cdf(self, x: Floats) -> Floats:
@@ -67,11 +67,11 @@ class NumericMarginal:
         for start in range(0, x.size, _CHUNK):
             chunk = slice(start, start + _CHUNK)
             x[chunk] = self._solve(flat_rows[chunk], flat_scores[chunk])
-        return self.trend * self.times + x.reshape(rows.shape)
+        return self.linear_drift * self.times + x.reshape(rows.shape)
 
     def _at(self, x: Floats) -> Tails:
-        times, values = np.broadcast_arrays(self.times, np.clip(x, -1e30, 1e30) - self.trend * self.times)
-        tails = self.tails(times.ravel(), np.where(np.abs(values) > ON_TREND, values, 0.0).ravel())
+        times, values = np.broadcast_arrays(self.times, np.clip(x, -1e30, 1e30) - self.linear_drift * self.times)
+        tails = self.tails(times.ravel(), np.where(np.abs(values) > ON_DRIFT, values, 0.0).ravel())
         return Tails._make(part.reshape(times.shape) for part in tails)
 
     def _scores(self, times: Floats, width: Floats, u: Floats) -> tuple[Floats, Floats]:
@@ -86,12 +86,12 @@ class NumericMarginal:
         times = np.unique(self.times)
         # The law's narrowest feature is about as wide as the wavelength at which its transform has died away.
         with np.errstate(all="ignore"):
-            decay = np.fmax.accumulate(-self.ladder.curve(1j * _FREQUENCIES, 0).real)
-        finest = np.maximum(EPSILON * np.abs(self.trend) * times, 1e-25)
+            decay = np.fmax.accumulate(-self.saddles.driftless_exponent(1j * _FREQUENCIES, 0).real)
+        finest = np.maximum(EPSILON * np.abs(self.linear_drift) * times, 1e-25)
         width = np.maximum(1 / _FREQUENCIES[np.minimum(decay.searchsorted(2 / times), decay.size - 1)], finest)
         core = np.arcsinh(finest / width)
         low, high = (
-            [np.arcsinh(self.ladder.chernoff(times, side * score) / width) for score in _BOUND_SCORES]
+            [np.arcsinh(self.saddles.chernoff(times, side * score) / width) for score in _BOUND_SCORES]
             for side in (-1, 1)
         )
         inner = np.linspace(low[0], high[0], _INNER_NODES + 2)[1:-1]

@@ -31,20 +31,24 @@ class ShiftedPoisson(Family):
             raise InvalidInputError("A jump of 0 leaves nothing random. Give it a size.", field="process/jump")
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return -self.shift
 
     @property
     def support(self) -> tuple[float, float]:
-        return (self.trend, math.inf) if self.jump > 0 else (-math.inf, self.trend)
+        return (self.linear_drift, math.inf) if self.jump > 0 else (-math.inf, self.linear_drift)
 
     @property
     def discrete(self) -> bool:
         return True
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
-        curve: NDArray[Any] = self.intensity * self.jump**order * (np.exp if order else np.expm1)(self.jump * z)
-        return curve
+    @property
+    def poisson_jump(self) -> float:
+        return self.jump
+
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+        psi: NDArray[Any] = self.intensity * self.jump**order * (np.exp if order else np.expm1)(self.jump * z)
+        return psi
 
     def tilt(self, h: float) -> "ShiftedPoisson":
         return ShiftedPoisson(self.intensity * math.exp(h * self.jump), self.jump, self.shift)
@@ -56,7 +60,7 @@ class ShiftedPoisson(Family):
 
     def marginal(self, times: Floats) -> CountMarginal:
         times = floats(times)
-        return CountMarginal(PoissonCount(self.intensity * times), self.trend * times, self.jump)
+        return CountMarginal(PoissonCount(self.intensity * times), self.linear_drift * times, self.jump)
 
     def atoms(self, time: float) -> Atoms:
         return self.marginal(floats(time)).atoms()
@@ -70,7 +74,7 @@ class ShiftedPoisson(Family):
         legs = law.legs(shares, forward, log_strikes, sign)
         d_growth = legs.d_tilt / (self.intensity * self.jump * math.expm1(self.jump))
         # More time is a higher intensity, which is a tilt, and more drift.
-        drift = np.where(legs.on_atom & (self.shift != 0), np.nan, self.trend * sign * legs.asset)
+        drift = np.where(legs.on_atom & (self.shift != 0), np.nan, self.linear_drift * sign * legs.asset)
         d_time = legs.d_tilt / (self.jump * times) + drift
         density = np.where(legs.on_atom, np.nan, 0.0)
         return European(legs.value, legs.error, legs.asset, legs.cash, density, d_growth, d_time, atom=legs.atom)

@@ -35,7 +35,7 @@ class Stepped(Family):
         return log_mean_exp(a * np.exp(values), probabilities)
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return 0.0
 
     @property
@@ -55,7 +55,7 @@ class Stepped(Family):
     def singular_drift(self) -> None:
         return None
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         values, probabilities = self.states
         powers = np.multiply.outer(z, values)
         top = powers.real.max(axis=-1)

@@ -1,4 +1,4 @@
-"""Brownian motion on a gamma clock."""
+"""Brownian motion on a gamma clock: a pure-jump Lévy process of finite variation."""
 
 import math
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class VarianceGamma(Fourier):
         require_positive("process", sigma=self.sigma, nu=self.nu)
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return self.drift
 
     @cached_property
@@ -37,12 +37,12 @@ class VarianceGamma(Fourier):
         near, far = 2 / (self.nu * total), total / variance
         return (-far, near) if self.theta > 0 else (-near, far)
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         variance = self.sigma**2
         change = z * (-self.nu * self.theta - (self.nu * variance / 2) * z)
         if order == 0:
-            curve: NDArray[Any] = special.log1p(change) * (-1 / self.nu)
-            return curve
+            psi: NDArray[Any] = special.log1p(change) * (-1 / self.nu)
+            return psi
         slope: NDArray[Any] = (self.theta + variance * z) / (1 + change)
         return slope if order == 1 else variance / (1 + change) + self.nu * slope * slope
 

@@ -29,7 +29,7 @@ class Wiener(Family):
         require_not_negative("process", volatility=self.volatility)
 
     @property
-    def trend(self) -> float:
+    def linear_drift(self) -> float:
         return self.drift
 
     @property
@@ -48,8 +48,8 @@ class Wiener(Family):
     def _diffusion(self) -> float:
         return self.volatility
 
-    def curve(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
-        return diffusion_curve(self.volatility, z, order)
+    def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
+        return diffusion_exponent(self.volatility, z, order)
 
     def tilt(self, h: float) -> "Wiener":
         return Wiener(self.drift + h * self.volatility**2, self.volatility)
@@ -120,7 +120,7 @@ class Wiener(Family):
         return Workload(4e-5 + 8e-8 * dates * points, 1e-4 * dates * points)
 
 
-def diffusion_curve(volatility: float, z: NDArray[Any], order: int) -> NDArray[Any]:
+def diffusion_exponent(volatility: float, z: NDArray[Any], order: int) -> NDArray[Any]:
     """volatility² z² / 2, or its derivative."""
     return np.asarray((volatility**2 / (2 if order == 0 else 1)) * z ** (2 - order))
 

@@ -133,8 +133,10 @@ def test_a_process_with_no_visible_jumps_prices_as_wiener(process):
         european(tilted, times, STRIKES, False, h=h),
         european(neutral(Wiener(0.1, 0.2)), times, STRIKES, False),
     )
-    for ours, wiener in zip(found[2:], expected[2:], strict=True):
-        assert ours is None or wiener is None or ours == pytest.approx(wiener, rel=1e-7, abs=1e-8)
+    has_vega = isinstance(process, Merton | Kou)
+    assert (found.d_volatility is not None) == has_vega
+    for name in ("asset", "cash", "density", "d_growth", "d_time", *["d_volatility"] * has_vega):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-7, abs=1e-8), name
     assert found.value == pytest.approx(expected.value, abs=1e-10)
 
 

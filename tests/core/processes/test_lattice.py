@@ -9,7 +9,7 @@ from app.core.errors import LimitError
 from app.core.esscher.parameter import esscher_measure
 from app.core.options.european import european
 from app.core.processes import Lattice, RandomWalk
-from app.core.processes.lattice_smoothing import smoothed_tails
+from app.core.processes.lattice.smoothing import smoothed_tails
 from validation.oracles import processes as oracle
 
 STRIKES = np.array([-0.31, 0.02, 0.4])

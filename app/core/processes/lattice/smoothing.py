@@ -17,7 +17,7 @@ import numpy as np
 from app.core.arrays import EPSILON, Complexes, Floats, Integers, floats
 from app.core.numerics.incomplete_gamma import log_poisson_mass
 from app.core.processes.base import Workload
-from app.core.processes.lattice_sums import States
+from app.core.processes.lattice.sums import States
 
 # The blur's variance over the law's standard deviation. The error bound is then about 0.6 of this, per unit of strike.
 _BLUR = 4e-9

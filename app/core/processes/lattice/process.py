@@ -16,9 +16,9 @@ from app.core.errors import InvalidInputError
 from app.core.numerics.roots import increasing_root
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
 from app.core.processes.family import out_of_reach
-from app.core.processes.lattice_atoms import lattice_atoms, too_many_atoms
-from app.core.processes.lattice_smoothing import smoothed_tails, smoothing_workload
-from app.core.processes.lattice_sums import Split, States
+from app.core.processes.lattice.atoms import lattice_atoms, too_many_atoms
+from app.core.processes.lattice.smoothing import smoothed_tails, smoothing_workload
+from app.core.processes.lattice.sums import Split, States
 from app.core.processes.random_walk import binomial_european, binomial_marginal, binomial_workload
 from app.core.processes.stepped import Stepped, log_mean_exp, reweighted, sum_slack
 from app.core.processes.steps import whole_steps

@@ -16,7 +16,7 @@ from scipy import special
 from app.core.arrays import EPSILON, Floats, Integers, floats
 from app.core.processes.base import Workload
 from app.core.processes.counts import MAX_ATOMS
-from app.core.processes.lattice_atoms import NEGLIGIBLE, REACH, common_rungs, step_rounding, too_many_atoms
+from app.core.processes.lattice.atoms import NEGLIGIBLE, REACH, common_rungs, step_rounding, too_many_atoms
 
 _CHUNK = 30_000
 
