@@ -105,6 +105,10 @@ class Process(Protocol):
         """Whether X(t) is made of atoms alone."""
 
     @property
+    def brownian_volatility(self) -> float | None:
+        """The σ for which X(t) is a drift plus σ W(t), so that all sums of its values are normal. None with jumps."""
+
+    @property
     def poisson_jump(self) -> float | None:
         """j, if X(t) = singular_drift t + j N(t) for a Poisson process N. None for any other process."""
 

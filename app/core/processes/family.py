@@ -58,6 +58,10 @@ class Family(ABC):
         return False
 
     @property
+    def brownian_volatility(self) -> float | None:
+        return None
+
+    @property
     def poisson_jump(self) -> float | None:
         return None
 

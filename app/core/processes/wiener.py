@@ -41,6 +41,10 @@ class Wiener(Family):
         return self.volatility == 0
 
     @property
+    def brownian_volatility(self) -> float:
+        return self.volatility
+
+    @property
     def ridges(self) -> list[Ridge]:
         return [Ridge(self.drift, self.volatility)]
 

@@ -3,7 +3,7 @@
 Throughout, `durations` lie in (0, horizon], and `ends` are values of X(horizon).
 """
 
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import ClassVar, Literal, Protocol, TypeAlias, runtime_checkable
 
 from app.core.arrays import Floats
 
@@ -11,6 +11,8 @@ from app.core.arrays import Floats
 @runtime_checkable
 class ContinuousBridge(Protocol):
     """The bridge of a process without atoms."""
+
+    counting: ClassVar[Literal[False]]
 
     def log_mean(self, sign: int, durations: Floats, horizon: float, ends: Floats) -> Floats:
         """ln E[exp(sign X(d)) | X(horizon)], by end and duration."""
@@ -22,6 +24,8 @@ class ContinuousBridge(Protocol):
 @runtime_checkable
 class CountingBridge(Protocol):
     """The bridge of a process that counts jumps or up steps."""
+
+    counting: ClassVar[Literal[True]]
 
     def mean(self, sign: int, durations: Floats, amounts: Floats, horizon: float, ends: Floats) -> Floats:
         """E[Σ amounts exp(sign X(durations)) | X(horizon)] at each end, for rising durations."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import expit
@@ -20,6 +21,7 @@ MAX_WALK_STEPS = 100_000
 class PoissonBridge:
     """Given n jumps by T, the number by d is Binomial(n, d / T)."""
 
+    counting: ClassVar[Literal[True]] = True
     jump: float
     shift: float
 
@@ -55,6 +57,7 @@ class PoissonBridge:
 class RandomWalkBridge:
     """Given k up steps among the n up to T, the number among the first m is hypergeometric."""
 
+    counting: ClassVar[Literal[True]] = True
     down: float
     up: float
     steps_per_year: float

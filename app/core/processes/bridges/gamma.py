@@ -1,6 +1,7 @@
 """The bridge of the shifted gamma process."""
 
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,7 @@ _CHUNK = 2_000
 class GammaBridge:
     """With Y(t) = X(t) + shift t, Y(d) is Y(T) times a Beta(shape d, shape (T - d)) variable."""
 
+    counting: ClassVar[Literal[False]] = False
     shape: float
     shift: float
 

@@ -10,6 +10,7 @@ with the cdf Φ(w) + (1 - 2p) exp(-w² / 2) erfcx(√(w² / 2 + A)) / 2. However
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import erfcx, expit, ndtr, ndtri
@@ -26,6 +27,7 @@ _ROOT_TWO_OVER_PI = math.sqrt(2 / math.pi)
 
 @dataclass(frozen=True)
 class InverseGaussianBridge:
+    counting: ClassVar[Literal[False]] = False
     a: float
     shift: float
 

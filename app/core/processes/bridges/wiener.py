@@ -1,6 +1,7 @@
 """The Brownian bridge."""
 
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from app.core.arrays import Floats
 class WienerBridge:
     """Given X(T) = x, X(d) is normal with mean x d / T and variance volatility² d (T - d) / T."""
 
+    counting: ClassVar[Literal[False]] = False
     volatility: float
 
     def _variance(self, durations: Floats, horizon: float) -> Floats:
