@@ -1,5 +1,6 @@
 """The one shape that every bound and every measure yields."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,6 +18,17 @@ class Accuracy:
     relative: float = 0.0
     quantile: float = 1e-5
     """Share of the quantile or of the stdev, whichever is more, at levels from 0.001 to 0.999."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What is known of how far an amount V reaches, which no finite number of a law's values can show."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    lower_index: float = math.inf
+    upper_index: float = math.inf
+    """P(V > x) falls like x^-upper_index, and P(V < -x) like x^-lower_index. Infinite if faster than any power."""
 
 
 class Law(Protocol):

@@ -1,27 +1,37 @@
 """What is said about one random amount: the values of its law on the caller's grids, with their errors."""
 
+import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
-from app.core.law import Law
+from app.core.law import Extent, Law
+from app.core.payoffs import Distortion, Payoff, distorted_means, expected_payoffs
 
 PLOT_LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.9975)
 PLOT_POINTS = 101
 # Quantiles carry a stated accuracy between these levels. Outside them, and for TVaR, only a rough value is flagged.
 _CENTRAL_LEVELS = (0.001, 0.999)
 _ROUGH = 1e-3
+BOUNDED_DISTORTION = 1e-4
+"""The relative error aimed for in the distortion premium of a bounded amount."""
 
 
 @dataclass(frozen=True)
 class Grids:
-    """Where a law is evaluated. Any of the three may be empty."""
+    """Where a law is evaluated. Any of these may be empty."""
 
     points: Floats
     levels: Floats
     retentions: Floats
+    payoffs: tuple[Payoff, ...] = ()
+    distortions: tuple[Distortion, ...] = ()
+
+
+def _nothing() -> Estimate:
+    return Estimate(np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,9 @@ class Summary:
     tvar: Estimate
     stop_loss: Estimate
     warnings: tuple[str, ...]
+    expected_payoffs: Estimate = field(default_factory=_nothing)
+    distorted: Estimate = field(default_factory=_nothing)
+    """NaN where it is infinite."""
 
 
 def plot_grids(laws: Iterable[Law]) -> Grids:
@@ -47,8 +60,13 @@ def plot_grids(laws: Iterable[Law]) -> Grids:
     return Grids(points, floats(PLOT_LEVELS), points)
 
 
-def summarise(law: Law, grids: Grids, layer: Callable[[Floats], Estimate] | None = None) -> Summary:
-    """Evaluate `law` on `grids`. `layer` stands in for the law's stop-loss premium at the retentions alone."""
+def summarise(
+    law: Law, grids: Grids, layer: Callable[[Floats], Estimate] | None = None, extent: Extent | None = None
+) -> Summary:
+    """Evaluate `law` on `grids`. `layer` stands in for the law's stop-loss premium at the retentions alone.
+
+    Distortions of an amount with a power tail need its `extent`, to tell whether they are finite.
+    """
     cdf = _evaluate(law.cdf, grids.points, 0.0, 1.0)
     survival = _evaluate(law.survival, grids.points, 0.0, 1.0)
     quantile = _evaluate(law.quantile, grids.levels, -np.inf, np.inf)
@@ -65,9 +83,20 @@ def summarise(law: Law, grids: Grids, layer: Callable[[Floats], Estimate] | None
         ("stop-loss premium", grids.retentions, stop_loss.error, aim.stop_loss + aim.relative * stop_loss.value),
     )
     warnings = [sentence for check in checks if (sentence := _shortfall(*check))]
+
+    payoffs = distorted = _nothing()
+    if grids.payoffs:
+        payoffs, payoff_aim = expected_payoffs(law, grids.payoffs)
+        warnings += _listed_shortfall("payoffs", payoffs.error, payoff_aim)
+    if grids.distortions:
+        extent = extent or Extent()
+        distorted = distorted_means(law, grids.distortions, extent)
+        relative = BOUNDED_DISTORTION if math.isfinite(extent.high - extent.low) else _ROUGH
+        size = np.maximum(np.abs(distorted.value), spread if extent.low < 0 else 0.0)
+        warnings += _listed_shortfall("distortions", distorted.error, relative * size)
     if warnings and law.limitation:
         warnings = [f"{sentence} {law.limitation}" for sentence in warnings]
-    return Summary(law.mean, law.stdev, cdf, survival, quantile, tvar, stop_loss, tuple(warnings))
+    return Summary(law.mean, law.stdev, cdf, survival, quantile, tvar, stop_loss, tuple(warnings), payoffs, distorted)
 
 
 def _tvar(law: Law, levels: Floats, quantile: Estimate) -> Estimate:
@@ -99,3 +128,10 @@ def _shortfall(name: str, grid: Floats, error: Floats, aim: Floats) -> str | Non
     worst = int(np.argmax(np.where(missed, error, -1.0)))
     target = np.broadcast_to(aim, error.shape)[worst]
     return f"The {name} at {grid[worst]:.10g} may be off by {error[worst]:.1e}, more than the {target:.1e} aimed for."
+
+
+def _listed_shortfall(name: str, error: Floats, aim: Floats) -> list[str]:
+    if not (missed := error > aim).any():
+        return []
+    worst = int(np.argmax(np.where(missed, error, -1.0)))
+    return [f"The price of {name}[{worst}] may be off by {error[worst]:.1e}, more than the {aim[worst]:.1e} aimed for."]
