@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from app.core import distributions as core
 from app.core.compound import CompoundPoisson
@@ -27,6 +27,15 @@ Amount = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
 Size = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
 Scale = Annotated[float, Field(ge=SMALLEST_AMOUNT, le=LARGEST_AMOUNT)]
 Share = Annotated[float, Field(ge=0, le=1), PROBABILITY]
+
+
+def _zero_or_held(value: float) -> float:
+    if 0 < value < SMALLEST_AMOUNT:
+        raise ValueError(f"{value:g} is too small to work with. Use 0, or at least {SMALLEST_AMOUNT:g}")
+    return value
+
+
+ZeroOrHeld = AfterValidator(_zero_or_held)
 
 
 class _Distribution(Model):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from app.core.compound import Layer
 from app.core.distributions import Distribution
@@ -11,19 +11,10 @@ from app.core.errors import EsscherError, InvalidInputError, LimitError
 from app.core.reinsurance import MEASURES, Period
 from app.core.reinsurance.measures import MeasureName
 from app.models.base import Cost, Model
-from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, SMALLEST_AMOUNT, Scale, SeverityModel, Size
+from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, Scale, SeverityModel, Size, ZeroOrHeld
 from app.models.limits import MAX_PERIODS
 from app.models.slips import LOADING
 from app.models.summary import GridsAnswer, GridsRequest, Summary
-
-
-def _zero_or_held(value: float) -> float:
-    if 0 < value < SMALLEST_AMOUNT:
-        raise ValueError(f"{value:g} is too small to work with. Use 0, or at least {SMALLEST_AMOUNT:g}")
-    return value
-
-
-_ZeroOrHeld = AfterValidator(_zero_or_held)
 
 
 class PeriodModel(Model):
@@ -31,13 +22,13 @@ class PeriodModel(Model):
 
     duration: float = Field(default=1.0, ge=1e-12, le=1e4)
     """In years."""
-    intensity: Annotated[float, Field(ge=0, le=1e12), _ZeroOrHeld]
+    intensity: Annotated[float, Field(ge=0, le=1e12), ZeroOrHeld]
     """The expected number of claims a year."""
     severity: SeverityModel
     """The law of each claim's size."""
-    loading: Annotated[float, Field(ge=0, le=1e3), _ZeroOrHeld, LOADING]
+    loading: Annotated[float, Field(ge=0, le=1e3), ZeroOrHeld, LOADING]
     """The safety loading, as a decimal: premiums come in at 1 + loading times the expected claims."""
-    volatility: Annotated[Size, _ZeroOrHeld] = 0.0
+    volatility: Annotated[Size, ZeroOrHeld] = 0.0
     """Of the diffusion that is added to the claims, in currency per square root of a year."""
 
 
@@ -67,7 +58,7 @@ def build_periods(models: Sequence[PeriodModel]) -> list[Period]:
 class PerClaim(Model):
     """An excess-of-loss layer, which pays min((Y - retention)+, limit) of each claim Y."""
 
-    retention: Annotated[Size, _ZeroOrHeld]
+    retention: Annotated[Size, ZeroOrHeld]
     """What the cedant keeps of each claim, in currency."""
     limit: Scale | None = None
     """The most that the layer pays on one claim, in currency. Unlimited by default."""

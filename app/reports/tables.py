@@ -7,6 +7,7 @@ from typing import Any
 
 from app.models.base import Answer, Request
 from app.models.books import BookAnswer
+from app.models.claims import SeverityFitAnswer
 from app.models.esscher import ParameterAnswer
 from app.models.files import MortalityFileAnswer
 from app.models.options import PriceRequest
@@ -28,6 +29,8 @@ def to_csv(request: Request, answer: Answer) -> bytes:
         return body.getvalue()
     if isinstance(answer, GridsAnswer):
         return lines(_summaries(answer.model_dump()))
+    if isinstance(answer, SeverityFitAnswer):
+        return lines(_fits(answer))
     fields = answer.model_dump()
     if "risk_neutral_process" in fields and not isinstance(answer, ParameterAnswer):
         # Beside a price, a lattice's states must not add rows.
@@ -80,7 +83,7 @@ def _summaries(fields: dict[str, Any]) -> Iterator[list[Cell]]:
         errors = summary.pop("error_estimate")
         errors["survival"] = errors["cdf"]
         for quantity, at, value in _numbers(summary, grids):
-            note = "infinite" if quantity == "stdev" and value is None else None
+            note = "infinite" if quantity in ("stdev", "distorted") and value is None else None
             yield [name, quantity, at, value, errors.get(quantity), note]
     unavailable, warnings = fields.pop("unavailable"), fields.pop("warnings")
     yield from ([None, quantity, at, value, None, None] for quantity, at, value in _numbers(fields, grids))
@@ -96,3 +99,17 @@ def _numbers(fields: dict[str, Any], grids: dict[str, list[float]]) -> Iterator[
             yield from ((quantity, at, number) for at, number in zip(places, value, strict=True))
         else:
             yield quantity, None, value
+
+
+def _fits(answer: SeverityFitAnswer) -> Iterator[list[Cell]]:
+    yield ["type", "quantity", "value", "standard_error", "note"]
+    for name, fit in answer.model_dump()["fits"].items():
+        for quantity, value in _flatten(fit["severity"], ""):
+            if quantity != "type":
+                yield [name, quantity, value, fit["standard_errors"].get(quantity), None]
+        yield [name, "log_likelihood", fit["log_likelihood"], None, None]
+        yield [name, "aic", fit["aic"], None, "best" if name == answer.best else None]
+    for name, reason in answer.unavailable.items():
+        yield [name, "unavailable", None, None, reason]
+    for warning in answer.warnings:
+        yield [None, "warning", None, None, warning]

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from app.routers import cashflows, esscher, files, options, ordering, reinsurance, tilts
+from app.routers import cashflows, claims, esscher, files, options, ordering, reinsurance, tilts
 from app.runtime.calculation import Route
 
 ROUTES: tuple[Route[Any], ...] = (
     *options.ROUTES,
     *reinsurance.ROUTES,
+    *claims.ROUTES,
     *ordering.ROUTES,
     *cashflows.ROUTES,
     *esscher.ROUTES,

@@ -8,6 +8,13 @@ from app.routers import ROUTES
 from app.runtime.calculation import Upload
 
 BY_PATH = {route.path: route for route in ROUTES}
+EXTRAS = {
+    "points": [1.0],
+    "levels": [0.5],
+    "retentions": [1.0],
+    "payoffs": [{"points": [0.0, 2.0, 3.0], "values": [0.0, 2.0, 2.0]}],
+    "distortions": [{"type": "wang", "parameter": 0.2}],
+}
 
 
 def run(path, **changes):
@@ -36,7 +43,7 @@ def as_number(cell):
 
 @pytest.mark.parametrize("path", BY_PATH)
 def test_the_table_is_rectangular_and_loses_nothing(path):
-    answer, rows = run(path)
+    answer, rows = run(path, **EXTRAS if "payoffs" in BY_PATH[path].request.model_fields else {})
     assert all(None not in row and None not in row.values() for row in rows)
     cells = [cell for row in rows for cell in row.values()]
     numbers, text = set(map(as_number, cells)), "\n".join(cells)

@@ -109,7 +109,7 @@ def expected_payoffs(law: Law, payoffs: Sequence[Payoff]) -> tuple[Estimate, Flo
 def _by_segments(law: Law, payoff: Payoff) -> tuple[float, float]:
     """At a steep step, two large bends cancel. A limited premium for each segment keeps the digits."""
     inner = limited_stop_loss(law, payoff.kinks[:-1], np.diff(payoff.kinks))
-    segments = Estimate(*np.append(inner, law.stop_loss(payoff.kinks[-1:]), axis=1))
+    segments = Estimate(*np.hstack([floats(inner), floats(law.stop_loss(payoff.kinks[-1:]))]))
     return _plus_first_line(law, payoff, payoff.slopes[1:] - payoff.slopes[0], segments)
 
 

@@ -112,14 +112,13 @@ def _within(cells: Cells, g: Distortion) -> Integral:
     tangent = g.slope(touch)
     with np.errstate(all="ignore"):
         chord = np.where(span > 1e-9 * cells.highest, (highest - lowest) / span, tangent)
-    tangents = widths * (g(touch) - tangent * touch), tangent
-    chords = widths * (lowest - chord * cells.lowest), chord
-    under, over = (chords, tangents) if g.is_concave else (tangents, chords)
+    tangents = Line(widths * (g(touch) - tangent * touch), tangent, widths * (highest if g.is_concave else lowest))
+    chords = Line(widths * (lowest - chord * cells.lowest), chord, widths * (lowest if g.is_concave else highest))
+    lower, upper = (chords, tangents) if g.is_concave else (tangents, chords)
     stepped = last + cells.share * (first - last)
-    gaps = np.abs(tangents[0] + widths * (tangent * cells.mean - stepped))
+    gaps = np.abs(tangents.constant + widths * (tangent * cells.mean - stepped))
     # If S falls evenly, the integral is a third of the way from that of a level S to that of a single step.
     estimates = widths * (2 * g(cells.mean) + stepped) / 3
-    lower, upper = Line(*under, widths * lowest), Line(*over, widths * highest)
     return cells.integral(estimates, lower, upper, gaps, widths * (first - last))
 
 

@@ -71,7 +71,7 @@ class Tail:
         rows = [np.clip(chance.value, 0.0, 1.0), chance.error, premium, error + 4 * EPSILON * np.abs(premium)]
         merged = np.append(self.knots, fresh)
         order = np.argsort(merged)
-        self.knots, self._rows = merged[order], np.append(self._rows, rows, axis=1)[:, order]
+        self.knots, self._rows = merged[order], np.hstack([self._rows, floats(rows)])[:, order]
         return True
 
     @property

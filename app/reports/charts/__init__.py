@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from app.models.base import Answer, Request
-from app.reports.charts import books, options, summaries, tilts
+from app.reports.charts import books, options, summaries, tilts, treaties
 from app.reports.drawing import draw
 from app.reports.shapes import AnyChart, Chart, Charts, Curve, Picture
 from app.reports.wording import plain
@@ -13,6 +13,7 @@ _CHARTS: Charts = {
     **options.CHARTS,
     **summaries.CHARTS,
     **tilts.CHARTS,
+    **treaties.CHARTS,
 }
 
 
