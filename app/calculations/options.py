@@ -8,6 +8,7 @@ from app.core.arrays import Booleans
 from app.core.errors import NumericalRangeError
 from app.core.mortality import Mortality
 from app.core.options import Greeks, Valuation, fair_fee, value_options
+from app.core.options.valuation import rate_and_curve
 from app.core.processes import Process
 from app.models.base import with_nulls
 from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
@@ -35,12 +36,12 @@ KINKED = (
 def price(request: PriceRequest) -> PriceAnswer:
     market = request.process.build()
     mortality, process = _basis(request, market)
-    contract = request.contract()
-    value = value_options(process, request.interest_rate, contract, mortality)
+    contract, interest = request.contract(), request.interest()
+    value = value_options(process, interest, contract, mortality)
     without, error = value.without_mortality, value.error
     if process is not market and process.step is not None:
         # Until death a linked lattice has other probabilities, and with three states or more so has its transform.
-        immortal = value_options(market, request.interest_rate, contract, greeks=False)
+        immortal = value_options(market, interest, contract, greeks=False)
         without, error = immortal.price, np.maximum(error, immortal.error)
     assert value.greeks is not None
     amounts = value.price, value.on_death, value.on_survival, value.on_lapse, without, error, value.survival_probability
@@ -53,7 +54,7 @@ def price(request: PriceRequest) -> PriceAnswer:
         "error_estimate": max(errors),
         "greeks": greeks,
         "warnings": _price_warnings(request, value, max(errors), None in greeks["gamma"]),
-        **measure_used(process, request.interest_rate - request.dividend_yield),
+        **measure_used(process, rate_and_curve(interest)[0] - request.dividend_yield),
     }
     try:
         return PriceAnswer.model_validate(fields)
@@ -63,7 +64,8 @@ def price(request: PriceRequest) -> PriceAnswer:
 
 def fee(request: FairFeeRequest) -> FairFeeAnswer:
     mortality, process = _basis(request, request.process.build())
-    found = fair_fee(process, request.interest_rate, request.contract(), mortality)
+    interest = request.interest()
+    found = fair_fee(process, interest, request.contract(), mortality)
     warnings = []
     if found.fee == 0:
         warnings.append("The guarantee adds nothing measurable to the fund's value, so it needs no fee.")
@@ -71,7 +73,7 @@ def fee(request: FairFeeRequest) -> FairFeeAnswer:
         warnings.append(
             f"The fee is certain only to {found.error:.1e}, because the guarantee's value barely moves with it."
         )
-    measure = measure_used(process, request.interest_rate - found.fee)
+    measure = measure_used(process, rate_and_curve(interest)[0] - found.fee)
     return FairFeeAnswer(fee=found.fee, error_estimate=found.error, warnings=warnings, **measure)
 
 

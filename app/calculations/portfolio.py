@@ -8,12 +8,19 @@ from app.calculations.books import Book, open_rows
 from app.calculations.options import KINKED, PRICE_ACCURACY, SMOOTHED, UNSETTLED, rough_deltas
 from app.calculations.pricing import Pricing
 from app.core.arrays import Integers, floats
-from app.core.curves import as_curve
 from app.core.errors import EsscherError
 from app.core.esscher import esscher_measure
+from app.core.mortality import issued_at
 from app.core.options import Contract, Greeks, value_options
 from app.core.options.contract import COVERS, PAYOFFS
-from app.core.options.valuation import LARGEST_EXPONENT, compounding, shares_one_measure, too_much_compounding
+from app.core.options.valuation import (
+    LARGEST_EXPONENT,
+    Surfaces,
+    compounding,
+    rate_and_curve,
+    shares_one_measure,
+    too_much_compounding,
+)
 from app.core.processes import whole_steps
 from app.models.base import Cost
 from app.models.books import POLICIES_AT_ONCE, Scenario
@@ -42,10 +49,8 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
 
     def __init__(self, assumptions: PortfolioAssumptions, columns: PolicyColumns) -> None:
         super().__init__(assumptions, columns)
-        curve = as_curve(interest_of(assumptions.interest_rate))
-        if not curve.is_flat:
-            raise EsscherError("A portfolio of options takes one rate.", "interest_rate")
-        self.process, self.rate, self.maturity = assumptions.process.build(), curve.rate, columns.maturity
+        self.process, self.interest = assumptions.process.build(), interest_of(assumptions.interest_rate)
+        self.maturity = columns.maturity
         self.payoff, self.cover = self.choose("payoff", PAYOFFS), self.choose("cover", COVERS)
         self.unsettled = np.zeros_like(self.open)
         self.worst_delta = 0.0
@@ -68,13 +73,16 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
             self.maturity = np.rint(columns.maturity / step) * step
             for rows in self.groups(columns.maturity, among=self.open & (self.maturity != columns.maturity)):
                 self.attempt(rows, whole_steps, columns.maturity[rows[0]], step)
-        exponent = floats(compounding(self.rate, columns.dividend_yield, columns.roll_up, self.maturity))
+        exponent = floats(compounding(self.interest, columns.dividend_yield, columns.roll_up, self.maturity))
         self.reject(exponent > LARGEST_EXPONENT, lambda i: str(too_much_compounding(exponent[i])))
         uncovered = np.zeros_like(self.open)
         for rows in self.groups(self.basis, among=self.open):
-            uncovered[rows] = ~self.basis_of(rows).mortality.covers(self.age[rows], self.maturity[rows])
-        for rows in self.groups(self.basis, self.age, self.maturity, among=uncovered):
-            self.attempt(rows, self.basis_of(rows).mortality.check, self.age[rows[0]], self.maturity[rows[0]])
+            lives = issued_at(self.basis_of(rows).mortality, columns.issue_age[rows])
+            uncovered[rows] = ~lives.covers(self.age[rows], self.maturity[rows])
+        issue_ages = np.nan_to_num(columns.issue_age, nan=-1.0)
+        for rows in self.groups(self.basis, self.age, issue_ages, self.maturity, among=uncovered):
+            life = issued_at(self.basis_of(rows).mortality, columns.issue_age[rows[0]])
+            self.attempt(rows, life.check, self.age[rows[0]], self.maturity[rows[0]])
 
     def _kinds(self) -> Integers:
         return (self.basis * len(PAYOFFS) + self.payoff) * len(COVERS) + self.cover
@@ -86,10 +94,15 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
 
     def price(self) -> None:
         yields, shared = self.columns.dividend_yield, shares_one_measure(self.process)
-        for rows in self.groups(self._kinds(), *([] if shared else [yields]), among=self.open):
-            growth = self.rate - float(yields[rows[0]])
-            if shared or self.attempt(rows, esscher_measure, self.basis_of(rows).process, growth):
-                self._price_rows(rows)
+        rate, kinds = rate_and_curve(self.interest)[0], self._kinds()
+        for same_measure in self.groups(0 * kinds if shared else yields, among=self.open):
+            surfaces: Surfaces = {}
+            own = yields[same_measure]
+            one_yield = float(own[0]) if (own == own[0]).all() else None
+            for kind in np.unique(kinds[same_measure]):
+                rows = same_measure[kinds[same_measure] == kind]
+                if shared or self.attempt(rows, esscher_measure, self.basis_of(rows).process, rate - float(own[0])):
+                    self._price_rows(rows, one_yield, surfaces)
         priced = self.open & np.isfinite(self.values[:, 0] + self.errors)
         self.counted = {
             _INEXACT: int(np.sum(priced & (self.errors > PRICE_ACCURACY * self.columns.spot))),
@@ -98,9 +111,8 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
         }
         self.worst = {SMOOTHED: self.worst_delta}
 
-    def _price_rows(self, rows: Integers) -> None:
+    def _price_rows(self, rows: Integers, one_yield: float | None, surfaces: Surfaces) -> None:
         columns, (mortality, process) = self.columns, self.basis_of(rows)
-        yields = columns.dividend_yield[rows]
         contract = Contract(
             PAYOFFS[self.payoff[rows[0]]],
             columns.spot[rows],
@@ -108,12 +120,13 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
             self.maturity[rows],
             COVERS[self.cover[rows[0]]],
             self.age[rows],
-            yields[0] if (yields == yields[0]).all() else yields,
+            columns.dividend_yield[rows] if one_yield is None else one_yield,
             columns.roll_up[rows],
             columns.lapse_rate[rows],
+            columns.issue_age[rows],
         )
         try:
-            value = value_options(process, self.rate, contract, mortality)
+            value = value_options(process, self.interest, contract, mortality, surfaces=surfaces)
         except EsscherError as error:
             # A limit that only pricing reveals, such as too many kinks. Halving finds the rows to blame.
             if rows.size == 1:
@@ -121,7 +134,7 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
                 self.reject(rows, lambda _: message)
             else:
                 for half in np.array_split(rows, 2):
-                    self._price_rows(half)
+                    self._price_rows(half, one_yield, surfaces)
             return
         assert value.greeks is not None
         self.values[rows] = np.column_stack([value.price, *value.greeks])

@@ -1,6 +1,6 @@
 """The term structure of interest. Everything follows from the discount factor D, and a flat rate is just a curve."""
 
-from typing import Literal, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,14 @@ Compounding: TypeAlias = Literal["annual", "continuous"]
 
 _KNOT_TOLERANCE = 1e-13
 """In years: the rounding of a sum that is meant to fall on one of the curve's times."""
+
+
+class Pieces(NamedTuple):
+    """From each start to the next, a curve's excess is intercept + slope t."""
+
+    starts: Floats
+    intercepts: Floats
+    slopes: Floats
 
 
 class DiscountCurve:
@@ -37,6 +45,7 @@ class DiscountCurve:
         self.rate = float(self.rates[0]) + spread_at_one
         """-ln D(1)."""
         self._excess, self._slopes = spread[:-1] - spread_at_one * self._starts, slopes - spread_at_one
+        self._variation = np.abs(np.diff(self._excess, prepend=0.0)).cumsum()
         self.is_flat = not self._slopes.any()
 
     @classmethod
@@ -65,6 +74,17 @@ class DiscountCurve:
     def forward(self, times: Floats | float) -> Floats:
         """The instantaneous forward rate. Where it jumps, the rate just before."""
         return floats(self.rate + self._slopes[self._piece(floats(times) - _KNOT_TOLERANCE)])
+
+    def pieces(self, until: float) -> Pieces:
+        """Those that start before `until`, and always the first."""
+        kept = slice(int(self._piece(floats(until))) + 1)
+        starts, slopes = self._starts[kept], self._slopes[kept]
+        return Pieces(starts, self._excess[kept] - slopes * starts, slopes)
+
+    def variation(self, times: Floats | float) -> Floats:
+        """How far the excess has moved by each time, up and down together. It bounds the excess until then."""
+        piece = self._piece(floats(times))
+        return floats(self._variation[piece] + np.abs(self._slopes[piece]) * (times - self._starts[piece]))
 
     def shifted(self, shift: float) -> "DiscountCurve":
         """After a parallel shift of the continuously compounded rates."""

@@ -5,11 +5,13 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from app.core.arrays import floats
+from app.core.curves import Interest
 from app.core.options import Contract, Cover, Payoff
 from app.core.options.contract import Column
+from app.core.options.valuation import rate_and_curve
 from app.core.options.workload import as_priced, pricing_workload
 from app.models.base import Answer, Cost, Model, Request
-from app.models.curves import RATES, FlatRate
+from app.models.curves import RATES, InterestRate, interest_of
 from app.models.limits import MAX_GRID
 from app.models.mortality import MortalityModel, age_of
 from app.models.processes import ProcessModel
@@ -38,8 +40,8 @@ class _ContractRequest(Request):
     process: ProcessModel
     """The fund's log return under the real-world measure. It is priced under its Esscher transform. With no `drift` it
     is risk-neutral already."""
-    interest_rate: FlatRate
-    """Per year, continuously compounded, as a decimal. It may be negative."""
+    interest_rate: InterestRate
+    """Per year, continuously compounded, as a decimal that may be negative; or a curve of spot rates."""
     spot: Amount
     """The fund's value today, in currency."""
     maturity: Maturity
@@ -54,6 +56,9 @@ class _ContractRequest(Request):
     lapse_rate: LapseRate = 0.0
     """The force of lapse, per year. A lapse pays nothing under a call or a put, and the fund under a guarantee."""
 
+    def interest(self) -> Interest:
+        return interest_of(self.interest_rate)
+
     def _contract(self, payoff: Payoff, strike: Column, dividend_yield: float) -> Contract:
         age = age_of(self.mortality)
         return Contract(
@@ -66,7 +71,7 @@ class _ContractRequest(Request):
         else:
             early = self.mortality is not None and self.cover != "survival"
         yearly = self.mortality is not None and self.mortality.yearly
-        process = as_priced(self.process.build(), self.interest_rate - dividend_yield)
+        process = as_priced(self.process.build(), rate_and_curve(self.interest())[0] - dividend_yield)
         work = pricing_workload(process, count, self.maturity, self.maturity, self.roll_up, early=early, yearly=yearly)
         if process.step is not None:
             advice += f" Take fewer steps to maturity ({self.maturity / process.step:,.0f}) or fewer states."
@@ -104,11 +109,12 @@ class PriceGreeks(Model):
     vega: list[float | None]
     """In the process's `volatility`: currency per 1.00 of volatility. Null for a process with no such field."""
     rho: list[float | None]
-    """In `interest_rate`: currency per 1.00 of rate."""
+    """In `interest_rate`: currency per 1.00 of rate. On a curve, all the continuously compounded rates move alike."""
     dividend_rho: list[float | None]
     """In `dividend_yield`: currency per 1.00 of yield."""
     theta: list[float | None]
-    """Minus the derivative in `maturity`: currency per year. Null for a process that moves in steps."""
+    """Minus the derivative in `maturity`: currency per year. On a birthday or at one of a curve's times it is taken
+    as the maturity shortens. Null for a process that moves in steps."""
     mortality: list[float | None]
     """In the mortality's `multiplier`: currency per 1.00 of multiplier. Null with no mortality."""
 

@@ -24,7 +24,7 @@ from app.models.books import (
 )
 from app.models.curves import RATES, interest_of
 from app.models.limits import MAX_POLICIES
-from app.models.mortality import MAX_AGE, Age
+from app.models.mortality import MAX_AGE, Age, WholeAge
 from app.models.options import AMOUNTS, LAPSE_RATES, MATURITIES, Amount, LapseRate, Maturity, Rate
 from app.models.policies import COUNTS, Columns, Count, Name, PolicyId, Row, UnreadPolicy
 
@@ -33,6 +33,7 @@ BOUNDS = {
     "strike": AMOUNTS,
     "maturity": MATURITIES,
     "age": (0.0, float(MAX_AGE)),
+    "issue_age": (0.0, float(MAX_AGE)),
     "dividend_yield": RATES,
     "roll_up": RATES,
     "lapse_rate": LAPSE_RATES,
@@ -58,6 +59,8 @@ class Policy(Row):
     """The events that pay the option: death before maturity, survival to it, or both."""
     age: Age | None = None
     """The life's age today, in years. A `makeham` or `table` basis needs it."""
+    issue_age: WholeAge | None = None
+    """The whole age at which the policy began, at most `age`. A basis with `select` rates needs it."""
     basis: Name
     """The name of one of `bases`."""
     dividend_yield: Rate = 0.0
@@ -110,6 +113,7 @@ class PolicyColumns(Columns):
     spot: Floats
     strike: Floats
     maturity: Floats
+    issue_age: Floats
     dividend_yield: Floats
     roll_up: Floats
     lapse_rate: Floats

@@ -1,7 +1,7 @@
 """Deaths and lapses in continuous time: an integral over the date of payment.
 
 It is taken in u = √t, since an option's value starts like √t and its gamma at the money like 1 / √t. Panels meet at
-birthdays and crossings, and shrink towards 0 until they resolve the strike's distance from the money.
+birthdays, crossings and a curve's knots, and shrink towards 0 until they resolve the strike's distance from the money.
 """
 
 import math
@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from app.core.arrays import Booleans, Floats, Integers, floats
-from app.core.mortality import Mortality
-from app.core.numerics.adaptive import Panels, integrate
+from app.core.mortality import Mortality, issued_at
+from app.core.numerics.adaptive import BLOCK, Panels, integrate
 from app.core.options.contract import Column, greatest, least, size_of
-from app.core.options.crossings import AT_THE_MONEY, crossing_count, find_crossings
-from app.core.options.flows import (
+from app.core.options.crossings import AT_THE_MONEY, Crossings, crossing_count, find_breaks
+from app.core.options.integrand import (
     DELTA,
     ERROR,
     GAMMA,
@@ -36,89 +36,113 @@ _RELATIVE = floats([0.0, 0.0, 1e-11, 1e-11, 1e-10, 2e-6, 1e-6, 1e-6, 1e-6, 1e-7]
 _GONE = 40.0
 """Once all but exp(-40) of the value has died or lapsed, the integral stops."""
 _EDGES_AT_ONCE = 100_000
+_SHORT = 0.13
+"""A panel that is this narrow beside its start, in u, is far enough from time 0 for the short rule."""
+_FEWEST_SHORT = 16
+"""So few short panels would not repay a second call of the integrand."""
 
 
 def integrate_over_time(pricer: Pricer, columns: Columns, size: int, mortality: Mortality) -> tuple[Floats, Booleans]:
     """The flows before maturity, and which contracts fell short of their accuracy."""
-    lines = pricer.process.ridges if pricer.at_death else []
+    ridges = pricer.process.ridges if pricer.at_death else []
     if size == 1:
-        return _integrate(pricer, columns, size, mortality, lines)
-    longest = greatest(columns.maturity)
-    edges = _GRADES.size + mortality.yearly * longest
-    edges += max(crossing_count(pricer.process, s * greatest(s * columns.slide), longest) for s in (-1.0, 1.0))
+        return _integrate(pricer, columns, size, mortality, ridges)
+    longest, curve = greatest(columns.maturity), pricer.curve
+    edges = _GRADES.size + mortality.yearly * longest + (curve.pieces(longest).starts.size if curve else 0)
+    extremes = [side * greatest(side * columns.log_strike_drift) for side in (-1.0, 1.0)]
+    wander = curve.variation(longest) if curve else 0.0
+    edges += max(crossing_count(pricer.process, drift, longest, float(wander)) for drift in extremes)
     stride = max(int(_EDGES_AT_ONCE / edges), 1)
     parts = [
-        _integrate(pricer, columns.take(slice(first, first + stride)), min(stride, size - first), mortality, lines)
+        _integrate(pricer, columns.take(slice(first, first + stride)), min(stride, size - first), mortality, ridges)
         for first in range(0, size, stride)
     ]
     return np.hstack([flows for flows, _ in parts]), np.hstack([unsettled for _, unsettled in parts])
 
 
 def _integrate(
-    pricer: Pricer, columns: Columns, size: int, mortality: Mortality, lines: list[Ridge]
+    pricer: Pricer, columns: Columns, size: int, mortality: Mortality, ridges: list[Ridge]
 ) -> tuple[Floats, Booleans]:
-    upright = columns.upright()
-    last = _last_date(upright, mortality)
+    contracts = columns.as_column()
+    last = _last_date(pricer, contracts, mortality)
     end = np.full((size, 1), last)
-    crossings = find_crossings(pricer.process, lines, upright, end) if lines else None
-    edges = np.sqrt(end) * _grades(upright, np.sqrt(last), lines)
-    breaks = [] if crossings is None else [crossings.edges]
+    breaks = find_breaks(pricer, ridges, contracts, end) if ridges else None
+    dates = [] if breaks is None else [breaks.edges]
     if mortality.yearly:
-        breaks.append(np.arange(1, math.ceil(end.max()) + 1) - upright.age % 1 + 0 * end)
-    if breaks:
-        edges = np.sort(np.hstack([edges, *(np.sqrt(np.minimum(dates, end)) for dates in breaks)]))
+        dates.append(np.arange(1, math.ceil(end.max()) + 1) - contracts.age % 1)
+    if pricer.curve is not None and ridges:
+        dates.append(pricer.curve.pieces(float(end.max())).starts[1:])
+    edges = np.sqrt(end) * _grades(pricer, contracts, np.sqrt(last), ridges)
+    panels = _panels(edges, dates, end, breaks.rough_until if breaks else 0.0) if dates else Panels.between(edges)
 
-    rough = bool(lines) and pricer.greeks and lines[0].spread == 0
+    rough = bool(ridges) and pricer.greeks and ridges[0].spread == 0
     # With no diffusion, gamma jumps or is infinite at the money if the life can die at once.
-    at_the_money = rough and (size_of(upright.log_strike) < AT_THE_MONEY) & (end > 0)
-    kinked = rough and at_the_money & (mortality.curve(upright.age, 0 * end).density > 0)
+    at_the_money = rough and (size_of(contracts.log_strike) < AT_THE_MONEY) & (end > 0)
+    kinked = rough and at_the_money & (contracts.life(mortality, 0 * end).density > 0)
     lapses = pricer.fund and greatest(columns.lapse_rate) > 0
 
     def integrand(rows: Integers, roots: Floats) -> Floats:
-        part, times, stretch = columns.upright(rows), roots * roots, 2 * roots
-        curve = mortality.curve(part.age, times)
-        death, lapse = Chance(stretch * curve.density, stretch * curve.density_slope), None
+        part, times, stretch = columns.as_column(rows), roots * roots, 2 * roots
+        life = part.life(mortality, times)
+        death, lapse = Chance(stretch * life.density, stretch * life.density_slope), None
         if lapses:
             stretch *= part.lapse_rate * np.exp(-part.lapse_rate * times)
-            lapse = Chance(stretch * curve.survival, stretch * curve.survival_slope)
+            lapse = Chance(stretch * life.survival, stretch * life.survival_slope)
         flows = before_maturity(pricer, part, times, times.shape, death, lapse)
         if rough:
             # A node may land on an atom, but one that moves past the strike is there for no length of time.
-            passing = np.abs(lines[0].rate - part.slide) > 1e-14
-            flows[MARKET_GREEKS][np.isnan(flows[MARKET_GREEKS]) & passing] = 0
-            flows[GAMMA] = np.where(np.asarray(kinked)[rows], np.nan, flows[GAMMA])
-        if crossings is not None and crossings.window is not None:
-            flows[GAMMA][np.abs(times - crossings.dates[rows]) < crossings.window[rows]] = 0
+            if (on_atom := np.isnan(flows[MARKET_GREEKS])).any():
+                passing = np.abs(ridges[0].rate - pricer.log_strike_drift(part, times)) > 1e-14
+                flows[MARKET_GREEKS][on_atom & passing] = 0
+            flows[GAMMA][np.asarray(kinked)[rows, 0]] = np.nan
+        if breaks is not None and breaks.windows is not None:
+            (first, until), middle = breaks.windows, times[:, times.shape[1] // 2, None]
+            flows[GAMMA][((first[rows] < middle) & (middle < until[rows])).any(axis=1)] = 0
         return flows
 
-    totals, errors, unsettled = integrate(integrand, Panels.between(edges), _ABSOLUTE, _RELATIVE)
+    # A surface has work to do for each cell that a block meets, so it wants larger blocks.
+    totals, errors, unsettled = integrate(integrand, panels, _ABSOLUTE, _RELATIVE, BLOCK * (6 if pricer.surface else 1))
     # Two rules can agree by chance. Delta's rules are a second witness to how well the same panels do.
     totals[ERROR] += 2 * (errors[VALUE] + errors[LAPSE]) + 1e-3 * np.fmax(errors[DELTA], 1e-8 * totals[VALUE])
-    if crossings is not None and pricer.greeks:
-        dates = crossings.dates
-        paid = np.exp(-(upright.discount + upright.lapse_rate) * dates) * mortality.curve(upright.age, dates)[1]
-        totals[GAMMA] += (crossings.gamma * paid).sum(axis=1, where=paid > 0)
+    if breaks is not None and breaks.counted is not None and pricer.greeks:
+        totals[GAMMA] += _gamma_of(breaks.counted, columns, size, mortality)
     return totals, unsettled
 
 
-def _last_date(columns: Columns, mortality: Mortality) -> Column:
+def _panels(edges: Floats, dates: list[Floats], end: Floats, rough_until: Column) -> Panels:
+    """Between the edges and the dates. Most of those between birthdays or knots need only the short rule."""
+    panels = Panels.between(np.sort(np.hstack([edges, *(np.sqrt(np.minimum(each, end)) for each in dates)])))
+    earliest = np.sqrt(rough_until)[panels.owner, 0] if isinstance(rough_until, np.ndarray) else 0.0
+    short = (panels.width < _SHORT * panels.start) & (panels.width * panels.start < 0.75) & (panels.start >= earliest)
+    return panels._replace(short=short) if np.count_nonzero(short) >= _FEWEST_SHORT else panels
+
+
+def _gamma_of(crossings: Crossings, columns: Columns, size: int, mortality: Mortality) -> Floats:
+    part, dates = columns.take(crossings.owner), crossings.dates
+    paid = np.exp(-(part.discount + part.lapse_rate) * dates) * part.life(mortality, dates).density
+    return floats(np.bincount(crossings.owner, np.where(paid > 0, crossings.gamma * paid, 0.0), size))
+
+
+def _last_date(pricer: Pricer, columns: Columns, mortality: Mortality) -> Column:
     """Maturity, or the date after which too few are left in force to matter, however fast their payments grow."""
-    level = _GONE + (size_of(columns.slide - columns.discount) + size_of(columns.dividend_yield)) * columns.maturity
+    growth = size_of(columns.log_strike_drift - columns.discount) + size_of(columns.dividend_yield)
+    level = _GONE + growth * columns.maturity + (pricer.curve.variation(columns.maturity) if pricer.curve else 0.0)
     lapsed = level / (columns.lapse_rate + 1e-100)
-    return least(least(mortality.horizon(columns.age, level), lapsed), columns.maturity)
+    return least(least(issued_at(mortality, columns.issue_age).horizon(columns.age, level), lapsed), columns.maturity)
 
 
-def _grades(columns: Columns, root: Column, lines: list[Ridge]) -> Floats:
+def _grades(pricer: Pricer, columns: Columns, root: Column, ridges: list[Ridge]) -> Floats:
     """The edges of panels as shares of `root`, the greatest u, with 0 in place of those too fine to be needed."""
     finest = root
-    if lines and lines[-1].spread:
+    if ridges and ridges[-1].spread:
         # The law reaches the strike at about u = |k| / spread. At the money there is nothing to reach.
-        finest = size_of(columns.log_strike) / (2 * lines[-1].spread) + 1e100 * (columns.log_strike == 0)
-    for rate, spread in lines:
+        finest = size_of(columns.log_strike) / (2 * ridges[-1].spread) + 1e100 * (columns.log_strike == 0)
+    steepest = float(np.abs(pricer.curve.pieces(greatest(root) ** 2).slopes).max()) if pricer.curve else 0.0
+    for rate, spread in ridges:
         if spread:
             # From u = spread / |rate| on, the drift outruns the spread.
-            finest = least(finest, 2 * spread / (size_of(rate - columns.slide) + 1e-100))
-    if len(lines) > 1:
+            finest = least(finest, 2 * spread / (size_of(rate - columns.log_strike_drift) + steepest + 1e-100))
+    if len(ridges) > 1:
         # Jumps bring time scales of their own, which refinement finds once it is given a start.
         finest = least(finest, root / 30)
     return np.where(finest < _NEXT_GRADE * root, _GRADES, 0.0)

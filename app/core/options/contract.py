@@ -46,6 +46,8 @@ class Contract:
     roll_up: Column = 0.0
     """The rate at which the strike grows."""
     lapse_rate: Column = 0.0
+    issue_age: Column | None = None
+    """For a select table, in place of the table's own."""
 
     def __post_init__(self) -> None:
         for name, choices in (("payoff", PAYOFFS), ("cover", COVERS)):
@@ -61,6 +63,10 @@ class Contract:
                 shapes |= {value.shape} - {()}
             if not (lowest >= floor and highest < math.inf):
                 raise InvalidInputError(f"Each {name} must be {wanted}, and finite.", name)
+        if self.issue_age is not None:
+            issue_age = floats(self.issue_age)
+            object.__setattr__(self, "issue_age", issue_age if issue_age.ndim else float(issue_age))
+            shapes |= {issue_age.shape} - {()}
         if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
             raise InvalidInputError("A contract's arrays must be flat, and of one length.")
 

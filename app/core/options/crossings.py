@@ -9,99 +9,183 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
-from app.core.errors import LimitError
-from app.core.options.contract import greatest
+from app.core.arrays import Booleans, Floats, Integers, floats
+from app.core.errors import LimitError, NoSolutionError
+from app.core.options.contract import Column
 from app.core.options.european import european
-from app.core.options.flows import Columns
+from app.core.options.integrand import Columns, Pricer
 from app.core.processes import Process
 from app.core.processes.base import Ridge
 
 MAX_CROSSINGS = 300_000
 AT_THE_MONEY = 1e-12
 """A log strike this near to 0 crosses too soon to be told from rounding."""
-_RUNGS = 5.0 ** np.arange(9)
+_GRADES = 5.0 ** np.arange(9)
+_WIDEST = 0.4
+"""Panels shrink towards a crossing from this share of its date."""
+_LOG_SMOOTH = math.log(1e-5)
+"""A law has no detail finer than 1 / u once its characteristic function at u is this small."""
 
 
 class Crossings(NamedTuple):
-    """Each array has a row for each contract."""
+    """Flat arrays, in order of `owner`, the contract."""
+
+    owner: Integers
+    dates: Floats
+    gamma: Floats
+    """Per unit of spot, and per unit of the discounted density of payment at the date."""
+
+
+class Breaks(NamedTuple):
+    """How to integrate past the crossings. Matrices have a row for each contract, filled up with 0."""
 
     edges: Floats
     """Dates at which panels should meet."""
-    dates: Floats
-    """Of the crossings whose mass is counted apart from the density. 0 stands for none."""
-    gamma: Floats
-    """Per unit of spot, and per unit of the discounted density of payment at each of `dates`."""
-    window: Floats | None = None
-    """In years. So near to a crossing, the density gives way to the probability of the whole window."""
+    rough_until: Column
+    """After this date the integrand is smooth between the edges."""
+    counted: Crossings | None
+    """The crossings whose mass is counted apart from the density."""
+    windows: tuple[Floats, Floats] | None = None
+    """The first and last dates between which the density gives way to that mass."""
 
 
-def crossing_count(process: Process, roll_up: float, maturity: float) -> float:
-    """About how many atoms pass the strike by `maturity`. An Esscher transform does not change this."""
+class _Segments(NamedTuple):
+    """From `start` to `end` a contract's log strike is `level` + `drift` t. A curve has a segment between two knots."""
+
+    owner: Integers
+    start: Column
+    end: Column
+    level: Column
+    drift: Column
+
+    def where(self, chosen: Booleans) -> "_FlatSegments":
+        wanted, *fields = np.broadcast_arrays(chosen & (self.start < self.end), *self)
+        return _FlatSegments(*(field[wanted] for field in fields))
+
+
+class _FlatSegments(NamedTuple):
+    owner: Integers
+    start: Floats
+    end: Floats
+    level: Floats
+    drift: Floats
+
+    def take(self, which: Integers | Booleans) -> "_FlatSegments":
+        return _FlatSegments(*(field[which] for field in self))  # type: ignore[arg-type]
+
+
+def crossing_count(process: Process, roll_up: float, maturity: float, wander: float = 0.0) -> float:
+    """About how many atoms pass the strike by `maturity`, if a curve moves the log strike by `wander` in all.
+
+    An Esscher transform does not change this.
+    """
     drift = process.singular_drift
-    if drift is None or not process.discrete or not (variance := process.cumulant(0.0, 2)):
+    if drift is None or not process.discrete or not (jump := process.poisson_jump):
         return 0.0
-    return abs((roll_up - drift) * (process.cumulant(0.0, 1) - drift)) / variance * maturity
+    return (abs(roll_up - drift) * maturity + wander) / abs(jump)
 
 
-def find_crossings(process: Process, lines: list[Ridge], columns: Columns, end: Floats) -> Crossings | None:
-    """The crossings up to `end` that are too sharp to be left to refinement. Contracts run down the first axis."""
+def find_breaks(pricer: Pricer, ridges: list[Ridge], columns: Columns, end: Floats) -> Breaks | None:
+    """For the crossings up to `end` that are too sharp to be left to refinement. Contracts run down the first axis."""
+    process, size = pricer.process, len(end)
+    segments = _Segments(np.arange(size)[:, None], 0.0, end, columns.log_strike, columns.log_strike_drift)
+    if pricer.curve is not None:
+        starts, intercepts, slopes = pricer.curve.pieces(float(end.max()))
+        ends = np.minimum(np.append(starts[1:], np.inf), end)
+        segments = _Segments(segments.owner, starts, ends, segments.level - intercepts, segments.drift - slopes)
     if process.discrete:
-        return _of_atoms(process, lines[0].rate, columns, end)
-    # At the date k / (rate - slide) the ridge is sharp if it passes the strike in under an eighth of that time.
-    sharp = [columns.log_strike * (rate - columns.slide) > 64 * spread**2 for rate, spread in lines]
-    if not any(map(np.count_nonzero, sharp)):
+        return _of_atoms(process, ridges[0].rate, segments.where(end > 0), size)
+    found = []
+    for number, (rate, spread) in enumerate(ridges):
+        # At the date level / speed the ridge is sharp if it passes the strike in under an eighth of that time.
+        speed = rate - segments.drift
+        sharp = segments.level * speed > 64 * spread**2
+        if np.count_nonzero(sharp):
+            dates = segments.level / floats(speed)
+            near = (dates * (1 - _WIDEST) < segments.end) & (dates * (1 + _WIDEST) > segments.start)
+            found.append(_of_ridge(process, rate, segments.where(sharp & near), size, number == 0))
+    if not found:
         return None
-    dates = [
-        np.where(chosen, columns.log_strike / floats(rate - columns.slide), 0.0) + 0 * end
-        for chosen, (rate, _) in zip(sharp, lines, strict=True)
-    ]
+    edges = np.hstack([breaks.edges for breaks in found])
+    return found[0]._replace(edges=edges, rough_until=edges.max(axis=1, keepdims=True, initial=0.0))
+
+
+def _of_ridge(process: Process, rate: float, segments: _FlatSegments, size: int, sharpest: bool) -> Breaks:
+    """Panels shrink towards the date for as long as the law has finer detail. What is left then goes in a window."""
+    start, end, level, drift = (field[:, None] for field in segments[1:])
+    date = level / (rate - drift)
     # The window is a millionth of the date, or enough more that the strike moves clear of its own rounding.
-    share = np.clip(4e-15 / np.abs(columns.log_strike), 1e-6, 0.01)
-    rungs = np.minimum(share * _RUNGS, 0.4)
-    edges = np.hstack([date * (1 + side * rungs) for date in dates for side in (-1, 1)])
-    date, rate = np.where(dates[0] * (1 - share) < end, dates[0], 0.0), lines[0].rate
-    window = share * date
-    first, last = (rate * date + (columns.slide - rate) * shift for shift in (-window, np.minimum(window, end - date)))
-    return Crossings(edges, date, _gamma(process, date, first, last, rate, columns), window)
+    shares = np.minimum(np.clip(4e-15 / np.abs(level), 1e-6, 0.01) * _GRADES, _WIDEST)
+    smooth = date * process.exponent(1j / (np.abs(level) * shares)).real <= _LOG_SMOOTH
+    needed = np.logical_or.accumulate(~smooth, axis=1)
+    windowed = needed[:, :1] & sharpest
+
+    edges, wanted = [date], [~windowed]
+    for side in (-1.0, 1.0):
+        beyond_the_law = rate == np.where(side * level > 0, *process.support)
+        edges.append(date * (1 + side * shares))
+        wanted.append(needed & (~beyond_the_law | (_GRADES == 1)))
+    dates = np.hstack(edges)
+    kept = np.hstack(wanted) & (dates > start) & (dates < end)
+    breaks = Breaks(_by_owner(segments.owner[kept.nonzero()[0]], dates[kept], size), 0.0, None)
+
+    first, last = (np.clip(date * (1 + side * shares[:, :1]), start, end)[:, 0] for side in (-1.0, 1.0))
+    if not (chosen := windowed[:, 0] & (first < last)).any():
+        return breaks
+    part, date, first, last = segments.take(chosen), date[chosen, 0], first[chosen], last[chosen]
+    levels = (rate * date + (part.drift - rate) * (moment - date) for moment in (first, last))
+    counted = Crossings(part.owner, np.clip(date, first, last), _gamma(process, rate, part, date, *levels))
+    windows = _by_owner(part.owner, first, size), _by_owner(part.owner, last, size)
+    return breaks._replace(counted=counted, windows=windows)
 
 
-def _of_atoms(process: Process, rate: float, columns: Columns, end: Floats) -> Crossings:
-    """For a law made of evenly spaced atoms at rate t + n jump, n = 0, 1, 2 and so on."""
-    longest = float(end.max()) or 1.0
-    offsets = process.atoms(longest).values - rate * longest
-    reach = float(offsets[np.abs(offsets).argmax()])
-    jump, most = 1.0, 0
-    if offsets.size > 1:
-        jump = math.copysign(float(offsets[-1] - offsets[0]) / (offsets.size - 1), reach)
-        most = round(reach / jump)
+def _of_atoms(process: Process, rate: float, segments: _FlatSegments, size: int) -> Breaks:
+    """For atoms at rate t + n jump, n = 0, 1, 2 and so on, or for a certain fund, which has n = 0 alone."""
+    jump, most = process.poisson_jump or 1.0, 0
+    if process.poisson_jump:
+        longest = float(segments.end.max(initial=0.0)) or 1.0
+        most = round(float(((process.atoms(longest).values - rate * longest) / jump).max()))
+    elif process.support != (rate, rate):
+        raise NoSolutionError("In continuous time, the only atoms that can be priced are a Poisson law's.", "process")
 
-    speed = floats(rate - columns.slide)
-    counts = columns.log_strike / jump, (columns.log_strike - speed * end) / jump
+    counts = [(segments.level - (rate - segments.drift) * date) / jump for date in (segments.start, segments.end)]
     first = np.maximum(np.ceil(np.minimum(*counts) - 1e-6), 0)
-    width = int(greatest(np.minimum(np.maximum(*counts) + 1e-6, most) - first) + 1)
-    if width > MAX_CROSSINGS:
+    numbers = np.maximum(np.floor(np.minimum(np.maximum(*counts) + 1e-6, most)) - first + 1, 0).astype(np.intp)
+    if (kinks := int(np.bincount(segments.owner, numbers, size).max())) > MAX_CROSSINGS:
         raise LimitError(
-            f"The process jumps so often that the option's value has {width:,} kinks before maturity, past the limit "
+            f"The process jumps so often that the option's value has {kinks:,} kinks before maturity, past the limit "
             f"of {MAX_CROSSINGS:,}. Use fewer, larger jumps, or the wiener process, which it then resembles.",
             field="process",
         )
-    dates = (columns.log_strike - (first + np.arange(max(width, 1))) * jump) / speed
-    dates = np.where((dates > 0) & (dates <= end * (1 + 1e-13)), dates, 0.0)
-    level = columns.log_strike + columns.slide * dates
-    gamma = _gamma(process, dates, level - jump / 4, level + jump / 4, rate, columns)
-    # An atom that crosses on the last day counts for a slightly different spot on one side only.
-    on_last_day = (np.abs(dates - columns.maturity) <= 1e-13 * dates) & (gamma > 0)
-    return Crossings(dates, dates, np.where(on_last_day, np.nan, gamma))
+    which = np.repeat(np.arange(numbers.size), numbers)
+    part, jumps = segments.take(which), first[which] + _places(which)
+    dates = (part.level - jumps * jump) / (rate - part.drift)
+    real = (dates > part.start * (1 + 1e-13)) & (dates <= part.end * (1 + 1e-13))
+    part, dates = part.take(real), dates[real]
+    level = part.level + part.drift * dates
+    gamma = _gamma(process, rate, part, dates, level - jump / 4, level + jump / 4)
+    # An atom that crosses on the last day, or on a knot, counts differently for a higher spot and for a lower one.
+    gamma[(dates >= part.end * (1 - 1e-13)) & (gamma > 0)] = np.nan
+    return Breaks(_by_owner(part.owner, dates, size), 0.0, Crossings(part.owner, dates, gamma))
 
 
-def _gamma(process: Process, dates: Floats, one: Floats, other: Floats, rate: float, columns: Columns) -> Floats:
+def _gamma(process: Process, rate: float, segments: _FlatSegments, dates: Floats, *levels: Floats) -> Floats:
     """The integral over time of strike times density, while the strike sweeps the mass between two levels."""
-    real = dates > 0
-    mass = np.zeros(dates.shape)
-    if real.any():
-        above = european(process, dates[real], np.stack([one[real], other[real]]), True).cash
-        assert above is not None
-        mass[real] = np.abs(above[0] - above[1])
-    strike = np.exp(columns.log_strike + columns.slide * dates)
-    return np.where(real, strike * mass / np.abs(rate - columns.slide), 0.0)
+    if not dates.size:
+        return np.empty(0)
+    above = european(process, dates, np.stack(levels), True).cash
+    assert above is not None
+    strike = np.exp(segments.level + segments.drift * dates)
+    return floats(strike * np.abs(above[0] - above[1]) / np.abs(rate - segments.drift))
+
+
+def _places(owner: Integers) -> Integers:
+    """Each entry's place among those of its owner, for owners in rising order."""
+    return np.arange(owner.size) - owner.searchsorted(owner)
+
+
+def _by_owner(owner: Integers, values: Floats, size: int) -> Floats:
+    places = _places(owner)
+    rows = np.zeros((size, places.max(initial=-1) + 1))
+    rows[owner, places] = values
+    return rows

@@ -4,18 +4,20 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from app.core.arrays import Floats, Integers, floats
+from app.core.curves import Interest
 from app.core.errors import ArbitrageError, InvalidInputError, MissingMomentError, NoSolutionError, NumericalRangeError
 from app.core.esscher.parameter import esscher_measure
 from app.core.mortality import Mortality
+from app.core.numerics.roots import increasing_roots
 from app.core.options.contract import Contract
-from app.core.options.valuation import LARGEST_EXPONENT, value_options
+from app.core.options.valuation import LARGEST_EXPONENT, compounding, rate_and_curve, value_options
 from app.core.processes import Process
 
 HIGHEST_FEE = 10.0
 """Per year: enough to empty a fund within months."""
 _TOLERANCE = 1e-12
 _ROUNDING = 1e-14
-_MOST_STEPS = 100
 _EDGE_HALVINGS = 24
 _NO_MEASURE = (ArbitrageError, MissingMomentError, NumericalRangeError)
 
@@ -35,8 +37,20 @@ class _Trial(NamedTuple):
     slope: float
     error: float
 
+    @property
+    def step(self) -> float:
+        """Newton's."""
+        return -self.excess / self.slope if self.slope < 0 else math.inf
 
-def fair_fee(process: Process, interest_rate: float, contract: Contract, mortality: Mortality | None = None) -> FairFee:
+    @property
+    def fee_error(self) -> float:
+        """How far the value's error may move the root."""
+        return 2 * self.error / -self.slope if self.slope < 0 else 0.0
+
+
+def fair_fee(
+    process: Process, interest_rate: Interest, contract: Contract, mortality: Mortality | None = None
+) -> FairFee:
     """The least dividend yield at which one guarantee is worth its spot. The contract's own yield is not used."""
     if contract.payoff != "guarantee" or contract.shape:
         raise InvalidInputError("A fair fee is that of one contract with the payoff guarantee.", "payoff")
@@ -47,36 +61,36 @@ def fair_fee(process: Process, interest_rate: float, contract: Contract, mortali
         assert value.greeks is not None
         return _Trial(fee, value.price.item() - spot, value.greeks.dividend_rho.item(), value.error.item())
 
-    room = LARGEST_EXPONENT / max(maturity, 1.0) - abs(interest_rate) - abs(float(contract.roll_up))
-    ceiling = min(HIGHEST_FEE, 0.99 * room, interest_rate - _least_growth(process))
-    low = trial(_lowest_fee(process, interest_rate))
+    rate = rate_and_curve(interest_rate)[0]
+    room = (LARGEST_EXPONENT - float(compounding(interest_rate, 0.0, contract.roll_up, maturity))) / max(maturity, 1.0)
+    ceiling = min(HIGHEST_FEE, 0.99 * room, rate - _least_growth(process))
+    low = trial(_lowest_fee(process, rate))
     if low.excess <= _ROUNDING * spot:
         if low.fee > 0:
             raise _outside_the_model(low, spot, "below")
-        return FairFee(0.0, 2 * low.error / -low.slope if low.slope < 0 else 0.0)
+        return FairFee(0.0, low.fee_error)
     _require_affordable(process, interest_rate, replace(contract, dividend_yield=low.fee), mortality)
 
-    # The value falls with the fee and is close to convex, so Newton's steps from below seldom overshoot.
-    latest, upper, bracketed = low, ceiling, False
-    for _ in range(_MOST_STEPS):
-        step = -latest.excess / latest.slope if latest.slope < 0 else math.inf
-        if abs(step) <= _TOLERANCE or (abs(latest.excess) <= _ROUNDING * spot and step < math.inf):
-            return FairFee(latest.fee + step, abs(step) + 2 * latest.error / -latest.slope)
-        if upper - low.fee <= _TOLERANCE * max(1.0, upper):
-            break
-        fee = latest.fee + step if low.fee < latest.fee + step < upper else (low.fee + upper) / 2
+    trials = [low]
+
+    def shortfall(fees: Floats, _: Integers) -> tuple[Floats, Floats]:
         try:
-            latest = trial(fee)
+            trials.append(trial(fees.item()))
         except _NO_MEASURE:
-            upper, latest = fee, low._replace(slope=math.nan)
-            continue
-        if latest.excess > 0:
-            low = latest
-        else:
-            upper, bracketed = fee, True
-    if not bracketed:
-        raise _outside_the_model(low, spot, "above")
-    return FairFee(upper, upper - low.fee + (2 * low.error / -low.slope if low.slope < 0 else 0.0))
+            # A fee that leaves no measure is too high.
+            return floats([math.inf]), floats([math.nan])
+        return floats([-trials[-1].excess]), floats([-trials[-1].slope])
+
+    # The value falls with the fee and is close to convex, so Newton's steps from below seldom overshoot.
+    start = low.fee + low.step if low.fee + low.step < ceiling else (low.fee + ceiling) / 2
+    increasing_roots(shortfall, low.fee, max(ceiling, low.fee), start, tolerance=_TOLERANCE, residual=_ROUNDING * spot)
+    last = trials[-1]
+    if abs(last.step) <= 2 * _TOLERANCE or (abs(last.excess) <= _ROUNDING * spot and last.step < math.inf):
+        return FairFee(last.fee + last.step, abs(last.step) + last.fee_error)
+    too_low = max(each for each in trials if each.excess > 0)
+    if not (enough := [each.fee for each in trials if each.excess <= 0]):
+        raise _outside_the_model(too_low, spot, "above")
+    return FairFee(min(enough), min(enough) - too_low.fee + too_low.fee_error)
 
 
 def _least_growth(process: Process) -> float:
@@ -111,7 +125,7 @@ def _can_grow_at(process: Process, growth: float) -> bool:
 
 
 def _require_affordable(
-    process: Process, interest_rate: float, contract: Contract, mortality: Mortality | None
+    process: Process, interest_rate: Interest, contract: Contract, mortality: Mortality | None
 ) -> None:
     """Refuses a guarantee that would cost more than the spot even if fees took the whole fund at once."""
     # A put on a fund that is next to nothing is worth the strike's payments alone.

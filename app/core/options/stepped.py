@@ -4,7 +4,7 @@ import numpy as np
 
 from app.core.arrays import Booleans, Floats, floats
 from app.core.mortality import Mortality
-from app.core.options.flows import ROWS, Chance, Columns, Pricer, before_maturity
+from app.core.options.integrand import ROWS, Chance, Columns, Pricer, before_maturity
 
 _BLOCK = 200_000
 """Pairs of a contract and a step that are evaluated together."""
@@ -21,7 +21,7 @@ def sum_over_steps(
     while (rows := np.flatnonzero(steps > done)).size:
         numbers = np.arange(done, min(done + max(_BLOCK // rows.size, 1), int(steps.max())) + 1)
         running = numbers[1:] <= steps[rows, None]
-        flows = _flows(pricer, columns.upright(rows), mortality, floats(numbers) * step, step, running.shape)
+        flows = _flows(pricer, columns.as_column(rows), mortality, floats(numbers) * step, step, running.shape)
         totals[:, rows] += flows.sum(axis=2, where=running)
         done = int(numbers[-1])
     return totals, np.zeros(size, dtype=bool)
@@ -30,7 +30,7 @@ def sum_over_steps(
 def _flows(
     pricer: Pricer, columns: Columns, mortality: Mortality, dates: Floats, step: float, shape: tuple[int, ...]
 ) -> Floats:
-    survival, _, slope, _ = mortality.curve(columns.age, dates)
+    survival, _, slope, _ = columns.life(mortality, dates)
     death = Chance(np.maximum(-np.diff(survival), 0.0), -np.diff(slope))
     # Lapses come first, so they fall on all who began the step. Those who stay then face its deaths.
     leaving = -np.expm1(-columns.lapse_rate * step) * np.exp(-columns.lapse_rate * dates[:-1])

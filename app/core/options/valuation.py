@@ -5,27 +5,34 @@ is the same sum over the European's own derivative, so none is a finite differen
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import exprel
 
 from app.core.arrays import Booleans, Floats, floats
+from app.core.curves import DiscountCurve, Interest
 from app.core.errors import InvalidInputError, NumericalRangeError
 from app.core.esscher.parameter import esscher_measure
-from app.core.mortality import ConstantForce, Curve, Mortality
-from app.core.options import flows as rows
+from app.core.mortality import ConstantForce, Curve, Mortality, issued_at
+from app.core.options import integrand as rows
 from app.core.options.continuous import integrate_over_time
 from app.core.options.contract import Column, Contract, greatest, size_of
 from app.core.options.european import European, european
-from app.core.options.flows import Chance, Columns, Pricer
+from app.core.options.integrand import Chance, Columns, Pricer
 from app.core.options.stepped import sum_over_steps
+from app.core.options.surface import Surface, gains_from_a_surface
 from app.core.processes import Process, whole_steps
 
 LARGEST_EXPONENT = 600.0
 """The most that rates may compound to, as a logarithm, which leaves room in a double for the amounts."""
 _IMMORTAL = ConstantForce(0.0)
 _CERTAIN = Curve(floats(1), floats(0), floats(0), floats(0))
+_MANY = 30
+"""Fewer contracts than this have too few dates for a surface."""
+
+Surfaces: TypeAlias = dict[tuple[Process, float], Surface]
+"""By risk-neutral process and Esscher parameter."""
 
 
 class Greeks(NamedTuple):
@@ -37,7 +44,7 @@ class Greeks(NamedTuple):
     rho: Floats
     dividend_rho: Floats
     theta: Floats
-    """Minus the derivative in maturity. On a table's birthday it is taken as the maturity shortens."""
+    """Minus the derivative in maturity. On a birthday or a curve's knot it is taken as the maturity shortens."""
     mortality: Floats
     """The derivative in the mortality's multiplier."""
 
@@ -62,11 +69,18 @@ class Valuation(NamedTuple):
 
 
 def value_options(
-    process: Process, interest_rate: float, contract: Contract, mortality: Mortality | None = None, greeks: bool = True
+    process: Process,
+    interest_rate: Interest,
+    contract: Contract,
+    mortality: Mortality | None = None,
+    greeks: bool = True,
+    *,
+    surfaces: Surfaces | None = None,
 ) -> Valuation:
-    """Prices under the Esscher transform of the real-world `process`.
+    """Prices under the Esscher transform of the real-world `process`, at a rate or on a curve.
 
-    Contracts may differ in dividend yield only under a Wiener process; any other needs a measure for each yield.
+    Contracts may differ in dividend yield only where the process `shares_one_measure`; any other needs a measure for
+    each yield. Calls that are given the same `surfaces`, at first an empty dict, share their European prices.
     """
     maturity = contract.maturity
     if process.step is not None:
@@ -75,12 +89,23 @@ def value_options(
     # Far tails underflow and empty crossings divide by 0, by design.
     with np.errstate(all="ignore"):
         pricer, columns, drift_error = _risk_neutral(process, interest_rate, contract, maturity, greeks)
+        if contract.shape and greeks and pricer.at_death and mortality is not None:
+            pricer = pricer._replace(surface=_surface(pricer, contract, surfaces))
         return _value(pricer, columns, contract, mortality, drift_error)
 
 
-def compounding(interest_rate: float, dividend_yield: Column, roll_up: Column, maturity: Column) -> Column:
+def rate_and_curve(interest: Interest) -> tuple[float, DiscountCurve | None]:
+    """The rate at which the measure is found, and the curve unless it is flat."""
+    if isinstance(interest, DiscountCurve):
+        return interest.rate, None if interest.is_flat else interest
+    return interest, None
+
+
+def compounding(interest_rate: Interest, dividend_yield: Column, roll_up: Column, maturity: Column) -> Column:
     """A bound on the logarithm of any factor by which a contract's amounts grow or shrink."""
-    return (abs(interest_rate) + size_of(dividend_yield) + size_of(roll_up)) * maturity
+    rate, curve = rate_and_curve(interest_rate)
+    flat = (abs(rate) + size_of(dividend_yield) + size_of(roll_up)) * maturity
+    return flat if curve is None else flat + curve.variation(maturity)
 
 
 def too_much_compounding(exponent: float) -> NumericalRangeError:
@@ -96,43 +121,56 @@ def shares_one_measure(process: Process) -> bool:
     return process.drifting_at(0.0) is not None
 
 
-def _check(interest_rate: float, contract: Contract, maturity: Column, mortality: Mortality | None) -> None:
-    if not math.isfinite(interest_rate):
+def _check(interest_rate: Interest, contract: Contract, maturity: Column, mortality: Mortality | None) -> None:
+    if not math.isfinite(rate_and_curve(interest_rate)[0]):
         raise InvalidInputError("interest_rate must be a finite number.", "interest_rate")
     exponent = greatest(compounding(interest_rate, contract.dividend_yield, contract.roll_up, maturity))
     if exponent > LARGEST_EXPONENT:
         raise too_much_compounding(exponent)
     if mortality is None:
         return
-    if isinstance(contract.age, float) and isinstance(maturity, float):
-        mortality.check(contract.age, maturity)
-    else:
-        ages, terms = np.broadcast_arrays(contract.age, maturity)
-        worst = mortality.covers(ages, terms).argmin()
-        mortality.check(ages[worst], terms[worst])
+    age, term, issue_age = contract.age, maturity, contract.issue_age
+    if any(isinstance(each, np.ndarray) for each in (age, term, issue_age)):
+        ages, terms = np.broadcast_arrays(age, term, 0.0 if issue_age is None else issue_age)[:2]
+        worst = issued_at(mortality, issue_age).covers(ages, terms).argmin()
+        age, term = ages[worst], terms[worst]
+        issue_age = issue_age[worst] if isinstance(issue_age, np.ndarray) else issue_age
+    issued_at(mortality, issue_age).check(float(age), float(term))
+
+
+def _surface(pricer: Pricer, contract: Contract, shared: Surfaces | None) -> Surface | None:
+    process, h = pricer.process, pricer.h
+    if shared and (process, h) in shared:
+        return shared[process, h]
+    if contract.shape[0] < _MANY or not gains_from_a_surface(process, greatest(contract.maturity)):
+        return None
+    surface = Surface(process, h)
+    return surface if shared is None else shared.setdefault((process, h), surface)
 
 
 def _risk_neutral(
-    process: Process, interest_rate: float, contract: Contract, maturity: Column, greeks: bool
+    process: Process, interest_rate: Interest, contract: Contract, maturity: Column, greeks: bool
 ) -> tuple[Pricer, Columns, float]:
     """Also gives the amount by which rounding leaves the measure's growth rate off its target."""
-    growth, slide = interest_rate - contract.dividend_yield, contract.roll_up
-    discount: Column = interest_rate
+    rate, curve = rate_and_curve(interest_rate)
+    growth, drift = rate - contract.dividend_yield, contract.roll_up
+    discount: Column = rate
     if isinstance(growth, np.ndarray):
         if not shares_one_measure(process):
             raise InvalidInputError("Under this process, price one dividend_yield at a time.", "dividend_yield")
         # Measured against its own forward, every fund is the same process with no growth.
-        growth, slide, discount = 0.0, slide - growth, contract.dividend_yield
+        growth, drift, discount = 0.0, drift - growth, contract.dividend_yield
     # A process that only drifts has a price at a volatility of 0 too, where it has no measure.
     neutral, h, miss = process.drifting_at(growth), 0.0, 0.0
     if neutral is None:
         h, _, _, neutral = esscher_measure(process, growth)
         miss = abs(neutral.cumulant(1.0) - growth)
     payoff = contract.payoff
-    pricer = Pricer(neutral, h, payoff == "call", payoff == "guarantee", contract.cover != "survival", greeks)
+    at_death = contract.cover != "survival"
+    pricer = Pricer(neutral, h, payoff == "call", payoff == "guarantee", at_death, greeks, curve, None)
     log_strike = np.log(contract.strike / contract.spot)
-    columns = Columns(log_strike, slide, discount, maturity, contract.age, contract.dividend_yield, contract.lapse_rate)
-    return pricer, columns, miss
+    terms = contract.age, contract.dividend_yield, contract.lapse_rate, contract.issue_age
+    return pricer, Columns(log_strike, drift, discount, maturity, *terms), miss
 
 
 def _value(
@@ -141,10 +179,9 @@ def _value(
     shape, maturity = contract.shape, columns.maturity
     size = shape[0] if shape else 1
     at_maturity = contract.cover != "death"
-    life = _CERTAIN if mortality is None else mortality.curve(columns.age, maturity)
-    log_strike = columns.log_strike + columns.slide * maturity
-    # Under death cover alone, theta needs the value at maturity and nothing more.
-    option = european(pricer.process, maturity, log_strike, pricer.call, pricer.greeks and at_maturity, h=pricer.h)
+    life = _CERTAIN if mortality is None else columns.life(mortality, maturity)
+    log_strike = pricer.log_strike(columns, maturity)
+    option = european(pricer.process, maturity, log_strike, pricer.call, pricer.greeks, h=pricer.h)
     worth = np.exp(-(columns.discount + columns.lapse_rate) * maturity)
 
     flows = np.zeros((rows.ROWS, *shape))
@@ -178,7 +215,7 @@ def _value(
         greeks = Greeks(
             delta=flows[rows.DELTA],
             gamma=flows[rows.GAMMA] / spot,
-            vega=flows[rows.VEGA] * (spot if hasattr(pricer.process, "volatility") else math.nan),
+            vega=flows[rows.VEGA] * (math.nan if option.d_volatility is None else spot),
             rho=flows[rows.RHO] * spot,
             dividend_rho=flows[rows.DIVIDEND_RHO] * spot,
             theta=theta * spot + nothing,
@@ -221,18 +258,19 @@ def _theta(
         return moved
     assert option.d_time is not None
     assert option.cash is not None
-    rolled = (-1 if pricer.call else 1) * columns.slide * np.exp(log_strike) * option.cash
+    drift = pricer.log_strike_drift(columns, columns.maturity)
+    rolled = (-1 if pricer.call else 1) * drift * np.exp(log_strike) * option.cash
     ageing = option.d_time + rolled - (columns.discount + columns.lapse_rate) * option.value
     if option.atom is not None:
-        ageing = np.where(option.atom > 0, _ageing_on_atom(pricer, columns, log_strike, ageing), ageing)
+        ageing = np.where(option.atom > 0, _ageing_on_atom(pricer, columns, log_strike, drift, ageing), ageing)
     return moved - np.where(life.survival > 0, life.survival * ageing, 0.0)
 
 
-def _ageing_on_atom(pricer: Pricer, columns: Columns, log_strike: Column, ageing: Floats) -> Floats:
+def _ageing_on_atom(pricer: Pricer, columns: Columns, log_strike: Column, drift: Column, ageing: Floats) -> Floats:
     """The derivative in time of an option whose strike is on an atom, which it may be leaving."""
     rate, greatest_rate = pricer.process.support
     if rate < greatest_rate:
-        return np.where(columns.slide != 0, np.nan, ageing)
+        return np.where(drift != 0, np.nan, ageing)
     # A certain fund that keeps pace with the strike has no kink in time. On expiry day only one side exists.
-    lead = (1 if pricer.call else -1) * (rate - columns.slide)
+    lead = (1 if pricer.call else -1) * (rate - drift)
     return np.where((np.abs(lead) <= 1e-14) | (columns.maturity == 0), np.maximum(lead, 0) * np.exp(log_strike), np.nan)

@@ -2,7 +2,7 @@
 
 from app.core.errors import EsscherError
 from app.core.esscher.parameter import esscher_measure
-from app.core.numerics.adaptive import NODES
+from app.core.numerics.adaptive import FULL_RULE
 from app.core.options.crossings import MAX_CROSSINGS, crossing_count
 from app.core.processes import Process
 from app.core.processes.base import Workload
@@ -43,6 +43,6 @@ def pricing_workload(
     panels = 6 + yearly * mean_maturity + min(crossing_count(process, roll_up, mean_maturity), MAX_CROSSINGS)
     if process.singular_drift is not None and not process.discrete:
         panels += 16
-    dates = round(count * panels * NODES.size)
+    dates = round(count * panels * FULL_RULE.nodes.size)
     seconds += process.workload(longest, dates, 1).seconds + _SECONDS_PER_DATE * dates + _SECONDS_TO_REFINE
     return Workload(seconds, mebibytes + 200)

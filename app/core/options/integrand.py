@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, Integers
+from app.core.arrays import Floats, Integers, floats
+from app.core.curves import DiscountCurve
+from app.core.mortality import Curve, Mortality, issued_at
 from app.core.options.contract import Column
 from app.core.options.european import European, european
+from app.core.options.surface import Surface
 from app.core.processes import Process
 
 # The rows of a stack of flows. Theta has none, as it depends on the last date alone.
@@ -21,20 +24,24 @@ class Columns(NamedTuple):
 
     log_strike: Column
     """ln(strike / spot) at time 0."""
-    slide: Column
-    """The rate at which the log strike moves."""
+    log_strike_drift: Column
+    """The rate at which the log strike moves, but for a curve."""
     discount: Column
     maturity: Column
     age: Column
     dividend_yield: Column
     lapse_rate: Column
+    issue_age: Column | None
+
+    def life(self, mortality: Mortality, times: Column) -> Curve:
+        return issued_at(mortality, self.issue_age).curve(self.age, times)
 
     def take(self, rows: Integers | slice) -> "Columns":
-        return Columns(*[column[rows] if isinstance(column, np.ndarray) else column for column in self])
+        return Columns._make([column[rows] if isinstance(column, np.ndarray) else column for column in self])
 
-    def upright(self, rows: Integers | slice = slice(None)) -> "Columns":
+    def as_column(self, rows: Integers | slice = slice(None)) -> "Columns":
         """The chosen contracts down the first axis, which leaves the second for dates."""
-        return Columns(*[column[rows, None] if isinstance(column, np.ndarray) else column for column in self])
+        return Columns._make([column[rows, None] if isinstance(column, np.ndarray) else column for column in self])
 
 
 class Pricer(NamedTuple):
@@ -49,8 +56,23 @@ class Pricer(NamedTuple):
     at_death: bool
     """Whether a death pays the option."""
     greeks: bool
+    curve: DiscountCurve | None
+    """None at a flat rate. On a curve an option is the flat one with its log strike lowered by the curve's excess."""
+    surface: Surface | None
 
-    def option(self, times: Column, log_strikes: Column) -> European:
+    def log_strike(self, columns: Columns, times: Column) -> Column:
+        straight = columns.log_strike + columns.log_strike_drift * times
+        return straight if self.curve is None else straight - self.curve.excess(times)
+
+    def log_strike_drift(self, columns: Columns, times: Column) -> Column:
+        """On a knot, that of just before."""
+        if self.curve is None:
+            return columns.log_strike_drift
+        return columns.log_strike_drift - (self.curve.forward(times) - self.curve.rate)
+
+    def option(self, times: Floats, log_strikes: Column) -> European:
+        if self.surface is not None:
+            return self.surface.european(times, floats(log_strikes), self.call)
         return european(self.process, times, log_strikes, self.call, self.greeks, h=self.h)
 
 
@@ -98,7 +120,7 @@ def before_maturity(
     """The flows from deaths and lapses paid at `times`. `death` leaves out exp(-lapse_rate t), not having lapsed."""
     flows = np.zeros((ROWS, *shape))
     if pricer.at_death:
-        log_strikes = columns.log_strike + columns.slide * times
+        log_strikes = pricer.log_strike(columns, times)
         worth = np.exp(-(columns.discount + columns.lapse_rate) * times)
         paid = Chance(worth * death.value, worth * death.slope)
         set_option(flows, pricer.option(times, log_strikes), pricer.call, times, log_strikes, paid)
