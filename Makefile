@@ -7,7 +7,7 @@ PORT ?= 8000
 run: .venv-runtime/installed
 	exec .venv-runtime/bin/python -m app.cli serve --host $(HOST) --port $(PORT)
 
-test: .venv-dev/installed
+test: .venv-dev/installed .venv-client/installed
 	.venv-dev/bin/python -m pytest -n 2 --dist loadfile
 
 lint: .venv-dev/installed
@@ -35,6 +35,8 @@ soak: .venv-dev/installed
 COMPILE = uv pip compile --quiet --universal --generate-hashes --python-version 3.11 --custom-compile-command "make pins"
 pins:
 	$(COMPILE) pyproject.toml -o requirements/runtime.txt
-	$(COMPILE) pyproject.toml --group dev -c requirements/runtime.txt -o requirements/dev.txt
-	$(COMPILE) pyproject.toml --group bench -c requirements/runtime.txt -o requirements/bench.txt
+	$(COMPILE) pyproject.toml --extra cluster -c requirements/runtime.txt -o requirements/cluster.txt
+	$(COMPILE) pyproject.toml --extra cluster --group dev -c requirements/cluster.txt -o requirements/dev.txt
+	$(COMPILE) pyproject.toml --extra cluster --group bench -c requirements/cluster.txt -o requirements/bench.txt
 	$(COMPILE) --group build -c requirements/dev.txt -o requirements/build.txt
+	$(COMPILE) --group client -o requirements/client.txt

@@ -40,12 +40,16 @@ def _serve(host: str, port: int) -> None:
 
     from app.main import create_app
     from app.runtime.logs import configure_logging
+    from app.runtime.protocol import Protocol
     from app.settings import Settings
 
     try:
         settings = Settings()
     except ValidationError as error:
-        sys.exit("\n".join(f"ESSCHER_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()))
+        faults = (
+            (str(fault["loc"][0]).upper(), fault["msg"].removeprefix("Value error, ")) for fault in error.errors()
+        )
+        sys.exit("\n".join(f"ESSCHER_{name}: {complaint}" for name, complaint in faults))
     configure_logging(settings.log_level)
     # uvicorn raises the signal again once it has drained. That is a clean stop, so it ends with status 0.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -54,6 +58,7 @@ def _serve(host: str, port: int) -> None:
             create_app(settings),
             host=host,
             port=port,
+            http=Protocol,
             log_config=None,
             access_log=False,
             server_header=False,

@@ -2,9 +2,11 @@
 
 import os
 from typing import Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+from redis.asyncio.connection import parse_url
 
 
 def _default_workers() -> int:
@@ -16,7 +18,9 @@ def _default_workers() -> int:
 class Settings(BaseSettings):
     """docs/deployment.md describes each setting."""
 
-    model_config = SettingsConfigDict(env_prefix="ESSCHER_", env_ignore_empty=True, frozen=True, allow_inf_nan=False)
+    model_config = SettingsConfigDict(
+        env_prefix="ESSCHER_", env_ignore_empty=True, frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
 
     workers: int = Field(default_factory=_default_workers, ge=0, le=256)
     queue_size: int = Field(default=32, ge=0)
@@ -28,6 +32,23 @@ class Settings(BaseSettings):
     redis_url: str | None = Field(default=None, pattern=r"^(redis|rediss|unix)://", repr=False)
     redis_expiry_seconds: int = Field(default=86_400, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("redis_url")
+    @classmethod
+    def _readable_url(cls, url: str | None) -> str | None:
+        """The parser's own complaints quote the URL, password and all."""
+        if url is None:
+            return None
+        try:
+            parse_url(url)
+            parts = urlsplit(url)
+            if parts.scheme == "unix" or "@" not in parts.path + parts.fragment + parts.query.partition("=")[0]:
+                return url
+        except ValueError:
+            pass
+        raise ValueError(
+            "Write it as redis://:PASSWORD@HOST:PORT/0, with a password's / ? # [ ] as %2F %3F %23 %5B %5D"
+        )
 
     def deadline(self, portfolio: bool) -> float:
         """The seconds that a request may take. A portfolio never has less than any other request."""

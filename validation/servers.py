@@ -1,6 +1,8 @@
 """Starts the real parts that tests and benchmarks run against, each on a free loopback port."""
 
+import asyncio
 import contextlib
+import http.client
 import json
 import os
 import shutil
@@ -41,9 +43,16 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def program(name):
     """The path of a system program. Without it a test is skipped, which CI counts as a failure."""
-    path = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    path = shutil.which(name, path=os.pathsep.join([f"{ROOT}/.venv-client/bin", os.environ["PATH"], "/usr/sbin"]))
     return path or pytest.skip(f"{name} is not installed")
 
 
@@ -51,11 +60,13 @@ def program(name):
 def in_process():
     """The service on a thread, with no workers."""
     from app.main import create_app
+    from app.runtime.protocol import Protocol
     from app.settings import Settings
 
     port = free_port()
     app = create_app(Settings(workers=0, redis_url=None, deadline_seconds=120))
-    server = uvicorn.Server(uvicorn.Config(app, port=port, log_config=None, access_log=False, timeout_keep_alive=600))
+    config = uvicorn.Config(app, port=port, http=Protocol, log_config=None, access_log=False, timeout_keep_alive=600)
+    server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
     wait_for(lambda: server.started or not thread.is_alive())
@@ -84,6 +95,15 @@ class Server:
     def post(self, path, timeout=120, **options):
         return httpx.post(self.url + path, timeout=timeout, trust_env=False, verify=False, **options)
 
+    def delete(self, path):
+        return httpx.delete(self.url + path, timeout=120, trust_env=False, verify=False)
+
+    def call(self, path, body):
+        """A connection on which a request has been sent. Close it to hang up."""
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
+        connection.request("POST", path, json.dumps(body, separators=(",", ":")))
+        return connection
+
     def metric(self, name):
         lines = self.get("/metrics").text.splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith((f"{name} ", f"{name}{{")))
@@ -101,10 +121,10 @@ class Server:
 
 
 @contextlib.contextmanager
-def started(command, port, folder, **options):
+def started(command, port, folder, stdout=None, **options):
     log = Path(folder) / f"{port}.log"
     with log.open("a") as output:
-        process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True, **options)
+        process = subprocess.Popen(command, stdout=stdout or output, stderr=output, start_new_session=True, **options)
     try:
         wait_for(lambda: listening(port) or process.poll() is not None)
         assert process.poll() is None, log.read_text()
@@ -118,19 +138,49 @@ def started(command, port, folder, **options):
             process.wait()
 
 
-def replica(folder, module="app.cli", port=None, **settings):
-    """`esscher serve`, with `settings` as its ESSCHER_* variables."""
+def replica(folder, module="app.cli", port=None, stdout=None, variables=None, **settings):
+    """`esscher serve`, with `settings` as its ESSCHER_* variables. Replicas in one folder share their jobs."""
     port = port or free_port()
+    settings.setdefault("jobs_dir", Path(folder) / "jobs")
     environment = {name: value for name, value in os.environ.items() if not name.startswith("ESSCHER_")}
     environment |= {f"ESSCHER_{name.upper()}": str(value) for name, value in settings.items()}
     command = [sys.executable, "-m", module, "serve", "--port", str(port)]
-    return started(command, port, folder, env=environment, cwd=ROOT)
+    return started(command, port, folder, stdout, env=environment | (variables or {}), cwd=ROOT)
 
 
 def redis(folder, port=None):
     port = port or free_port()
     command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(folder)]
     return started(command, port, folder)
+
+
+@contextlib.contextmanager
+def far_away(port, seconds):
+    """A port that leads to `port`, and adds `seconds` to each round trip."""
+
+    async def relay(reader, writer):
+        with contextlib.closing(writer), contextlib.suppress(ConnectionError):
+            while data := await reader.read(2**20):
+                await asyncio.sleep(seconds / 2)
+                writer.write(data)
+
+    async def join(reader, writer):
+        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", port)
+        await asyncio.gather(relay(reader, far_writer), relay(far_reader, writer))
+
+    async def serve():
+        async with await asyncio.start_server(join, "127.0.0.1", near):
+            await asyncio.to_thread(stop.wait)
+
+    near, stop = free_port(), threading.Event()
+    thread = threading.Thread(target=asyncio.run, args=(serve(),), daemon=True)
+    thread.start()
+    try:
+        wait_for(lambda: listening(near))
+        yield near
+    finally:
+        stop.set()
+        thread.join()
 
 
 def gateway(folder, ports, edit=lambda text: text):

@@ -19,7 +19,8 @@ from app.core.arrays import Booleans, floats
 from app.core.errors import EsscherError, LimitError
 from app.models.base import Cost, with_nulls
 from app.models.books import BookAnswer, BookAssumptions, PricedPolicies, Scenario
-from app.models.limits import MAX_COST_MEBIBYTES, MAX_POLICIES, MAX_PORTFOLIO_COST_SECONDS
+from app.models.costs import require_affordable
+from app.models.limits import MAX_POLICIES, MAX_PORTFOLIO_COST_SECONDS
 from app.models.policies import Columns, Rejection, Row, UnreadPolicy
 from app.models.slips import usual_ranges
 
@@ -189,9 +190,9 @@ class Book:
             yield Slice(self.columns.take(rows), unread[taken:until], repeats[rows])
             taken = until
 
-    def answer(self) -> Any:
+    def answer(self, most_seconds: float = MAX_PORTFOLIO_COST_SECONDS) -> Any:
         """Every shard in turn, here."""
-        _require_affordable(self.cost())
+        require_affordable(self.cost(), most_seconds, could_be_job=True)
         terms, slices = self.terms, list(self.slices())
         shards = [terms.price(rows) for rows in slices]
         places = range(len(terms.assumptions.scenarios))
@@ -241,15 +242,6 @@ def _repeats(columns: Columns) -> Booleans:
         repeats[:] = True
         repeats[list(first.values())] = False
     return repeats
-
-
-def _require_affordable(cost: Cost) -> None:
-    if cost.seconds > MAX_PORTFOLIO_COST_SECONDS or cost.mebibytes > MAX_COST_MEBIBYTES:
-        raise LimitError(
-            f"The portfolio is too costly: it would need about {cost.seconds:,.0f} seconds and "
-            f"{cost.mebibytes:,.0f} MiB, where the limits are {MAX_PORTFOLIO_COST_SECONDS:,.0f} and "
-            f"{MAX_COST_MEBIBYTES:,.0f}. {cost.advice}"
-        )
 
 
 def _scenario_warnings(whole: Tally, stressed: list[tuple[Scenario, Tally]]) -> list[str]:

@@ -14,6 +14,8 @@ MAX_BATCH_ITEMS = 1_000
 MAX_BATCH_ANSWER_BYTES = 128 * MEBIBYTE
 
 # Limits on a request's forecast cost, which catch sizes that are each legal but too much together.
+# A request that waits for its answer is held to its deadline as well.
 MAX_COST_SECONDS = 120.0
 MAX_PORTFOLIO_COST_SECONDS = 900.0
+MAX_JOB_COST_SECONDS = 1_000_000.0
 MAX_COST_MEBIBYTES = 2_048.0

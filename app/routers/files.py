@@ -95,7 +95,7 @@ ROUTES = (
             title: {"assumptions": {"process": process, "interest_rate": 0.03, "bases": _BASES}}
             for title, process in _FUNDS.items()
         },
-        compute=files.portfolio_file,
+        compute=files.open_portfolio_file,
         sample=(
             "id,spot,strike,maturity,payoff,cover,age,basis,dividend_yield,count\n"
             "007,100000,100000,10,put,death,55,male,1.5%,1\n"

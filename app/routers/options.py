@@ -1,7 +1,7 @@
 """Routes for options under mortality."""
 
 from app.calculations.options import fee, price
-from app.calculations.portfolio import portfolio
+from app.calculations.portfolio import open_portfolio
 from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
 from app.models.portfolio import PortfolioAnswer, PortfolioRequest
 from app.runtime.calculation import Calculation
@@ -116,7 +116,7 @@ ROUTES = (
         "`rejected` with its reason, and stops nothing. For a million policies use /v1/options/portfolio/file.",
         request=PortfolioRequest,
         answer=PortfolioAnswer,
-        compute=portfolio,
+        compute=open_portfolio,
         portfolio=True,
         examples={
             "Three policies on two bases": {

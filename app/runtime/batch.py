@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 
 from app.models.limits import MAX_BATCH_ANSWER_BYTES, MEBIBYTE
-from app.runtime import jobs
+from app.runtime import steps
 from app.runtime.bodies import Lease
 from app.runtime.chunks import Chunks, size_of
 from app.runtime.pipeline import INLINE_BYTES, Pipeline, Source, Submission, past_deadline
@@ -52,9 +52,9 @@ class Batch:
         allowed = self._pipeline.settings.deadline(portfolio=False)
         try:
             if size_of(body) <= INLINE_BYTES:
-                return jobs.split_batch(b"".join(body))
+                return steps.split_batch(b"".join(body))
             async with asyncio.timeout_at(self._arrived + allowed):
-                items: list[tuple[str, bytes]] = await self._pipeline.readers.call(jobs.split_batch, (), body)
+                items: list[tuple[str, bytes]] = await self._pipeline.readers.call(steps.split_batch, (), body)
                 return items
         except Exception as error:
             raise past_deadline(allowed) if isinstance(error, TimeoutError) else problem_of(error) from None
@@ -64,16 +64,16 @@ class Batch:
         self._hashes[index] = hashlib.sha256((path + digest).encode()).hexdigest()
         try:
             submission = Submission(self._order(path), (body,), digest, refresh=self._refresh)
-            result = await self._pipeline.answer(submission, self._arrived)
+            result = self._pipeline.recall(submission) or await self._pipeline.answer(submission, self._arrived)
+            self._lease.hold(size_of(result.body))
         except ProblemError as problem:
             return problem.status, (problem.to_json(),)
         self._hashes[index] = result.request_hash
         self._hits += result.source in (Source.MEMORY, Source.REDIS)
         self._answer_bytes += size_of(result.body)
-        self._lease.hold(size_of(result.body))
         return 200, result.body
 
-    def _order(self, path: str) -> jobs.Order:
+    def _order(self, path: str) -> steps.Order:
         calculations = self._pipeline.calculations
         if path not in calculations:
             detail = f"{path!r} is not a JSON calculation. A batch takes {', '.join(calculations)}."
@@ -84,4 +84,4 @@ class Batch:
                 "MiB. Send this item in another batch."
             )
             raise ProblemError(Kind.TOO_LARGE, detail)
-        return jobs.Order(calculations[path])
+        return steps.Order(calculations[path])

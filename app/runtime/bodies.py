@@ -2,10 +2,11 @@
 
 import asyncio
 import hashlib
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from types import TracebackType
-from typing import Self
+from typing import Self, TypeVar
 
 from starlette.types import Receive, Send
 
@@ -14,10 +15,12 @@ from app.runtime.chunks import Chunks, size_of
 from app.runtime.problems import Kind, ProblemError
 
 _SILENCE_SECONDS = 60.0
-# Bodies up to this size are always let in, so that large ones cannot crowd out the cheap requests.
+# Bodies and answers up to this size are always let in, so that large ones cannot crowd out the cheap requests.
 _ALWAYS_ADMITTED = 64 * 2**10
 _SMALLEST_CHUNK = 4096
-_WRITE_BYTES = 2**16
+_WRITE_BYTES, _LARGEST_WRITE = 2**16, 2**18
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -42,14 +45,21 @@ class Lease:
         self._buffer.size -= self._size
 
     def hold(self, size: int) -> None:
+        """Hold `size` more bytes, unless other requests have filled the buffer. One alone always fits."""
+        others, wanted = self._buffer.size - self._size, self._size + size
+        if others and wanted > _ALWAYS_ADMITTED and others + wanted > self._buffer.capacity:
+            detail = "The service holds as many large requests and answers as it can. Try again shortly."
+            raise ProblemError(Kind.BUSY, detail)
         self._size += size
         self._buffer.size += size
 
-    def admit(self, size: int) -> None:
-        """Hold `size` more bytes, unless other requests have filled the buffer. One alone always fits."""
-        self.hold(size)
-        if _ALWAYS_ADMITTED < self._size < self._buffer.size > self._buffer.capacity:
-            raise ProblemError(Kind.BUSY, "The service holds as many large requests as it can. Try again shortly.")
+    def exchange(self, size: int) -> None:
+        """Hold an answer of `size` bytes in place of all that is held now."""
+        if size > self._size:
+            self.hold(size - self._size)
+        else:
+            self._buffer.size -= self._size - size
+            self._size = size
 
 
 @dataclass
@@ -93,9 +103,9 @@ async def stream(receive: Receive, lease: Lease) -> AsyncIterator[bytes]:
             detail = f"No more of the body came for {_SILENCE_SECONDS:g} seconds. Check its Content-Length."
             raise ProblemError(Kind.BODY_TIMEOUT, detail) from None
         if message["type"] != "http.request":
-            raise ProblemError(Kind.UNREADABLE, "The connection closed before the body was complete.")
+            raise ProblemError(Kind.HUNG_UP, "The connection closed before the body was complete.")
         chunk = message.get("body", b"")
-        lease.admit(len(chunk))
+        lease.hold(len(chunk))
         yield chunk
         if not message.get("more_body"):
             return
@@ -109,29 +119,50 @@ async def receive_json(receive: Receive, declared: int, lease: Lease) -> Part:
     return part
 
 
+async def unless_hung_up(receive: Receive, work: Awaitable[T]) -> T:
+    """`work`, which is cancelled if the caller hangs up first. The body must have been received."""
+
+    async def watch() -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+        limit.reschedule(0)
+
+    try:
+        async with asyncio.timeout(None) as limit:
+            watcher = asyncio.create_task(watch())
+            try:
+                return await work
+            finally:
+                watcher.cancel()
+    except TimeoutError:
+        if not limit.expired():
+            raise
+        raise ProblemError(Kind.HUNG_UP, "The connection closed before the answer was ready.") from None
+
+
 async def send_body(send: Send, body: Chunks) -> None:
     """A caller who stops reading is cut off, or its answer would keep its share of the buffer for good."""
-    left = size_of(body)
-    if left <= _WRITE_BYTES:
+    if size_of(body) <= _WRITE_BYTES:
         await send({"type": "http.response.body", "body": b"".join(body)})
         return
-    for piece in _pieces(body):
-        left -= len(piece)
+    # The server takes a piece only once it has room, so after the empty one at the end it holds next to nothing.
+    for piece in chain(_pieces(body), [b""]):
         try:
             async with asyncio.timeout(_SILENCE_SECONDS):
-                await send({"type": "http.response.body", "body": piece, "more_body": left > 0})
+                await send({"type": "http.response.body", "body": piece, "more_body": bool(piece)})
         except TimeoutError:
             return  # The server closes a connection whose answer is left unfinished.
         await asyncio.sleep(0)
 
 
 def _pieces(chunks: Chunks) -> Iterator[bytes]:
-    """The chunks, with runs of small ones joined so that each write is worth its system call."""
+    """The chunks, with large ones cut, and runs of small ones joined so that each write is worth its system call."""
     pending = b""
     for chunk in chunks:
-        pending += chunk
-        if len(pending) >= _WRITE_BYTES:
-            yield pending
-            pending = b""
+        for first in range(0, len(chunk), _LARGEST_WRITE):
+            pending += chunk[first : first + _LARGEST_WRITE]
+            if len(pending) >= _WRITE_BYTES:
+                yield pending
+                pending = b""
     if pending:
         yield pending

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+from app.calculations.books import Book
 from app.models.base import Answer, Request
+from app.models.books import BookAnswer
 
 RequestT = TypeVar("RequestT", bound=Request)
 
@@ -23,14 +25,19 @@ class Route(Generic[RequestT]):
     examples: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Requests that run as they stand, by title. The docs page opens with the first."""
     portfolio: bool = False
-    """Whether the longer deadline and the higher cost limit of portfolios apply."""
+    """Whether the longer deadline, the higher cost limit and the long lane of portfolios apply."""
+
+    @property
+    def takes_jobs(self) -> bool:
+        return issubclass(self.answer, BookAnswer)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Calculation(Route[RequestT]):
     """A route that takes JSON."""
 
-    compute: Callable[[RequestT], Answer]
+    compute: Callable[[RequestT], Answer | Book]
+    """A portfolio gives its `Book`, which the runtime prices at once or as a job."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +47,7 @@ class Upload(Route[RequestT]):
     The request's field `assumptions`, if it has one, comes from the form as JSON. Its other fields come from the query.
     """
 
-    compute: Callable[[RequestT, bytes], Answer]
+    compute: Callable[[RequestT, bytes], Answer | Book]
     sample: str
     """The text of a small file that the route reads."""
     cached: bool = False

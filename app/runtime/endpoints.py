@@ -12,13 +12,13 @@ from starlette.types import Receive, Scope, Send
 from app import reports
 from app.runtime import problems
 from app.runtime.batch import Batch
-from app.runtime.bodies import Lease, receive_json, send_body
+from app.runtime.bodies import Lease, receive_json, send_body, unless_hung_up
 from app.runtime.calculation import Calculation, Route, Upload
 from app.runtime.chunks import Chunks, size_of
 from app.runtime.forms import Form
-from app.runtime.jobs import Format, Order
 from app.runtime.pipeline import Pipeline, Result, Submission
 from app.runtime.problems import Kind, ProblemError, blame
+from app.runtime.steps import Format, Order
 
 MEDIA_TYPES: dict[Format, str] = {
     "json": "application/json",
@@ -51,11 +51,10 @@ class CalculationEndpoint:
             try:
                 order = self._order(scope["query_string"])
                 result = await self._result(order, headers, receive, lease)
+                lease.exchange(size := size_of(result.body))
             except ProblemError as problem:
                 await ProblemResponse(problem)(scope, receive, send)
                 return
-            size = size_of(result.body)
-            lease.hold(size)
             scope["esscher.log"].update(hash=result.request_hash, cache=result.source.name.lower())
             reply = [
                 (b"content-type", MEDIA_TYPES[order.format].encode()),
@@ -76,7 +75,10 @@ class CalculationEndpoint:
         else:
             body = await receive_json(receive, _declared_length(headers), lease)
         submission = Submission(order, tuple(body.chunks), body.digest.hexdigest(), file, _wants_refresh(headers))
-        return await self._pipeline.answer(submission, asyncio.get_running_loop().time())
+        arrived = asyncio.get_running_loop().time()
+        return self._pipeline.recall(submission) or await unless_hung_up(
+            receive, self._pipeline.answer(submission, arrived)
+        )
 
     def _order(self, query: bytes) -> Order:
         if not query:
@@ -106,9 +108,8 @@ class BatchEndpoint(CalculationEndpoint):
 
     async def _result(self, order: Order, headers: Headers, receive: Receive, lease: Lease) -> Result:
         body = await receive_json(receive, _declared_length(headers), lease)
-        with Lease(self._pipeline.buffer) as gathered:
-            batch = Batch(self._pipeline, gathered, _wants_refresh(headers))
-            return Result(await batch.answer(tuple(body.chunks)), batch.request_hash, batch.source)
+        batch = Batch(self._pipeline, lease, _wants_refresh(headers))
+        return Result(await unless_hung_up(receive, batch.answer(tuple(body.chunks))), batch.request_hash, batch.source)
 
 
 class ProblemResponse(Response):

@@ -53,10 +53,16 @@ class Observer:
                 await ProblemResponse(problem)(scope, receive, send_with_id)
         finally:
             seconds = time.perf_counter() - started
-            # Paths that match no route share one label, or a scanner could grow the metrics without bound.
-            self._metrics.observe(scope["path"] if "endpoint" in scope else "other", line["status"] or 0, seconds)
+            self._metrics.observe(_route(scope), line["status"] or 0, seconds)
             line["milliseconds"] = round(1000 * seconds, 2)
             log_request(line)
+
+
+def _route(scope: Scope) -> str:
+    """A label for the metrics. It is never the path as sent, or ids and scanners would grow them without bound."""
+    if "endpoint" not in scope:
+        return "other"
+    return str(scope["route"].path if "route" in scope else scope["path"])
 
 
 def _request_id(scope: Scope) -> bytes:

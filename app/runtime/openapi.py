@@ -1,7 +1,8 @@
 """Describes the calculations in the OpenAPI document, from the same objects that serve them."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
@@ -13,10 +14,13 @@ from app.runtime.endpoints import MEDIA_TYPES, formats_of
 
 Schema = dict[str, Any]
 
+_SCHEMAS = "#/components/schemas/"
 _REFUSALS = {
     "400": "The body cannot be read.",
+    "408": "The body stopped arriving.",
     "413": "The body or file is past its limit.",
     "422": "The request is invalid, past a limit, or mathematically impossible.",
+    "500": "The service has a fault. Report it with the `X-Request-ID`.",
     "503": "The service is full, or lost the worker. Try again after `Retry-After` seconds.",
     "504": "The request passed its deadline.",
 }
@@ -29,15 +33,19 @@ _ANSWER_HEADERS = {
 
 def describe(base: Schema, routes: Sequence[Route[Any]]) -> Schema:
     """FastAPI's own document, `base`, with `routes` added."""
-    models: list[tuple[Any, JsonSchemaMode]] = [(ProblemDocument, "serialization")]
-    for route in routes:
-        models += [(route.request, "validation"), (route.answer, "serialization")]
-    references, definitions = models_json_schema(models, ref_template="#/components/schemas/{model}")
-    schemas = base.get("components", {}).get("schemas", {}) | definitions["$defs"]
+    requests, schemas = _schemas([route.request for route in routes], "validation", ())
+    models = [ProblemDocument, *(route.answer for route in routes)]
+    answers, answer_schemas = _schemas(models, "serialization", schemas)
+    answer_schemas |= base.get("components", {}).get("schemas", {})
+    for schema in answer_schemas.values():
+        # Answers may gain fields, and a client that was generated today must still read them.
+        if schema.get("additionalProperties") is False:
+            del schema["additionalProperties"]
+    schemas |= answer_schemas
 
     paths = {}
     for route in routes:
-        request = references[route.request, "validation"]
+        request = requests[route.request]
         if isinstance(route, Upload):
             parameters, body = _form(route, schemas.pop(request["$ref"].rpartition("/")[2]))
         else:
@@ -50,12 +58,30 @@ def describe(base: Schema, routes: Sequence[Route[Any]]) -> Schema:
             "description": route.description + (_sample(route) if isinstance(route, Upload) else ""),
             "parameters": parameters + _format_parameter(route),
             "requestBody": {"required": True, "content": body},
-            "responses": _responses(
-                route, references[route.answer, "serialization"], references[ProblemDocument, "serialization"]
-            ),
+            "responses": _responses(route, answers[route.answer]),
         }
         paths[route.path] = {"post": operation}
     return base | {"paths": paths | base["paths"], "components": {"schemas": dict(sorted(schemas.items()))}}
+
+
+def _schemas(models: Sequence[Any], mode: JsonSchemaMode, taken: Container[str]) -> tuple[dict[Any, Schema], Schema]:
+    """A reference to each model, and the schemas by name, in the shape that generators of clients need.
+
+    They drop two schemas that share a title, and any whose field has an object as its default.
+    """
+
+    def rename(name: str) -> str:
+        return f"{name}Output" if name in taken else name
+
+    found = models_json_schema([(model, mode) for model in models], ref_template=_SCHEMAS + "{model}")
+    text = json.dumps([[found[0][model, mode] for model in models], found[1]["$defs"]])
+    references, schemas = json.loads(re.sub(rf"(?<={_SCHEMAS})[\w.-]+", lambda name: rename(name[0]), text))
+    for name, schema in schemas.items():
+        schema["title"] = rename(name)
+        for field in schema.get("properties", {}).values():
+            if isinstance(field.get("default"), dict):
+                del field["default"]
+    return dict(zip(models, references, strict=True)), {rename(name): schema for name, schema in schemas.items()}
 
 
 def _form(route: Upload[Any], request: Schema) -> tuple[list[Schema], Schema]:
@@ -102,7 +128,7 @@ def _format_parameter(route: Route[Any]) -> list[Schema]:
     return [{"name": "format", "in": "query", "required": False, "description": description, "schema": schema}]
 
 
-def _responses(route: Route[Any], answer: Schema, problem: Schema) -> Schema:
+def _responses(route: Route[Any], answer: Schema) -> Schema:
     text, binary = {"type": "string"}, {"type": "string", "format": "binary"}
     bodies = {"json": answer, "csv": text, "png": binary, "svg": text}
     success = {
@@ -110,5 +136,11 @@ def _responses(route: Route[Any], answer: Schema, problem: Schema) -> Schema:
         "headers": {name: {"description": meaning, "schema": text} for name, meaning in _ANSWER_HEADERS.items()},
         "content": {MEDIA_TYPES[name].partition(";")[0]: {"schema": bodies[name]} for name in formats_of(route)},
     }
-    refusal = {problems.MEDIA_TYPE: {"schema": problem}}
-    return {"200": success} | {status: {"description": text, "content": refusal} for status, text in _REFUSALS.items()}
+    return {"200": success} | {status: refusal(status, meaning) for status, meaning in _REFUSALS.items()}
+
+
+def refusal(status: int | str, meaning: str) -> Schema:
+    """The description of a response that is a problem."""
+    content = {problems.MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + ProblemDocument.__name__}}}
+    retry = {"Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}}
+    return {"description": meaning, "content": content} | ({"headers": retry} if int(status) == 503 else {})

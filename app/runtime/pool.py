@@ -8,29 +8,34 @@ Here a replacement is forked at once from a process that has already imported ev
 import asyncio
 import contextlib
 import logging
-import multiprocessing
 import os
 import pickle
 import signal
 import socket
-from collections.abc import Callable, Coroutine, Iterable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
+from enum import Enum, auto
 from typing import Any
 
 from app.runtime import worker
 from app.runtime.chunks import Chunks, size_of
+from app.runtime.fork_server import ForkServer
 from app.runtime.problems import Kind, ProblemError
-from app.settings import Settings
 
 _CHUNK = 2**20
 _WATCH_SECONDS = 0.5
 _LOST = (asyncio.IncompleteReadError, ConnectionError)
-_context = multiprocessing.get_context("forkserver")
 _log = logging.getLogger("esscher")
 
 
-def preload(modules: Iterable[str]) -> None:
-    """Name the modules that workers need, before the first one starts."""
-    _context.set_forkserver_preload([*sorted(set(modules)), "app.runtime.preload"])
+class Lane(Enum):
+    """Which workers a call may take, and where it waits."""
+
+    SHORT = auto()
+    """Any worker."""
+    LONG = auto()
+    """All workers but one, behind a queue of their own."""
+    SHARD = auto()
+    """The same workers. A part of a job that has been accepted is never refused."""
 
 
 class _Worker:
@@ -40,26 +45,23 @@ class _Worker:
         self._pid, self._reader, self._writer = pid, reader, writer
 
     @classmethod
-    async def start(cls, settings: Settings) -> "_Worker":
+    async def start(cls, forks: ForkServer) -> "_Worker":
         ours, theirs = socket.socketpair()
         with contextlib.ExitStack() as on_failure, theirs:
             on_failure.callback(ours.close)
-            arguments = (theirs, settings.worker_memory_bytes, settings.log_level)
-            process = _context.Process(target=worker.serve, args=arguments)
-            await asyncio.to_thread(process.start)
+            pid = await asyncio.to_thread(forks.fork, theirs)
             reader, writer = await asyncio.open_unix_connection(sock=ours, limit=_CHUNK)
             on_failure.pop_all()
-        assert process.pid is not None
-        return cls(process.pid, reader, writer)
+        return cls(pid, reader, writer)
 
     @property
     def alive(self) -> bool:
         return not (self._reader.at_eof() or self._writer.is_closing())
 
-    async def hand_over(self, job: bytes, payloads: Sequence[Chunks]) -> bool:
-        """Send a job. False means that the worker had died before it, so that another may take it."""
+    async def hand_over(self, call: bytes, payloads: Sequence[Chunks]) -> bool:
+        """Send a call. False means that the worker had died before it, so that another may take it."""
         try:
-            for frame in ((job,), *payloads):
+            for frame in ((call,), *payloads):
                 for chunk in (worker.LENGTH.pack(size_of(frame)), *frame):
                     if not self.alive:
                         return False
@@ -87,14 +89,17 @@ class _Worker:
 class Pool:
     """`size` workers. A call that finds them busy and the queue full is refused at once."""
 
-    def __init__(self, size: int, settings: Settings) -> None:
+    def __init__(self, size: int, queue_size: int, forks: ForkServer) -> None:
         self.size = size
+        self.long_size = max(size - 1, 1)
         self.busy = 0
         self.restarts = 0
-        self._settings = settings
-        self._calls = 0
+        self._queue_size, self._forks = queue_size, forks
+        self._calls = dict.fromkeys(Lane, 0)
+        self._long_places = asyncio.Semaphore(self.long_size)
         self._workers: set[_Worker] = set()
-        self._idle: asyncio.Queue[_Worker] = asyncio.Queue()
+        self._idle: asyncio.Queue[_Worker | None] = asyncio.Queue()
+        """None only wakes a call, to see that the pool is broken."""
         self._tasks: set[asyncio.Task[None]] = set()
         self._failing = False
 
@@ -104,7 +109,12 @@ class Pool:
 
     @property
     def waiting(self) -> int:
-        return self._calls - self.busy
+        return sum(self._calls.values()) - self.busy
+
+    @property
+    def long_calls(self) -> int:
+        """Those that have a worker, or are next in line for one."""
+        return min(self._calls[Lane.LONG] + self._calls[Lane.SHARD], self.long_size)
 
     @property
     def broken(self) -> bool:
@@ -113,7 +123,7 @@ class Pool:
 
     async def start(self) -> None:
         for _ in range(self.size):
-            self._enlist(await _Worker.start(self._settings))
+            self._enlist(await _Worker.start(self._forks))
         self._in_background(self._watch())
 
     async def close(self) -> None:
@@ -123,28 +133,45 @@ class Pool:
         while self._workers:
             self._workers.pop().kill()
 
-    async def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], *payloads: Chunks) -> Any:
+    async def call(
+        self,
+        function: Callable[..., Any],
+        arguments: tuple[Any, ...],
+        *payloads: Chunks,
+        lane: Lane = Lane.SHORT,
+        on_start: Callable[[], object] = lambda: None,
+    ) -> Any:
         """`function(*arguments, *payloads)` in a worker. Payloads arrive as bytes, and bytes return as chunks."""
-        if self._calls >= self.size + self._settings.queue_size:
-            detail = f"Every worker is busy and the queue of {self._settings.queue_size} is full. Try again shortly."
-            raise ProblemError(Kind.BUSY, detail)
-        job = pickle.dumps((function, arguments, len(payloads)))
-        self._calls += 1
+        self._require_room(lane)
+        call, result = pickle.dumps((function, arguments, len(payloads))), None
+        self._calls[lane] += 1
         try:
-            while (result := await self._try(await self._idle.get(), job, payloads)) is None:
-                pass
+            async with contextlib.nullcontext() if lane is Lane.SHORT else self._long_places:
+                while result is None:
+                    if self.broken:
+                        raise no_workers()
+                    if member := await self._idle.get():
+                        on_start()
+                        result = await self._try(member, call, payloads)
         finally:
-            self._calls -= 1
+            self._calls[lane] -= 1
         value, raw = result
         if isinstance(value, ProblemError):
             raise value
         return raw if value is None else value
 
-    async def _try(self, member: _Worker, job: bytes, payloads: Sequence[Chunks]) -> tuple[Any, Chunks] | None:
+    def _require_room(self, lane: Lane) -> None:
+        workers = self.size - self.long_calls if lane is Lane.SHORT else self.long_size
+        if lane is not Lane.SHARD and self._calls[lane] >= workers + self._queue_size:
+            which = "Every worker" if lane is Lane.SHORT else "Every worker that portfolios may use"
+            detail = f"{which} is busy and the queue of {self._queue_size} is full. Try again shortly."
+            raise ProblemError(Kind.BUSY, detail)
+
+    async def _try(self, member: _Worker, call: bytes, payloads: Sequence[Chunks]) -> tuple[Any, Chunks] | None:
         self.busy += 1
         reusable = False
         try:
-            if not await member.hand_over(job, payloads):
+            if not await member.hand_over(call, payloads):
                 return None
             outcome, raw = await member.outcome()
             reusable = not outcome.retire
@@ -173,10 +200,12 @@ class Pool:
     async def _replace(self) -> None:
         while True:
             try:
-                self._enlist(await _Worker.start(self._settings))
-            except (OSError, EOFError):
+                self._enlist(await _Worker.start(self._forks))
+            except OSError:
                 _log.exception("A worker could not be started")
                 self._failing = True
+                for _ in range(self.waiting if self.broken else 0):
+                    self._idle.put_nowait(None)
                 await asyncio.sleep(_WATCH_SECONDS)
             else:
                 self._failing = False
@@ -187,7 +216,8 @@ class Pool:
         while True:
             await asyncio.sleep(_WATCH_SECONDS)
             for member in [self._idle.get_nowait() for _ in range(self._idle.qsize())]:
-                self._release(member, member.alive)
+                if member:
+                    self._release(member, member.alive)
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
@@ -198,6 +228,10 @@ class Pool:
 class ThreadPool(Pool):
     """What runs with no workers, for debugging: calls go to threads, which no deadline or memory limit can stop."""
 
-    async def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], *payloads: Chunks) -> Any:
+    async def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], *payloads: Chunks, **_: Any) -> Any:
         value = await asyncio.to_thread(function, *arguments, *map(b"".join, payloads))
         return (value,) if isinstance(value, bytes) else value
+
+
+def no_workers() -> ProblemError:
+    return ProblemError(Kind.NOT_READY, "This replica has no workers and can start none. Its log says why.")

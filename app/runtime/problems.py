@@ -27,6 +27,7 @@ class Kind(Enum):
     MISSING_MOMENT = 422, "A moment that is needed is infinite"
     NO_SOLUTION = 422, "What was asked for does not exist"
     NUMERICAL_RANGE = 422, "The answer is out of numerical range"
+    HUNG_UP = 499, "The caller hung up"  # nginx's status, which only the log and the metrics see.
     INTERNAL = 500, "The service has a fault"
     BUSY = 503, "The service is full"
     NOT_READY = 503, "The service is not ready"

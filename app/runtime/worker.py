@@ -5,18 +5,16 @@ frames of raw bytes, which follow the arguments in the call. The worker sends an
 end a pickled `Outcome` and a frame of raw bytes.
 """
 
-import multiprocessing
 import os
 import pickle
 import resource
-import signal
 import socket
 import struct
 import sys
 import threading
 from typing import Any, BinaryIO, NamedTuple
 
-from app.runtime.logs import configure_logging
+from app.runtime import logs
 from app.runtime.problems import problem_of
 
 LENGTH = struct.Struct("!Q")
@@ -25,19 +23,16 @@ _RETIRE_AFTER_BYTES = 512 * 2**20
 
 
 class Outcome(NamedTuple):
-    """How a job ended. `value` is its result or its problem, or None where the result is the raw frame."""
+    """How a call ended. `value` is its result or its problem, or None where the result is the raw frame."""
 
     value: Any
     retire: bool
 
 
-def serve(connection: socket.socket, memory_bytes: int, log_level: str) -> None:
-    """Run jobs until the server closes the connection."""
-    # A signal to the whole process group must not cut short the work that the server is waiting to finish.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.SIG_IGN)
-    threading.Thread(target=_end_with_server, daemon=True).start()
-    configure_logging(log_level)
+def serve(connection: socket.socket, lifeline: int, memory_bytes: int, log_level: str) -> None:
+    """Run calls until the server closes the connection, or the pipe `lifeline`."""
+    threading.Thread(target=_end_with_server, args=(lifeline,), daemon=True).start()
+    logs.configure_logging(log_level)
     # Probes and cache hits come first when every core is busy.
     os.nice(5)
     _, ceiling = resource.getrlimit(resource.RLIMIT_DATA)
@@ -61,7 +56,9 @@ def _run_one(connection: socket.socket, stream: BinaryIO) -> None:
         value = problem_of(error.with_traceback(None) if isinstance(error, MemoryError) else error)
     value, raw = (None, value) if isinstance(value, bytes) else (value, b"")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    _send(connection, pickle.dumps(Outcome(value, retire=peak > _RETIRE_AFTER_BYTES)))
+    if retire := peak > _RETIRE_AFTER_BYTES:
+        logs.output.flush(0.1)
+    _send(connection, pickle.dumps(Outcome(value, retire)))
     _send(connection, raw)
 
 
@@ -82,7 +79,6 @@ def _send(connection: socket.socket, frame: bytes) -> None:
         connection.sendall(frame)
 
 
-def _end_with_server() -> None:
-    if server := multiprocessing.parent_process():
-        server.join()
-        os._exit(1)
+def _end_with_server(lifeline: int) -> None:
+    os.read(lifeline, 1)
+    os._exit(1)

@@ -5,6 +5,8 @@ import http.client
 import itertools
 import json
 import math
+import select
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -45,6 +47,68 @@ def test_the_gateway_refuses_with_problem_documents(tmp_path):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", gateway.port, timeout=60)) as connection:
             connection.request("POST", f"{PREFIX}/v1/files/claims", headers={"Content-Length": str(2**30)})
             assert json.load(connection.getresponse())["type"] == "urn:esscher:problem:too-large"
+
+
+@pytest.mark.parametrize(
+    ("head", "status"),
+    [
+        (b"GET /esscher/%zz HTTP/1.1", 400),
+        (b"rubbish", 400),
+        (b"POST /esscher/v1/batch HTTP/1.1\r\nContent-Length: many", 400),
+        (b"GET /esscher/docs HTTP/1.1\r\nCookie: " + b"x" * 20_000, 400),
+        (b"GET /esscher/" + b"x" * 20_000 + b" HTTP/1.1", 414),
+        (b"TRACE /esscher/docs HTTP/1.1", 405),
+        (b"POST /esscher/v1/batch HTTP/1.1\r\nTransfer-Encoding: gzip", 400),
+        (b"GET /esscher/docs HTTP/3.0", 400),
+    ],
+    ids=range(8),
+)
+def test_what_is_not_http_gets_a_problem_document_too(tmp_path, ports, head, status):
+    with servers.gateway(tmp_path, ports) as gateway:
+        assert problem_for(head, gateway.port) == status
+
+
+def test_a_replica_answers_what_is_not_http_in_the_same_way(ports):
+    assert problem_for(b"rubbish", ports[0]) == 400
+
+
+def problem_for(head, port):
+    with socket.create_connection(("127.0.0.1", port), 60) as connection:
+        connection.sendall(head + b"\r\nHost: localhost\r\n\r\n")
+        with http.client.HTTPResponse(connection) as response:
+            response.begin()
+            assert response.headers["content-type"] == "application/problem+json"
+            assert json.load(response)["status"] == response.status
+            return response.status
+
+
+def test_a_full_replica_passes_requests_on_and_nothing_touches_the_disk(tmp_path, ports):
+    claims = "amount\n" + "12.5\n" * 100_000
+    with (
+        servers.replica(tmp_path, workers=0, buffer_bytes=2**20) as full,
+        servers.gateway(tmp_path, [full.port, ports[0]]) as gateway,
+        contextlib.closing(http.client.HTTPConnection("127.0.0.1", full.port)) as hog,
+    ):
+        hog.request("POST", "/v1/batch", b" " * 2**21, {"Content-Length": str(2**22)})
+        wait_for(lambda: full.metric("esscher_buffer_bytes") == 2**21)
+        for folder in ("nginx-body", "nginx-proxy"):
+            (tmp_path / folder).rmdir()  # nginx now fails any request that it would write to disk.
+        for _ in range(4):
+            assert gateway.post(f"{PREFIX}/v1/files/claims", files={"file": claims}).status_code == 200
+        assert gateway.post(f"{PREFIX}/v1/batch", content=iter([b'{"requests": []}', b" " * 2**20])).status_code == 200
+        assert wait_for(lambda: any(line.get("status") == 503 for line in full.log_lines()))
+
+
+def test_the_gateway_holds_only_so_many_large_bodies(tmp_path, ports):
+    with servers.gateway(tmp_path, ports) as gateway, contextlib.ExitStack() as stack:
+        calls = [http.client.HTTPConnection("127.0.0.1", gateway.port, timeout=60) for _ in range(9)]
+        for call in calls:
+            stack.callback(call.close)
+            call.request("POST", f"{PREFIX}/v1/files/claims", headers={"Content-Length": str(10**8)})
+        (refused,), _, _ = select.select([call.sock for call in calls], [], [], 60)
+        response = next(call for call in calls if call.sock is refused).getresponse()
+        assert (json.load(response)["type"], response.headers["retry-after"]) == ("urn:esscher:problem:busy", "2")
+        assert gateway.post(f"{PREFIX}/v1/esscher/parameter", json=PARAMETER).status_code == 200
 
 
 def test_authentication_works_as_the_deployment_page_shows(tmp_path, ports):

@@ -29,6 +29,7 @@ def test_the_wheel_serves_outside_the_checkout(tmp_path):
     [
         (["serve"], {"ESSCHER_WORKERS": "many"}, "ESSCHER_WORKERS"),
         (["serve"], {"ESSCHER_REDIS_URL": "localhost:6379"}, "ESSCHER_REDIS_URL"),
+        (["serve"], {"ESSCHER_REDIS_URL": "redis://:opensesame/x@127.0.0.1:1"}, "ESSCHER_REDIS_URL"),
         (["serve", "--port", "70000"], {}, "not a port"),
     ],
 )
@@ -38,3 +39,4 @@ def test_a_wrong_setting_stops_the_command_by_name(arguments, settings, words):
     assert run.returncode != 0
     assert words in run.stderr
     assert "Traceback" not in run.stderr
+    assert "opensesame" not in run.stdout + run.stderr

@@ -14,12 +14,15 @@ from app.models.base import Answer, Cost, Request
 from app.runtime.calculation import Calculation
 from validation.servers import wait_for
 
+if (marker := os.environ.get("RIG_BROKEN_BY")) and Path(marker).exists():
+    raise SystemExit("No process can load the rig now.")
+
 
 class Task(Request):
     act: Literal["hold", "spin", "hoard", "divide", "nan", "fault", "talk", "return"] = "return"
     folder: str = ""
     size: int = 0
-    seconds: float = 1.0
+    seconds: float = 1.5
     mebibytes: float = 0.0
     padding: list[float] = Field(default=[])
 

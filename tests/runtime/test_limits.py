@@ -1,3 +1,4 @@
+import contextlib
 import http.client
 import json
 
@@ -57,7 +58,7 @@ def test_large_bodies_together_are_bounded_and_small_ones_still_pass(rig):
     assert rig.post("/task", content=b"{}" + b" " * MIB).status_code == 200
 
 
-@pytest.mark.parametrize("cost", [{"seconds": 121}, {"mebibytes": 2049}])
+@pytest.mark.parametrize("cost", [{"seconds": 31}, {"mebibytes": 2049}])
 def test_a_costly_request_is_refused_before_it_starts(rig, gate, cost):
     response = rig.post("/task", json=gate.task() | cost)
     assert (response.status_code, response.json()["type"]) == (422, "urn:esscher:problem:limit")
@@ -66,7 +67,21 @@ def test_a_costly_request_is_refused_before_it_starts(rig, gate, cost):
 
 
 def test_a_portfolio_may_cost_more(rig):
-    assert [rig.post("/long-task", json={"seconds": seconds}).status_code for seconds in (121, 901)] == [200, 422]
+    assert [rig.post("/long-task", json={"seconds": seconds}).status_code for seconds in (600, 601)] == [200, 422]
+
+
+def test_answers_that_nobody_reads_stay_within_the_buffer(rig):
+    talk = {"act": "talk", "size": 30_000_000}
+    with contextlib.closing(rig.call("/task", talk)):
+        wait_for(lambda: rig.metric("esscher_buffer_bytes") > 30_000_000)
+        refused = rig.post("/task", json=talk)
+        assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
+        items = [{"path": "/task", "body": body} for body in (talk, {})]
+        responses = rig.post("/v1/batch", json={"requests": items}).json()["responses"]
+        assert [response["status"] for response in responses] == [503, 200]
+        assert rig.metric("esscher_buffer_bytes") < 31_000_000
+    wait_for(lambda: rig.metric("esscher_buffer_bytes") == 0)
+    assert rig.post("/task", json=talk).status_code == 200
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,11 @@
+import json
+import subprocess
+
+import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from validation import servers
 from validation.servers import wait_for
 
 
@@ -48,6 +53,20 @@ def test_metrics_count_requests_and_hits_without_a_label_for_each_path(rig):
     }.items():
         assert after[series] - before.get(series, 0) == change
     assert after["esscher_cache_bytes",] > 0
+
+
+def test_a_stalled_reader_of_the_log_costs_lines_and_no_request(tmp_path):
+    with servers.replica(tmp_path, "tests.runtime.serve_rig", stdout=subprocess.PIPE, workers=1) as server:
+        with httpx.Client(base_url=server.url, timeout=60, trust_env=False, headers={"X-Request-ID": "x" * 128}) as one:
+            for _ in range(30):
+                assert {one.get("/" + "é" * 200).status_code for _ in range(100)} == {404}
+                if lost := server.metric("esscher_log_lines_lost_total"):
+                    break
+        assert lost
+        # The worker has a line of its own to write.
+        assert server.post("/task", json={"act": "fault"}).status_code == 500
+        with server.process.stdout as log:
+            assert any("lines were lost" in json.loads(line)["message"] for line in log)
 
 
 def test_probes_answer_head(client):

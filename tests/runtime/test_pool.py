@@ -1,21 +1,13 @@
 import os
+import shutil
 import signal
 
-import httpx
-import psutil
 import pytest
 
 from validation import servers
-from validation.servers import wait_for
+from validation.servers import gone, wait_for
 
 PARAMETER = {"process": {"type": "wiener", "drift": 0.1, "volatility": 0.2}, "interest_rate": 0.1}
-
-
-def gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_cheap_work_runs_inline_and_heavy_work_in_a_worker(rig):
@@ -43,12 +35,13 @@ def test_a_full_queue_is_refused_while_probes_hits_and_cheap_work_go_on(rig, gat
 
 
 def test_identical_requests_compute_once_even_if_the_first_caller_hangs_up(rig, gate):
-    with pytest.raises(httpx.TimeoutException):
-        rig.post("/task", json=gate.task(), timeout=0.5)
+    first = rig.call("/task", gate.task())
     gate.wait_for_runs(1)
     held = rig.metric("esscher_buffer_bytes")
+    first.close()
+    wait_for(lambda: rig.metric("esscher_buffer_bytes") == 0)
     followers = [gate.send(rig) for _ in range(8)]
-    wait_for(lambda: rig.metric("esscher_buffer_bytes") == 9 * held)
+    wait_for(lambda: rig.metric("esscher_buffer_bytes") == 8 * held)
     gate.open()
     assert {call.result().headers["cache-status"] for call in followers} == {"esscher; fwd=miss; collapsed; stored"}
     assert len(gate.runs()) == 1
@@ -116,6 +109,34 @@ def test_sigterm_finishes_what_is_in_flight(tmp_path, gate, send):
         assert [call.result().status_code for call in calls] == [200, 200]
         assert server.process.wait(60) == 0
         wait_for(lambda: all(gone(member.pid) for member in family))
+
+
+def test_workers_start_after_a_cleaning_and_a_replica_that_can_start_none_says_so(tmp_path, gate):
+    scratch, marker = tmp_path / "t", tmp_path / "broken"
+    scratch.mkdir()
+    variables = {"TMPDIR": str(scratch), "RIG_BROKEN_BY": str(marker)}
+    with servers.replica(tmp_path, "tests.runtime.serve_rig", variables=variables, workers=1) as server:
+
+        def kill(processes):
+            for process in processes:
+                process.kill()
+            wait_for(lambda: all(gone(process.pid) for process in processes))
+
+        shutil.rmtree(scratch)
+        kill(server.workers())
+        assert server.post("/task", json={"size": 1}).status_code == 200
+
+        calls = [gate.send(server, size) for size in (0, 1)]
+        wait_for(lambda: gate.runs() and server.metric("esscher_queue_depth") == 1)
+        marker.touch()
+        kill(server.family()[1:])
+        calls.append(gate.send(server, 2))
+        assert sorted(call.result().json()["type"][20:] for call in calls) == ["not-ready", "not-ready", "worker-lost"]
+        assert [server.get(f"/health/{probe}").status_code for probe in ("live", "ready")] == [503, 503]
+
+        marker.unlink()
+        wait_for(lambda: server.get("/health/live").status_code == 200)
+        assert server.post("/task", json={"size": 2}).status_code == 200
 
 
 def test_a_killed_server_leaves_no_worker_behind(tmp_path, gate):

@@ -2,6 +2,8 @@ import gzip
 
 import pytest
 
+from validation.servers import wait_for
+
 PATH = "/v1/esscher/parameter"
 BODY = '{"process":{"type":"wiener","drift":0.1,"volatility":0.2},"interest_rate":0.1}'
 
@@ -108,7 +110,7 @@ def test_a_result_that_is_no_number_is_refused(rig, act, seconds):
 
 def test_a_fault_is_logged_without_the_body(rig):
     problem(rig.post("/task", json={"act": "fault", "padding": [31337.25]}), 500, "internal")
-    assert any(line.get("exception") == "KeyError" for line in rig.log_lines())
+    assert wait_for(lambda: any(line.get("exception") == "KeyError" for line in rig.log_lines()))
     assert "31337.25" not in rig.log.read_text()
 
 

@@ -1,9 +1,12 @@
+import asyncio
 import itertools
 import signal
 
 import pytest
 from redis import Redis
 
+from app.runtime.metrics import Metrics
+from app.runtime.shared_cache import SharedCache
 from validation import servers
 from validation.servers import wait_for
 
@@ -86,6 +89,34 @@ def test_a_frozen_redis_is_a_miss_and_is_used_again_once_it_thaws(replicas, redi
     finally:
         redis[0].process.send_signal(signal.SIGCONT)
     assert wait_for(lambda: shared(*replicas))
+
+
+def test_a_distant_redis_gives_hits_and_its_distance_is_shown(replicas, redis, tmp_path, port):
+    with (
+        servers.far_away(port, 0.05) as far,
+        servers.replica(tmp_path, workers=0, redis_url=f"redis://127.0.0.1:{far}") as distant,
+    ):
+        assert wait_for(lambda: shared(replicas[0], distant), 30)
+        assert distant.metric("esscher_redis_round_trip_seconds") >= 0.05
+        assert wait_for(lambda: "Redis is slow" in distant.log.read_text())
+
+
+def test_many_reads_at_once_are_no_outage(redis, port):
+    async def read_at_once():
+        cache = SharedCache(f"redis://127.0.0.1:{port}", 500, metrics)
+        await cache.connect()
+        await asyncio.gather(*(cache.put(str(key), (b"%d" % key,)) for key in range(500)))
+        await asyncio.to_thread(wait_for, lambda: redis[1].dbsize() == 500, 20)
+        for _ in range(20):  # On a busy machine Redis may be late, which is a miss and no failure.
+            if all(values := await asyncio.gather(*(cache.get(str(key)) for key in range(500)))):
+                break
+            await asyncio.sleep(0.2)
+        await cache.close()
+        return values
+
+    metrics = Metrics()
+    assert asyncio.run(read_at_once()) == [(b"%d" % key,) for key in range(500)]
+    assert b"esscher_redis_failures_total 0.0" in metrics.render()
 
 
 def test_a_dead_redis_is_a_miss_and_is_used_again_once_it_is_back(replicas, redis, tmp_path, port):

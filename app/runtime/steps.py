@@ -1,24 +1,25 @@
 """The steps of a request that take processor time. They run in the server when cheap, and in a worker when not."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from pydantic import create_model
 
 from app import reports
+from app.calculations.books import Book
 from app.core.errors import EsscherError
 from app.models.base import Answer, Cost, Model, Request
 from app.models.batch import BatchRequest
-from app.models.limits import MAX_COST_MEBIBYTES, MAX_COST_SECONDS, MAX_PORTFOLIO_COST_SECONDS
+from app.models.costs import TooCostlyError, require_affordable
 from app.models.slips import slips
 from app.runtime.calculation import Calculation, Route, Upload
 from app.runtime.hashing import request_hash
 from app.runtime.parsing import parse_json
-from app.runtime.problems import Kind, ProblemError
 from app.runtime.validation import validate
 
 Format = Literal["json", "csv", "png", "svg"]
@@ -55,25 +56,22 @@ def read(order: Order, body: bytes) -> Request:
     return validate(model, document, strict=False)
 
 
-def admit(order: Order, request: Request) -> Admission:
+def admit(order: Order, request: Request, most_seconds: float) -> Admission:
     """Hash the request, unless its sizes are too costly together."""
     cost = request.cost()
-    seconds = MAX_PORTFOLIO_COST_SECONDS if order.route.portfolio else MAX_COST_SECONDS
-    for need, limit, unit in ((cost.seconds, seconds, "seconds"), (cost.mebibytes, MAX_COST_MEBIBYTES, "MiB")):
-        if need > limit:
-            raise ProblemError(
-                Kind.LIMIT,
-                f"The sizes in this request are too costly together: it would need about {need:,.0f} {unit}, "
-                f"past the limit of {limit:,.0f}. {cost.advice}".strip(),
-            )
+    require_affordable(cost, most_seconds, could_be_job=order.route.takes_jobs)
     return Admission(request_hash(order.route.path, request, order.file_digest), cost)
 
 
-def compute(order: Order, request: Request, file: bytes = b"") -> bytes:
+def compute(order: Order, request: Request, most_seconds: float, file: bytes = b"") -> bytes:
     """The answer, in the format asked for."""
-    # An answer cannot hold NaN or an infinity, so NumPy's warnings would add nothing but lines to the log.
+    with calculating(request) as warnings:
+        answer = opened(order.route, request, file)
+        if isinstance(answer, Book):
+            answer = cast(Answer, answer.answer(most_seconds))
+    if warnings:
+        answer = answer.model_copy(update={"warnings": warnings + answer.warnings})
     with np.errstate(all="ignore"):
-        answer = _answer(order.route, request, file)
         if order.format == "json":
             return answer.to_json()
         if order.format == "csv":
@@ -81,26 +79,39 @@ def compute(order: Order, request: Request, file: bytes = b"") -> bytes:
         return reports.to_picture(request, answer, order.format)
 
 
-def _answer(route: Route[Any], request: Request, file: bytes) -> Answer:
-    """The request's likely slips come first among the warnings, or follow the refusal that they may explain."""
+@contextmanager
+def calculating(request: Request) -> Iterator[list[str]]:
+    """Gives the likely slips, which go first among the warnings, or follow a refusal that they may explain."""
     warnings = slips(request)
     try:
-        if isinstance(route, Upload):
-            answer = route.compute(request, file)
-        else:
-            assert isinstance(route, Calculation)
-            answer = route.compute(request)
+        # An answer cannot hold NaN or an infinity, so NumPy's warnings would add nothing but lines to the log.
+        with np.errstate(all="ignore"):
+            yield warnings
     except EsscherError as refusal:
         raise type(refusal)(" ".join([str(refusal), *warnings]), refusal.field) from None
-    return answer.model_copy(update={"warnings": warnings + answer.warnings}) if warnings else answer
 
 
-def read_and_admit(order: Order, body: bytes) -> Admission:
-    return admit(order, read(order, body))
+def opened(route: Route[Any], request: Request, file: bytes) -> Answer | Book:
+    if isinstance(route, Upload):
+        return route.compute(request, file)
+    assert isinstance(route, Calculation)
+    return route.compute(request)
 
 
-def read_and_compute(order: Order, body: bytes, file: bytes) -> bytes:
-    return compute(order, read(order, body), file)
+def read_and_admit(order: Order, most_seconds: float, body: bytes) -> Admission:
+    return admit(order, read(order, body), most_seconds)
+
+
+def read_and_compute(order: Order, most_seconds: float, body: bytes, file: bytes) -> bytes:
+    return compute(order, read(order, body), most_seconds, file)
+
+
+def compute_if_short(order: Order, most_seconds: float, body: bytes, file: bytes) -> bytes:
+    """Empty if the portfolio, once read, is forecast to take longer."""
+    try:
+        return read_and_compute(order, most_seconds, body, file)
+    except TooCostlyError:
+        return b""
 
 
 def split_batch(body: bytes) -> list[tuple[str, bytes]]:
