@@ -1,0 +1,97 @@
+"""The least fee at which a policy's liability is 0."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from scipy.optimize import brentq, minimize_scalar
+
+from app.core.errors import NoSolutionError
+from app.core.guarantees.market import Market
+from app.core.guarantees.product import Product
+from app.core.guarantees.schedule import Cohort
+from app.core.guarantees.valuation import ACCURACY, Valuation, value_guarantees
+
+FEE_ACCURACY = 1e-6
+HIGHEST_FEE = 10.0
+_RISING = (0.005, 0.01, 0.02, 0.035, 0.06, 0.1, 0.16, 0.25, 0.4, 0.7, 1.2, 2.5, 5.0, HIGHEST_FEE)
+_FALLING = (-0.002, -0.01, -0.03, -0.1, -0.3, -1.0, -3.0, -10.0)
+_LARGEST_EXPONENT = 100.0
+_STEP = 1e-4
+
+
+class FairFee(NamedTuple):
+    fee: float
+    error: float
+
+
+def fair_guarantee_fee(market: Market, product: Product, cohort: Cohort, fund: float, base: float) -> FairFee:
+    """Ignores the product's own fee. The root is found on the coarsest mesh, and polished on finer ones."""
+
+    @cache
+    def valued(fee: float, accuracy: float) -> Valuation:
+        charged = replace(product, fee=fee)
+        return value_guarantees(market, charged, [cohort], fund, base, greeks=False, accuracy=accuracy)
+
+    def rough(fee: float) -> float:
+        return float(valued(fee, math.inf).liability[0])
+
+    free = valued(0.0, ACCURACY)
+    liability, doubt = float(free.liability[0]), float(free.error[0])
+    if fund == 0 and abs(rough(1.0) - rough(0.0)) <= doubt:
+        raise NoSolutionError(
+            f"The fund is empty and no premium refills it, so no fee changes the liability of {liability:.6g}.", "fund"
+        )
+    if abs(liability) <= doubt:
+        return FairFee(0.0, (abs(liability) + doubt) / _steepness(rough, 0.0))
+    years = (cohort.last - cohort.position) / product.dates_per_year
+    fee = _rough_root(rough, liability, years)
+    slope = (rough(fee + _STEP) - rough(fee - _STEP)) / (2 * _STEP)
+    # The amounts must be as much more accurate than usual as the liability is flat in the fee.
+    accuracy = ACCURACY * min(abs(slope) * FEE_ACCURACY / 2 / float(free.tolerance[0]), 1.0) if slope else ACCURACY
+    accuracy = ACCURACY if free.smoothed[0] else accuracy
+    for _ in range(6):
+        found = valued(fee, accuracy)
+        step, doubt = float(found.liability[0]) / (slope or -math.inf), float(found.error[0]) / _steepness(rough, fee)
+        fee -= step
+        if abs(step) <= max(FEE_ACCURACY / 10, doubt / 4):
+            break
+    return FairFee(fee, 1.1 * doubt + abs(step))
+
+
+def _steepness(liability: Callable[[float], float], fee: float) -> float:
+    fee = round(fee, 6)
+    return max(abs(liability(fee + _STEP) - liability(fee - _STEP)) / (2 * _STEP), 1e-300)
+
+
+def _rough_root(liability: Callable[[float], float], free: float, years: float) -> float:
+    """Walks away from a fee of 0, at which the liability is `free`, to the first change of sign."""
+    fees = [0.0, *(_RISING if free > 0 else (fee for fee in _FALLING if -fee * years < _LARGEST_EXPONENT))]
+    if liability(0.0) * free <= 0:
+        return 0.0
+    for before, fee in pairwise(fees):
+        if liability(fee) * free <= 0:
+            return float(brentq(liability, before, fee, xtol=1e-9))
+    if free < 0:
+        raise NoSolutionError(
+            f"No fee makes the liability 0: surrender charges leave it at {liability(fees[-1]):.6g} even at a fee of "
+            f"{fees[-1]:g} a year. Lower the surrender_charges.",
+            "surrender_charges",
+        )
+    # With lapses that depend on the fund, the liability can dip below 0 between two of the fees tried.
+    best = min(range(len(fees)), key=lambda index: liability(fees[index]))
+    least = liability(fees[best])
+    if best < len(fees) - 1 and least < liability(HIGHEST_FEE) - 1e-6 * free:
+        bounds = fees[max(best - 1, 0)], fees[best + 1]
+        dip = minimize_scalar(liability, bounds=bounds, method="bounded", options={"xatol": 1e-4})
+        if (least := min(least, float(dip.fun))) <= 0:
+            return float(brentq(liability, bounds[0], dip.x, xtol=1e-9))
+    raise NoSolutionError(
+        f"No fee pays for the guarantee: at every fee up to {HIGHEST_FEE:.0%} a year the liability is {least:.6g} or "
+        "more, because the guaranteed amounts are worth more than all that is paid in. Lower the base, the roll_up or "
+        "the withdrawal rate.",
+        "base",
+    )

@@ -1,0 +1,82 @@
+"""The backward recursion on one mesh, for many lives and funds at once."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Booleans, Floats, Integers
+from app.core.guarantees.date import AMOUNTS, DELTA, ROWS, VALUE
+from app.core.guarantees.market import Market
+from app.core.guarantees.mesh import FIRST, Curves, Mesh
+from app.core.guarantees.opening import Opening
+from app.core.guarantees.projection import Projection
+from app.core.guarantees.schedule import Cohort, Schedule
+from app.core.guarantees.transition import Transition
+
+_READ_AT_ONCE = 20_000
+
+
+class Holding(NamedTuple):
+    """The policies of one cohort: their ratios of fund to base, and the life whose column they read."""
+
+    cohort: Cohort
+    ratios: Floats
+    life: int
+
+
+class Found(NamedTuple):
+    rows: Floats
+    read: Booleans
+    """Where the rows were read off the mesh, and not integrated over the first period."""
+
+
+def recurse(
+    market: Market, schedule: Schedule, transition: Transition, dying: Floats, holdings: list[Holding], resolved: bool
+) -> list[Found]:
+    """The rows of each holding. `dying` has a row for each date and a column for each life.
+
+    If the mesh has `resolved` a period's law, the value a whole period before any date is smooth on every panel.
+    """
+    mesh, rows = transition.mesh, DELTA if transition.greeks else AMOUNTS
+    after = Curves(
+        mesh, np.zeros((mesh.panels + 3, mesh.size, rows, dying.shape[1])), np.zeros((rows, dying.shape[1])), 0.0
+    )
+    project = lru_cache(maxsize=4)(lambda date, shift: Projection(date, mesh, shift))
+    starting: dict[int, list[int]] = {}
+    for index, holding in enumerate(holdings):
+        starting.setdefault(holding.cohort.first - schedule.first, []).append(index)
+    found: dict[int, Found] = {}
+    for step in range(len(schedule.dates) - 1, min(starting) - 1, -1):
+        projection = project(schedule.dates[step], after.shift)
+        before = transition(projection(after, dying[step]), schedule.periods[step])
+        for index in starting.get(step, ()):
+            cohort, ratios, life = holdings[index]
+            values, read = np.empty((ratios.size, ROWS)), np.zeros(ratios.size, np.bool_)
+            if cohort.on_a_date:
+                read = _readable(before, ratios, life, resolved, projection.date.premium > 0)
+                chosen = np.flatnonzero(read)
+                for part in np.split(chosen, range(_READ_AT_ONCE, chosen.size, _READ_AT_ONCE)):
+                    values[part] = before.at(ratios[part], life)
+            if not read.all():
+                period = schedule.opening(cohort.position)
+                opening = Opening(market, period, projection, after, life, float(cohort.dying[0]))
+                values[~read] = [opening(ratio) for ratio in ratios[~read].tolist()]
+            found[index] = Found(values, read)
+        after = before
+    return [found[index] for index in range(len(holdings))]
+
+
+def _readable(curves: Curves, ratios: Floats, life: int, resolved: bool, premium: bool) -> Booleans:
+    """Where the mesh holds the value and its two derivatives. With a premium due it is no line below the mesh."""
+    mesh: Mesh = curves.mesh
+    with np.errstate(divide="ignore"):
+        place: Integers = mesh.place(np.log(ratios) + curves.shift)
+    usable = (place >= FIRST) | (not premium)
+    if resolved:
+        return usable
+    inside = (place >= FIRST) & (place < FIRST + mesh.panels)
+    tails = np.abs(curves.table[place, -2:, :AMOUNTS, life]).sum(axis=1)
+    # The second derivative of the last polynomial is largest at the panel's ends.
+    bend = tails[:, VALUE] * (mesh.size**2 / mesh.widths[np.clip(place - FIRST, 0, mesh.panels - 1)]) ** 2 / 2
+    return usable & (~inside | ((tails.max(axis=1) < 2e-8) & (bend < 3e-5 * ratios)))

@@ -1,0 +1,148 @@
+"""The recursion on finer and finer meshes, until they agree, and the error that their differences show."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Booleans, Floats, floats
+from app.core.guarantees.date import AMOUNTS, CHARGES, COST, DELTA, FEES, GAMMA, RHO, ROWS, VALUE
+from app.core.guarantees.market import Market
+from app.core.guarantees.mesh import Mesh
+from app.core.guarantees.recursion import Found, Holding, recurse
+from app.core.guarantees.schedule import Schedule
+from app.core.guarantees.transition import Transition
+from app.core.guarantees.window import TRUNCATION, window
+
+GREEK_ACCURACY = 1e-4
+_WIDEST = 1.2
+_MOST_PANELS, _MOST_WORK = 12_000, 2.5e6
+"""The second counts panels times dates."""
+_CELLS = 150_000
+"""Lives are taken as many at a time as keep a table of coefficients this small, and so in the processor's cache."""
+_FREQUENCIES = np.geomspace(1.0, 1e3, 400)
+
+
+class Effort(NamedTuple):
+    accuracy: float
+    """The error to aim at, as a share of the largest of fund, base and premiums. If infinite, one mesh is used."""
+    greeks: bool
+
+
+class Refined(NamedTuple):
+    """For each policy, per unit of base."""
+
+    rows: Floats
+    error: Floats
+    rough_greeks: Booleans
+
+
+class Level(NamedTuple):
+    width: float
+    size: int
+    resolved: bool
+    """Whether the panels resolve the density of a period's return, so that the error falls geometrically."""
+
+
+def levels(market: Market, length: float) -> Iterator[Level]:
+    """Meshes in rising order of accuracy. A smooth law starts with two degrees on panels that fit its density."""
+    coarse = min(5 * market.stdev(max(length, 1 / 12)), _WIDEST)
+    frequencies = _FREQUENCIES / market.stdev(length)
+    felt = length * market.process.exponent(1j * frequencies).real > math.log(1e-8)
+    fitting = min(18 / float(frequencies[felt].max(initial=frequencies[0])), _WIDEST)
+    if fitting > coarse / 6 and not market.process.discrete:
+        yield Level(fitting, 10, True)
+        yield from (Level(fitting / 2**halvings, 14, True) for halvings in range(60))
+    else:
+        yield from (Level(coarse / 2**halvings, 10, False) for halvings in range(60))
+
+
+def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Holding], effort: Effort) -> Refined:
+    """The policies of all holdings, one after another. Each is refined no further than it needs."""
+    ratios = np.concatenate([holding.ratios for holding in holdings])
+    scale = np.maximum(ratios, max(schedule.premiums, 1.0))
+    low, high = window(market, schedule, ratios)
+    length, dates = 1 / schedule.product.dates_per_year, len(schedule.dates)
+    most = max(min(_MOST_PANELS, _MOST_WORK / dates), 64)
+    ladder = list(levels(market, length))
+    if (high - low) / ladder[0].width > most / 4:
+        ladder = [Level((high - low) / most * 2.0**doublings, 10, False) for doublings in range(4, -1, -1)]
+    # A panel ends where the ratchet and the benefits have their kink.
+    origin = math.log1p(schedule.dates[-1].withdrawal)
+
+    rows, change = np.zeros((ratios.size, ROWS)), np.full(ratios.size, np.inf)
+    error, rough, open_ = change.copy(), np.zeros(ratios.size, np.bool_), np.ones(ratios.size, np.bool_)
+    for number, level in enumerate(ladder):
+        if not open_.any() or (high - low) / level.width > most * 1.001:
+            break
+        steps = np.arange(math.floor((low - origin) / level.width) - 1, math.ceil((high - origin) / level.width) + 2)
+        mesh = Mesh(origin + level.width * steps, level.size)
+        transition = Transition(market, mesh, length, effort.greeks and number > 0)
+        new, read = _run(market, schedule, transition, dying, holdings, open_, level.resolved)
+        moved, earlier = np.abs(new - rows[open_]), change[open_]
+        rows[open_] = new
+        if math.isinf(effort.accuracy):
+            break
+        if number == 0:
+            continue
+        change[open_] = latest = moved[:, :AMOUNTS].max(axis=1)
+        # Where convergence is slow and uneven, two meshes can agree by chance, so the change before counts too.
+        error[open_] = latest if level.resolved else np.maximum(3 * latest, earlier / 3)
+        error[open_] += _floor(new, ratios[open_], scale[open_], dates)
+        if effort.greeks and not market.process.discrete:
+            moved[:, RHO:DELTA] *= number > 1
+            rough[open_] = (moved[:, RHO:] > _allowed(new, ratios[open_])).any(axis=1) & ~(read & level.resolved)
+        reachable = np.maximum(effort.accuracy * scale, 2 * _floor(rows, ratios, scale, dates))
+        open_ &= (error > reachable) | rough
+    return Refined(rows, error, rough)
+
+
+def imbalance(rows: Floats, ratios: Floats) -> Floats:
+    """By how much value - fund misses cost - fees - charges, all of which were computed apart."""
+    return floats(np.abs(rows[:, VALUE] - ratios - rows[:, COST] + rows[:, FEES] + rows[:, CHARGES]))
+
+
+def _floor(rows: Floats, ratios: Floats, scale: Floats, dates: int) -> Floats:
+    """What comparing meshes cannot show: the ends of the mesh and of life, the table of the law, and rounding."""
+    size = np.maximum(np.abs(rows[:, :AMOUNTS]).max(axis=1), scale)
+    return floats(imbalance(rows, ratios) + size * (4 * TRUNCATION + 1000 * EPSILON * dates))
+
+
+def _allowed(rows: Floats, ratios: Floats) -> Floats:
+    """The error that each Greek of the liability may have: 1e-4 of itself, or 1e-6 at a fund of 100."""
+    greeks, size = rows[:, RHO:].copy(), np.maximum(ratios, 1.0)
+    greeks[:, DELTA - RHO] -= 1
+    least = np.empty(greeks.shape)
+    least[:, : DELTA - RHO], least[:, DELTA - RHO] = 1e-8 * size[:, None], 1e-6
+    least[:, GAMMA - RHO] = 1e-4 / np.maximum(ratios, 1e-300)
+    return floats(np.maximum(GREEK_ACCURACY * np.abs(greeks), least))
+
+
+def _run(
+    market: Market,
+    schedule: Schedule,
+    transition: Transition,
+    dying: Floats,
+    holdings: list[Holding],
+    chosen: Booleans,
+    resolved: bool,
+) -> Found:
+    """The chosen policies, from recursions over a few lives at a time."""
+    masks = np.split(chosen, np.cumsum([holding.ratios.size for holding in holdings])[:-1])
+    wanted = [holding._replace(ratios=holding.ratios[mask]) for holding, mask in zip(holdings, masks, strict=True)]
+    by_life: dict[int, list[int]] = {}
+    for index, holding in enumerate(wanted):
+        if holding.ratios.size:
+            by_life.setdefault(holding.life, []).append(index)
+    lives, found = list(by_life), dict[int, Found]()
+    at_once = max(_CELLS // (transition.mesh.panels * transition.mesh.size * DELTA), 1)
+    for start in range(0, len(lives), at_once):
+        batch = lives[start : start + at_once]
+        members = {
+            index: wanted[index]._replace(life=column) for column, life in enumerate(batch) for index in by_life[life]
+        }
+        results = recurse(market, schedule, transition, dying[:, batch], list(members.values()), resolved)
+        found.update(zip(members, results, strict=True))
+    ordered = [found[index] for index in sorted(found)]
+    return Found(np.concatenate([part.rows for part in ordered]), np.concatenate([part.read for part in ordered]))
