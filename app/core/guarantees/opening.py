@@ -52,7 +52,7 @@ class Opening:
         return self.date.settle(x, self.dying, self.after.at(self.date.onward(x), self.life))
 
     def _from_nothing(self, x: float) -> Floats:
-        rows = (self._nearly_empty if x else self._empty).copy()
+        rows: Floats = (self._nearly_empty if x else self._empty).copy()
         rows[DELTA] = self.period.kept * (self._nearly_empty[DELTA] - self.slope[VALUE])
         rows[GAMMA] = 0.0
         return rows

@@ -1,7 +1,7 @@
 """The terms of a unit-linked policy or variable annuity. Times are in years, and count from issue."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from app.core.checks import require_finite, require_not_negative, require_positive
@@ -76,7 +76,7 @@ class Product:
     ratchet: Ratchet | None = None
     withdrawal: Withdrawal | None = None
     regular_premium: RegularPremium | None = None
-    lapse: Lapse = Lapse()
+    lapse: Lapse = field(default_factory=Lapse)
     surrender_charges: tuple[float, ...] = (0.0,)
     """Shares of the fund, by policy year. The last goes on."""
 
@@ -108,16 +108,16 @@ class Product:
             return round(count)
         return count
 
-    def _require_date(self, time: float, field: str) -> None:
-        name = field.rpartition("/")[2]
-        require_positive(field.rpartition("/")[0], **{name: time})
+    def _require_date(self, time: float, path: str) -> None:
+        name = path.rpartition("/")[2]
+        require_positive(path.rpartition("/")[0], **{name: time})
         count, per_year = self.in_dates(time), self.dates_per_year
         if count < 1 or count != int(count):
             below = max(math.floor(count), 1)
             raise InvalidInputError(
                 f"{name} is {time:.10g} years, which is not a whole number of dates at dates_per_year = {per_year}. "
                 f"Make it {below / per_year:.6g} or {(below + 1) / per_year:.6g}, or change dates_per_year.",
-                field,
+                path,
             )
 
     def _require_one_state(self) -> None:
@@ -137,6 +137,6 @@ class Product:
             )
 
 
-def _require_shares(shares: tuple[float, ...], field: str) -> None:
+def _require_shares(shares: tuple[float, ...], path: str) -> None:
     if not shares or not all(0 <= share <= 1 for share in shares):
-        raise InvalidInputError(f"{field.replace('/', '.')} must be one or more numbers from 0 to 1.", field)
+        raise InvalidInputError(f"{path.replace('/', '.')} must be one or more numbers from 0 to 1.", path)

@@ -106,7 +106,7 @@ class Projection:
             beyond = legendre(1 - share * (1 - rule.nodes), size) @ rule.to_series
             weighted = (beyond * (sign[:, None] * share * rule.weights)[..., None]).transpose(0, 2, 1)
             parts = weighted @ (beyond @ change[piece, :, :, life]) / rule.weights[:, None]
-            np.add.at(added, (piece, slice(None), slice(None), life), parts)
+            np.add.at(added.transpose(0, 3, 1, 2), (piece, life), parts)
         return floats(added.reshape(pieces, size, -1))
 
     def _crossings(self, staying: Floats) -> tuple[Floats, Integers, Integers, Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Booleans, Floats, floats
+from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.guarantees.date import AMOUNTS, CHARGES, COST, DELTA, FEES, GAMMA, RHO, ROWS, VALUE
 from app.core.guarantees.market import Market
 from app.core.guarantees.mesh import Mesh
@@ -37,6 +37,9 @@ class Refined(NamedTuple):
     error: Floats
     rough_greeks: Booleans
 
+    def take(self, chosen: Integers) -> "Refined":
+        return Refined(self.rows[chosen], self.error[chosen], self.rough_greeks[chosen])
+
 
 class Level(NamedTuple):
     width: float
@@ -49,7 +52,7 @@ def levels(market: Market, length: float) -> Iterator[Level]:
     """Meshes in rising order of accuracy. A smooth law starts with two degrees on panels that fit its density."""
     coarse = min(5 * market.stdev(max(length, 1 / 12)), _WIDEST)
     frequencies = _FREQUENCIES / market.stdev(length)
-    felt = length * market.process.exponent(1j * frequencies).real > math.log(1e-8)
+    felt = length * market.process.exponent(frequencies.astype(np.complex128) * np.complex128(1j)).real > math.log(1e-8)
     fitting = min(18 / float(frequencies[felt].max(initial=frequencies[0])), _WIDEST)
     if fitting > coarse / 6 and not market.process.discrete:
         yield Level(fitting, 10, True)

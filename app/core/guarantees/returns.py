@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev as series
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import Floats, Integers, floats
 from app.core.guarantees.legendre import legendre
 from app.core.numerics import chebyshev
 from app.core.numerics.quadrature import gauss_legendre
@@ -75,7 +75,7 @@ class Returns:
         values = self.densities[panel]
         return (basis * values).sum(axis=1), (basis * (values @ _TO_SLOPES)).sum(axis=1) * 2 / widths
 
-    def _density_in(self, panel: Floats, nodes: Floats) -> Floats:
+    def _density_in(self, panel: Integers, nodes: Floats) -> Floats:
         left, right = self.edges[panel, None], self.edges[panel + 1, None]
         basis = chebyshev.basis(2 * (nodes - left) / (right - left) - 1)
         return floats((basis @ self.densities[panel, :, None])[..., 0])
@@ -116,7 +116,7 @@ def returns_of(process: Process, years: float, like: Returns | None = None) -> R
         rough = chebyshev.smooth_error(table) * np.minimum(np.diff(edges) / stdev, 1) > _TOLERANCE
         if not rough.any() or edges.size > _MOST_PANELS:
             break
-        edges = chebyshev.subdivide(edges, 1.0 + rough)
+        edges = chebyshev.subdivide(edges, floats(1 + rough))
         table, new = np.repeat(table, 1 + rough, axis=0), np.repeat(rough, 1 + rough)
         table[new] = tabulate(edges[:-1][new], edges[1:][new])
     core = edges[:-1] == -_CORE

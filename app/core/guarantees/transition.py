@@ -89,10 +89,10 @@ class Transition:
         if not dense:
             return np.asarray(fft.rfft(wrapped, axis=0))
         numbers = np.arange(panels)
-        return wrapped[numbers[:, None] - numbers].transpose(0, 2, 1, 3).reshape(panels * height, -1)
+        return floats(wrapped[numbers[:, None] - numbers]).transpose(0, 2, 1, 3).reshape(panels * height, -1)
 
     def _from_outside(self, blocks: Floats) -> Floats:
-        """The images of a line through 0 below the mesh and of a constant above, per unit of the outer panels' means."""
+        """The images of a line through 0 below the mesh and of a constant above, per unit of the end panels' means."""
         mesh, offsets = self.mesh, self._lowest + np.arange(len(blocks))
         width, numbers = float(mesh.widths[0]), np.arange(mesh.panels)
         line = blocks @ (mesh.identity[0] / mesh.identity[0, 0]) * np.exp(np.minimum(offsets, 0) * width)[:, None]

@@ -125,7 +125,7 @@ def _value(
         if exact is None:
             left.append((cohort, policies, distinct, copies))
         else:
-            yield policies, Refined(*(part[copies] for part in exact)), False
+            yield policies, exact.take(copies), False
     if not left:
         return
     atoms = market.process.discrete
@@ -142,7 +142,7 @@ def _value(
         found = _differenced(found, np.concatenate([distinct for _, _, distinct, _ in left]))
     starts = np.cumsum([0] + [distinct.size for _, _, distinct, _ in left])
     chosen = np.concatenate([start + copies for start, (*_, copies) in zip(starts, left, strict=False)])
-    yield np.concatenate([policies for _, policies, *_ in left]), Refined(*(part[chosen] for part in found)), atoms
+    yield np.concatenate([policies for _, policies, *_ in left]), found.take(chosen), atoms
 
 
 def _exactly(market: Market, schedule: Schedule, cohort: Cohort, ratios: Floats, greeks: bool) -> Refined | None:
