@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 from pydantic import model_validator
 
 from app.core import guarantees as core
-from app.core.errors import InvalidInputError
-from app.core.guarantees.workload import recursion_workload
+from app.core.errors import EsscherError, InvalidInputError
+from app.core.guarantees.workload import Sharing, recursion_workload
 from app.models.base import Answer, Cost, Model, Request
 from app.models.curves import InterestRate, interest_of
 from app.models.guarantee_product import Money, Riders, Time
@@ -75,8 +75,12 @@ class _GuaranteeRequest(Riders, _Holding):
         return Terms(market, product, cohort, self.base or self.fund)
 
     def _cost(self, repeats: float) -> Cost:
-        market, product, cohort, _ = self._terms(0.0)
-        work = recursion_workload(market, product, cohort.dying.size)
+        try:
+            market, product, cohort, _ = self._terms(0.0)
+        except EsscherError:
+            # The calculation will refuse it as quickly.
+            return Cost(0.01)
+        work = recursion_workload(market, product, cohort.dying.size / product.dates_per_year, Sharing())
         return Cost(repeats * work.seconds, work.mebibytes, _ADVICE)
 
 

@@ -2,7 +2,9 @@
 
 from app.calculations.guarantees import fee, price
 from app.models.guarantees import GuaranteeAnswer, GuaranteeFeeAnswer, GuaranteeFeeRequest, GuaranteeRequest
-from app.runtime.calculation import Calculation
+from app.calculations.guarantee_portfolio import portfolio, portfolio_file
+from app.models.guarantee_portfolio import GuaranteeFileAnswer, GuaranteeFileRequest, GuaranteePortfolioAnswer, GuaranteePortfolioRequest
+from app.runtime.calculation import Calculation, Upload
 
 _TAG = "Variable annuity guarantees"
 _MARKET = {"process": {"type": "wiener", "volatility": 0.18}, "interest_rate": 0.035}
@@ -18,6 +20,17 @@ _LAPSES = {
 _GLWB = {"withdrawal": {"rate": 0.05}, "ratchet": {"every": 1}}
 _GMDB = {"term": 25, "benefits": ["death"], "ratchet": {"every": 1, "until": 20}, **_LAPSES}
 _GMWB = {"term": 10, "dates_per_year": 4, "withdrawal": {"rate": 0.1}}
+_BOOK = {
+    **_MARKET,
+    "bases": {"standard": _MAKEHAM},
+    "products": {"income": {"fee": 0.015, **_GLWB}, "protect": {"fee": 0.005, **_GMDB}},
+    "scenarios": [
+        {"name": "equities -39%", "fund_factor": 0.61},
+        {"name": "mortality -20%", "mortality_factor": 0.8},
+        {"name": "lapses -50%", "lapse_factor": 0.5},
+        {"name": "rates -1%", "interest_rate": 0.025},
+    ],
+}
 
 ROUTES = (
     Calculation(
@@ -87,5 +100,47 @@ ROUTES = (
             },
             "GMWB: 10% a year for ten years": {**_MARKET, "fund": 100_000, **_GMWB},
         },
+    ),
+    Calculation(
+        path="/v1/guarantees/portfolio",
+        tag=_TAG,
+        summary="Value a portfolio of variable annuities",
+        description="Gives each policy's amounts and Greeks, and totals weighted by `count`, also under stress "
+        "scenarios. A bad row is listed in `rejected` with its reason, and stops nothing. For a million policies use "
+        "/v1/guarantees/portfolio/file.",
+        request=GuaranteePortfolioRequest,
+        answer=GuaranteePortfolioAnswer,
+        compute=portfolio,
+        portfolio=True,
+        examples={
+            "Two products under four stresses": {
+                **_BOOK,
+                "policies": [
+                    {"id": "A1", "product": "income", "basis": "standard", "age": 65, "fund": 100_000, "count": 40},
+                    {"id": "A2", "product": "income", "basis": "standard", "age": 78.5, "elapsed": 11.5}
+                    | {"fund": 41_000, "base": 120_000, "count": 12},
+                    {"id": "B1", "product": "protect", "basis": "standard", "age": 63, "elapsed": 3}
+                    | {"fund": 88_000, "base": 104_000, "count": 25},
+                ],
+            },
+        },
+    ),
+    Upload(
+        path="/v1/guarantees/portfolio/file",
+        tag=_TAG,
+        summary="Value a portfolio of variable annuities from a file",
+        description="Values up to 1,000,000 policies from a CSV, TSV or xlsx table whose columns are the fields of a "
+        "policy in `/v1/guarantees/portfolio`. A row that cannot be read or priced is listed in `rejected`, by the "
+        "number that a spreadsheet gives it, and stops nothing.",
+        request=GuaranteeFileRequest,
+        answer=GuaranteeFileAnswer,
+        compute=portfolio_file,
+        examples={"Two products under four stresses": {"assumptions": _BOOK}},
+        sample="id,product,basis,age,elapsed,fund,base,count\n"
+        "A1,income,standard,65,0,100000,100000,40\n"
+        "A2,income,standard,78.5,11.5,41000,120000,12\n"
+        "B1,protect,standard,63,3,88000,104000,25\n",
+        portfolio=True,
+        cached=True,
     ),
 )

@@ -92,16 +92,16 @@ class Cohort:
 
 
 class Schedule:
-    """Dates `first` to `last` of a product, seen from `position` by a policy whose base is then `base`."""
+    """A product's dates to `last`, seen from `position` by a policy with that yearly `premium` per unit of base."""
 
-    def __init__(self, curve: DiscountCurve, product: Product, position: float, last: int, base: float = 1.0) -> None:
+    def __init__(self, curve: DiscountCurve, product: Product, position: float, last: int, premium: float) -> None:
         self.curve, self.product, self.position = curve, product, position
         self.first, self.last = math.floor(position) + 1, last
         numbers = np.arange(self.first, last + 1)
         self.periods = self._periods(np.maximum(numbers - 1, position), floats(numbers))
         self.premiums = 0.0
         """All that are still to come, per unit of today's base."""
-        self.dates = self._dates(base)
+        self.dates = self._dates(premium)
 
     def opening(self, position: float) -> Period:
         """From `position` to the next date. On a curve that is not flat, it must be the schedule's own."""
@@ -118,12 +118,12 @@ class Schedule:
         columns = lengths, drifts, factors, np.exp(-product.fee * lengths)
         return list(map(Period, *(column.tolist() for column in columns)))
 
-    def _dates(self, base: float) -> list[Date]:
+    def _dates(self, yearly_premium: float) -> list[Date]:
         product, per_year = self.product, self.product.dates_per_year
         ratchet, withdrawal, premium = product.ratchet, product.withdrawal, product.regular_premium
         every, ratchets_to = (product.in_dates(ratchet.every), product.in_dates(ratchet.until)) if ratchet else (1, 0)
         drawn, draws_from = (withdrawal.rate / per_year, product.in_dates(withdrawal.start)) if withdrawal else (0.0, 0)
-        paid, pays_to = (premium.per_year / per_year / base, product.in_dates(premium.until)) if premium else (0.0, 0)
+        paid, pays_to = (yearly_premium / per_year, product.in_dates(premium.until)) if premium else (0.0, 0)
         shares = [1 - (1 - rate) ** (1 / per_year) for rate in product.lapse.rates]
         numbers = np.arange(self.first, self.last + 1.0)
         growths = np.exp(product.roll_up * _rolling(product, np.maximum(numbers - 1, self.position), numbers))

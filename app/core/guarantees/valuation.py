@@ -53,21 +53,26 @@ def value_guarantees(
     funds: ArrayLike,
     bases: ArrayLike,
     members: ArrayLike = 0,
+    premiums: ArrayLike | None = None,
     *,
     greeks: bool = True,
     accuracy: float = ACCURACY,
 ) -> Valuation:
-    """Policy i has `funds[i]` and `bases[i]`, and belongs to `cohorts[members[i]]`. The three broadcast."""
+    """Policy i has `funds[i]` and `bases[i]`, and belongs to `cohorts[members[i]]`. The arrays broadcast.
+
+    `premiums` are yearly, and take the place of the amount of the product's regular premium.
+    """
     fund, base, member = np.broadcast_arrays(np.atleast_1d(floats(funds)), floats(bases), np.asarray(members, np.intp))
     if not ((fund >= 0) & (base > 0) & (base < math.inf) & (fund <= LARGEST_RATIO * base)).all():
         raise InvalidInputError(
             f"The base must be above 0, and the fund from 0 to {LARGEST_RATIO:g} times the base.", "base"
         )
-    ratios = fund / base
+    ratios, premium = fund / base, product.regular_premium
+    shares = (premium.per_year if premiums is None else floats(premiums)) / base if premium else np.zeros(fund.size)
     rows, error, scale = np.empty((fund.size, ROWS)), np.empty(fund.size), np.empty(fund.size)
     rough, smoothed = np.zeros((2, fund.size), np.bool_)
     with np.errstate(all="ignore"):
-        for schedule, group in _groups(market, product, cohorts, member, base):
+        for schedule, group in _groups(market, product, cohorts, member, shares):
             for policies, found, inexact in _value(market, schedule, group, ratios, Effort(accuracy, greeks)):
                 rows[policies], error[policies], rough[policies], smoothed[policies] = *found, inexact
                 scale[policies] = np.maximum(ratios[policies], max(schedule.premiums, 1.0))
@@ -95,23 +100,25 @@ Group = list[tuple[Cohort, Integers]]
 
 
 def _groups(
-    market: Market, product: Product, cohorts: Sequence[Cohort], member: Integers, base: Floats
+    market: Market, product: Product, cohorts: Sequence[Cohort], member: Integers, shares: Floats
 ) -> Iterator[tuple[Schedule, Group]]:
-    """A curve ties the schedule to today's date, and a premium still to come ties it to the base as well."""
+    """A curve ties the schedule to today's date, and a premium still to come ties it to its share of the base."""
     premium = product.regular_premium
-    pays_to = product.in_dates(premium.until) if premium and premium.per_year else 0
+    pays_to = product.in_dates(premium.until) if premium else 0
     paying = np.array([cohort.first < min(pays_to, cohort.last) for cohort in cohorts])[member]
-    bases = np.where(paying, base, 0.0)
-    order = np.lexsort((bases, member))
-    starts = np.flatnonzero((np.diff(member[order]) != 0) | (np.diff(bases[order]) != 0)) + 1
+    # Shares that differ by rounding alone are one.
+    mantissas, exponents = np.frexp(shares * paying)
+    shares = np.ldexp(np.round(mantissas, 12), exponents)
+    order = np.lexsort((shares, member))
+    starts = np.flatnonzero((np.diff(member[order]) != 0) | (np.diff(shares[order]) != 0)) + 1
     groups: dict[tuple[float, float], Group] = {}
     for policies in np.split(order, starts):
-        cohort, own_base = cohorts[member[policies[0]]], float(bases[policies[0]])
-        position = cohort.position if own_base or not market.curve.is_flat else -1
-        groups.setdefault((position, own_base), []).append((cohort, policies))
-    for (_, own_base), group in groups.items():
+        cohort, share = cohorts[member[policies[0]]], float(shares[policies[0]])
+        position = cohort.position if share or not market.curve.is_flat else -1
+        groups.setdefault((position, share), []).append((cohort, policies))
+    for (_, share), group in groups.items():
         position, last = min(cohort.position for cohort, _ in group), max(cohort.last for cohort, _ in group)
-        yield Schedule(market.curve, product, position, last, own_base or 1.0), group
+        yield Schedule(market.curve, product, position, last, share), group
 
 
 def _value(
@@ -175,19 +182,19 @@ def _lives(schedule: Schedule, cohorts: list[Cohort]) -> tuple[Floats, list[int]
     columns: list[Floats] = []
     known: dict[tuple[int, float], list[int]] = {}
     lives = [0] * len(cohorts)
+    entries = {cohort.first - schedule.first + (not cohort.on_a_date) for cohort in cohorts}
     for index in sorted(range(len(cohorts)), key=lambda index: cohorts[index].position):
         cohort = cohorts[index]
         # A first period that is cut short has its own chance, and takes none from the life.
         skipped = not cohort.on_a_date
-        start, end, own = cohort.first - schedule.first + skipped, cohort.last - schedule.first + 1, cohort.dying
-        own = own[skipped:]
-        alike = known.get((start, round(float(own[0]), 11)), []) if own.size else []
+        start, end, own = cohort.first - schedule.first + skipped, cohort.last - schedule.first + 1, cohort.dying[skipped:]
+        alike = known.get((start, round(float(own[0]), 11)), [])[-4:] if own.size else []
         life = next((life for life in alike if np.abs(columns[life][start:end] - own).max() < 1e-12), len(columns))
         if life == len(columns):
             columns.append(np.ones(len(schedule.dates)))
             columns[life][start:end] = own
-            for step, chance in enumerate(own.tolist() if len(cohorts) > 1 else (), start):
-                known.setdefault((step, round(chance, 11)), []).append(life)
+            for step in (step for step in entries if start <= step < end):
+                known.setdefault((step, round(float(own[step - start]), 11)), []).append(life)
         lives[index] = life
     return np.stack(columns, axis=1), lives
 
