@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from app.calculations.books import Book, Terms, open_book, open_rows
+from app.calculations.books import Book, open_rows
 from app.calculations.guarantees import KINKED, ROUGH_GREEKS, SMOOTHED, WHY_INEXACT
 from app.calculations.pricing import Pricing
 from app.core.arrays import Floats, Integers
@@ -15,15 +17,12 @@ from app.core.guarantees import Cohort, Market, Product, RegularPremium, value_g
 from app.core.guarantees.valuation import LARGEST_RATIO
 from app.core.guarantees.workload import Sharing, recursion_workload
 from app.core.mortality import Mortality, issued_at
-from app.files.policies import read_policies
 from app.models.base import Cost
 from app.models.books import Scenario
 from app.models.curves import interest_of
 from app.models.guarantee_portfolio import (
     GuaranteeAssumptions,
     GuaranteeColumns,
-    GuaranteeFileAnswer,
-    GuaranteeFileRequest,
     GuaranteePolicy,
     GuaranteePortfolioAnswer,
     GuaranteePortfolioRequest,
@@ -44,20 +43,6 @@ def open_portfolio(request: GuaranteePortfolioRequest) -> Book:
 
 def portfolio(request: GuaranteePortfolioRequest) -> GuaranteePortfolioAnswer:
     answer: GuaranteePortfolioAnswer = open_portfolio(request).answer()
-    return answer
-
-
-def open_portfolio_file(request: GuaranteeFileRequest, data: bytes) -> Book:
-    assumptions = request.assumptions
-    _check_markets(assumptions)
-    names = {"basis": assumptions.bases, "product": assumptions.products}
-    policies = read_policies(data, request, GuaranteePolicy, GuaranteeColumns, names)
-    terms = Terms(GuaranteePricing, assumptions, GuaranteeFileAnswer, policies.warnings, {"notes": policies.notes})
-    return open_book(terms, policies.columns, policies.unread)
-
-
-def portfolio_file(request: GuaranteeFileRequest, data: bytes) -> GuaranteeFileAnswer:
-    answer: GuaranteeFileAnswer = open_portfolio_file(request, data).answer()
     return answer
 
 
@@ -119,7 +104,7 @@ class GuaranteePricing(Pricing[GuaranteeAssumptions, GuaranteeColumns]):
 
     def _product_of(self, row: int) -> Product:
         model, term, per_year = self.products[self.product[row]], float(self.term[row]), float(self.premium[row])
-        product = model.product(model.fee, model.term if term < 0 else term)
+        product: Product = model.product(model.fee, model.term if term < 0 else term)
         if per_year < 0:
             return product
         until = product.regular_premium.until if product.regular_premium else math.inf
@@ -222,6 +207,6 @@ def _lapsing(product: ProductModel, factor: float) -> ProductModel:
     return product.model_copy(update={"lapse": product.lapse.model_copy(update={"rates": rates})})
 
 
-def _distinct(*keys: Floats | Integers) -> int:
+def _distinct(*keys: NDArray[Any]) -> int:
     order = np.lexsort(keys)
     return 1 + int(np.any([np.diff(key[order]) != 0 for key in keys], axis=0).sum())

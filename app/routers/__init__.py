@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from app.routers import cashflows, claims, esscher, files, options, ordering, reinsurance, tilts
+from app.routers import cashflows, claims, esscher, files, guarantees, options, ordering, reinsurance, tilts
 from app.runtime.calculation import Route
 
 ROUTES: tuple[Route[Any], ...] = (
+    *guarantees.ROUTES,
     *options.ROUTES,
     *reinsurance.ROUTES,
     *claims.ROUTES,

@@ -187,7 +187,11 @@ def _lives(schedule: Schedule, cohorts: list[Cohort]) -> tuple[Floats, list[int]
         cohort = cohorts[index]
         # A first period that is cut short has its own chance, and takes none from the life.
         skipped = not cohort.on_a_date
-        start, end, own = cohort.first - schedule.first + skipped, cohort.last - schedule.first + 1, cohort.dying[skipped:]
+        start, end, own = (
+            cohort.first - schedule.first + skipped,
+            cohort.last - schedule.first + 1,
+            cohort.dying[skipped:],
+        )
         alike = known.get((start, round(float(own[0]), 11)), [])[-4:] if own.size else []
         life = next((life for life in alike if np.abs(columns[life][start:end] - own).max() < 1e-12), len(columns))
         if life == len(columns):
