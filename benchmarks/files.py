@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from app.calculations.files import portfolio_file
-from app.files.policies import read_policies
+from app.calculations.files import open_portfolio_file, portfolio_file
 from app.models.files import PortfolioFileRequest
 from benchmarks.harness import Growth
 
@@ -35,7 +34,7 @@ def growths():
 
     def reading(size):
         data = policy_file(size)
-        return lambda: read_policies(data, request)
+        return lambda: open_portfolio_file(request, data)
 
     def pricing(size):
         data = policy_file(size)

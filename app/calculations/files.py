@@ -4,8 +4,11 @@ from app.calculations.books import Book, Terms, open_book
 from app.calculations.portfolio import OptionPricing
 from app.files.cashflows import read_cashflows
 from app.files.claims import read_claims
+from app.files.curves import read_curve as yield_curve
+from app.files.improvement import read_improvement as improvement_scale
 from app.files.mortality import read_mortality
 from app.files.policies import read_policies
+from app.files.preview import preview
 from app.models.files import (
     CashflowsFileAnswer,
     CashflowsFileRequest,
@@ -18,12 +21,24 @@ from app.models.files import (
     PortfolioFileRequest,
     SeverityFragment,
 )
+from app.models.portfolio import Policy, PolicyColumns
+
+__all__ = [
+    "cashflows",
+    "claims",
+    "improvement_scale",
+    "mortality_table",
+    "open_portfolio_file",
+    "portfolio_file",
+    "preview",
+    "yield_curve",
+]
 
 
 def mortality_table(request: MortalityFileRequest, data: bytes) -> MortalityFileAnswer:
     table = read_mortality(data, request)
     mortality = MortalityFragment(type="table", first_age=table.first_age, rates=table.rates)
-    return MortalityFileAnswer(mortality=mortality, notes=table.notes, warnings=table.warnings)
+    return MortalityFileAnswer(mortality=mortality, select=table.select, notes=table.notes, warnings=table.warnings)
 
 
 def cashflows(request: CashflowsFileRequest, data: bytes) -> CashflowsFileAnswer:
@@ -37,7 +52,7 @@ def claims(request: ClaimsFileRequest, data: bytes) -> ClaimsFileAnswer:
 
 
 def open_portfolio_file(request: PortfolioFileRequest, data: bytes) -> Book:
-    policies = read_policies(data, request)
+    policies = read_policies(data, request, Policy, PolicyColumns, {"basis": request.assumptions.bases})
     terms = Terms(OptionPricing, request.assumptions, PortfolioFileAnswer, policies.warnings, {"notes": policies.notes})
     return open_book(terms, policies.columns, policies.unread)
 

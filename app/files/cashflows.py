@@ -10,12 +10,13 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError, LimitError
+from app.files.columns import Table
 from app.files.dates import DAY_COUNTS, read_dates
 from app.files.footer import without_footnotes
 from app.files.grid import shown
 from app.files.header import Layout, plain
 from app.files.numbers import read_numbers, require, require_within, warn_of_mixed_currencies
-from app.files.table import Table, open_grids, read_table
+from app.files.table import table_of
 from app.files.totals import data_rows
 from app.models.cashflows import MAX_YEARS, Amount, Date
 from app.models.files import MAX_ROWS, CashflowsFileRequest
@@ -34,6 +35,7 @@ _LAYOUT = Layout(
     required=(("time", "date"), ("amount",)),
     max_rows=MAX_ROWS,
     choosable="amount",
+    rates=("amount",),
 )
 _DIRECTIONS = ("direction", "sign", "inout", "drcr", "debitcredit", "creditdebit", "payreceive", "sollhaben")
 _PARTS_OF_YEAR = ("month", "quarter", "monat", "quartal")
@@ -48,7 +50,7 @@ class Schedule(NamedTuple):
 
 
 def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
-    table = without_footnotes(read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column)))
+    table = without_footnotes(table_of(data, _LAYOUT, options))
     by_date = "date" in table.columns and (options.valuation_date is not None or "time" not in table.columns)
     key = "date" if by_date else "time"
     if "time" in table.columns and "date" in table.columns:
@@ -63,15 +65,15 @@ def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
     early = f"is before the valuation date, {options.valuation_date}" if by_date else "is a negative time"
     for index in np.flatnonzero(kept & (times < 0)).tolist():
         table.blame(key, index, f"{early}. Delete the payments that are past.")
-    advice = "Times are years from now, not calendar years."
+    advice = "Times are years from now, not calendar years. For dates, set map=date=HEADING."
     require_within(table, key, np.where(kept, times, 0), (0, MAX_YEARS), advice)
     _require_valid(table, key, np.where(kept, times, 0), _TIMES)
     _require_valid(table, "amount", np.where(kept, amounts, 0), _AMOUNTS)
-    table.refuse_faults()
+    table.refuse_faults("amount")
     times, amounts = times[kept], amounts[kept]
     warn_of_mixed_currencies(table, kept)
     _warn_of_unused(table, amounts, by_date)
-    table.notes.append(f"The amounts are from the column {shown(table.columns['amount'].heading)}.")
+    table.notes.append(f"The amounts are from {table.origin('amount')}.")
     table.notes.append(
         f"Read {amounts.size:,} payments from time {times.min():g} to {times.max():g}, "
         f"which add up to {math.fsum(amounts):,.12g}."
@@ -86,12 +88,12 @@ def _warn_of_unused(table: Table, amounts: Floats, by_date: bool) -> None:
     if amounts.min() >= 0 and (sides := [heading for heading in table.unused if plain(heading) in _DIRECTIONS]):
         table.warnings.append(
             f"The column {shown(sides[0])} was not used, and no amount is negative. If payments go both ways, "
-            "give those of one way a minus sign."
+            f"give those of one way a minus sign, or read one way alone with where={sides[0][:60]}=VALUE."
         )
     if not by_date and (parts := [heading for heading in table.unused if plain(heading) in _PARTS_OF_YEAR]):
         table.warnings.append(
-            f"The column {shown(parts[0])} was not used. Check that the times, from the column "
-            f"{shown(table.columns['time'].heading)}, are in years and include the part of a year."
+            f"The column {shown(parts[0])} was not used. Check that the times, from {table.origin('time')}, "
+            "are in years and include the part of a year."
         )
 
 

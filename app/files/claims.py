@@ -9,11 +9,12 @@ import orjson
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError, LimitError
+from app.files.columns import Table
 from app.files.footer import without_footnotes
 from app.files.grid import listed, shown
 from app.files.header import Layout, plain
 from app.files.numbers import read_numbers, require, require_within, warn_of_mixed_currencies
-from app.files.table import Table, open_grids, read_table
+from app.files.table import table_of
 from app.files.totals import data_rows
 from app.models.distributions import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from app.models.files import MAX_ROWS, ClaimsFileRequest
@@ -39,6 +40,7 @@ _LAYOUT = Layout(
     required=(("amount",),),
     max_rows=MAX_ROWS,
     choosable="amount",
+    rates=("amount",),
 )
 _NO_AMOUNT = re.compile(r"(?<![a-z])(id|no|number|ref|policy|date|year|note|type|cause|name)(?![a-z])", re.IGNORECASE)
 
@@ -51,8 +53,8 @@ class Claims(NamedTuple):
 
 
 def read_claims(data: bytes, options: ClaimsFileRequest) -> Claims:
-    table = without_footnotes(read_table(open_grids(data, options.sheet), _LAYOUT.choosing(options.column)))
-    if options.column is None:
+    table = without_footnotes(table_of(data, _LAYOUT, options))
+    if table.columns["amount"].source == "found":
         _check_heading(table)
     numbers = read_numbers(table, ["amount", "weight"], options.decimal)
     kept = data_rows(table, numbers["amount"], None, options.totals)
@@ -60,7 +62,7 @@ def read_claims(data: bytes, options: ClaimsFileRequest) -> Claims:
         require(table, name, values, kept)
         advice = "Net each recovery against its claim." if name == "amount" else "A weight is a count or a share."
         require_within(table, name, np.where(kept, values, 0), (0, LARGEST_AMOUNT), advice)
-    table.refuse_faults()
+    table.refuse_faults("amount")
     warn_of_mixed_currencies(table, kept)
 
     amounts = numbers["amount"][kept]
@@ -69,9 +71,8 @@ def read_claims(data: bytes, options: ClaimsFileRequest) -> Claims:
     if not weights[amounts >= SMALLEST_AMOUNT].any():
         raise InvalidInputError("No row has both an amount and a weight above 0, so there are no claims.", "file")
     shares = weights / math.fsum(weights)
-    heading = table.columns["amount"].heading
     table.notes.append(
-        f'Read {amounts.size:,} amounts from the column "{heading}", from {amounts.min():,.12g} to '
+        f"Read {amounts.size:,} amounts from {table.origin('amount')}, from {amounts.min():,.12g} to "
         f"{amounts.max():,.12g}, with a mean of {math.fsum(amounts * shares):,.12g}."
     )
     if weighted:
@@ -90,7 +91,7 @@ def _check_heading(table: Table) -> None:
     if rivals and plain(heading) in _LAYOUT.last_resorts["amount"]:
         raise InvalidInputError(
             f"The amounts may be under any of {listed([shown(name) for name in (heading, *rivals)])}. "
-            "Set column to the heading you mean.",
+            "Set column, or map=amount=HEADING, to the one you mean.",
             "column",
         )
 

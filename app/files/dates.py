@@ -7,8 +7,8 @@ from collections.abc import Callable
 from datetime import date
 
 from app.core.errors import InvalidInputError
+from app.files.columns import Table
 from app.files.grid import shown
-from app.files.table import Table
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, len(name))}

@@ -4,15 +4,15 @@ import re
 from dataclasses import replace
 
 from app.core.errors import InvalidInputError
+from app.files.columns import JOINT, Table
 from app.files.grid import listed, shown
 from app.files.labels import Label
 from app.files.spelling import is_number
-from app.files.table import JOINT, Table
 
 _HEADED = re.compile(
-    r"(sources?|(foot)?notes?|n\.?b\.?|remarks?|quelle|hinweis|anmerkung(en)?)\s*\d*\s*:", re.IGNORECASE
+    r"(sources?|(foot)?notes?|n\.?b\.?|remarks?|quelle|hinweis|anmerkung(en)?|champ|lecture)\s*\d*\s*:", re.IGNORECASE
 )
-_MARKED = re.compile(r"[*†‡©¹²³]+\)?\s*[^\W\d_]")
+_MARKED = re.compile(r"[*†‡©¹²³]+\)?\s*[^\W\d_]|[_=-]{4,}$")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 
@@ -45,7 +45,7 @@ def without_footnotes(table: Table) -> Table:
 
 
 def _count_footnotes(table: Table) -> int:
-    """Footnotes open with a word such as "Source:", a star or an empty row, and no row of data follows them."""
+    """Footnotes open with a word such as "Source:", a star, a rule or an empty row, and no row of data follows them."""
     count, apart, numbered = 0, False, 0
     for back, cells in enumerate(reversed(table.tail[1:]), 1):
         filled = [cell.strip() for cell in cells if cell.strip()]
@@ -61,7 +61,8 @@ def _count_footnotes(table: Table) -> int:
     if numbered and not apart:
         raise InvalidInputError(
             f"Row {table.rows[-numbered]} ({shown(' '.join(table.tail[-numbered]))}) may be either a footnote or data. "
-            "If it is a footnote, put an empty row above the footnotes; if it is data, take out the colon.",
+            "If it is a footnote, put an empty row above the footnotes, or give the range of the data with map; if it "
+            "is data, take out the colon.",
             "file",
         )
     return count

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from itertools import islice
 
 STORED = "\ufdd0"
 """Marks a cell that a workbook stores as a number, so that its point is beyond doubt. It is not a character of text."""
 
 MAX_LINES = 3_000_000
 """Of any file, empty ones included."""
+HEAD_ROWS = 100
+"""How far down the header may stand."""
 
 
 class Misquoted(list[str]):
@@ -24,15 +28,34 @@ class Grid:
     separator: str | None = None
     """Of a text file: "" where each line is one cell, and " " where runs of spaces part the cells."""
     notes: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
+    """All the visible sheets of its workbook."""
+
+
+def head(grid: Grid) -> Iterator[list[str]]:
+    return islice(grid.rows(), HEAD_ROWS)
+
+
+def cell_at(cells: list[str], position: int) -> str:
+    """A row stops at its last cell, so one past its end is empty."""
+    return cells[position] if position < len(cells) else ""
 
 
 def cell_name(row: int, position: int) -> str:
     """The name a spreadsheet gives to a cell, such as B7. Rows count from 1 and positions from 0."""
+    return f"{column_name(position)}{row}"
+
+
+def column_name(position: int) -> str:
     letters = ""
     while position >= 0:
         letters = chr(ord("A") + position % 26) + letters
         position = position // 26 - 1
-    return f"{letters}{row}"
+    return letters
+
+
+def column_position(letters: str) -> int:
+    return reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, letters, 0) - 1
 
 
 def shown(text: str, most: int = 60) -> str:

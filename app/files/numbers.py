@@ -4,24 +4,29 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from app.core.arrays import Booleans, Floats
 from app.core.errors import InvalidInputError
+from app.files.columns import JOINT, Table
 from app.files.grid import listed, shown
 from app.files.spelling import Mark, spell
-from app.files.table import JOINT, Table
-from app.files.units import unit_power, warn_of_units_in_remarks
+from app.files.units import IN_YEARS, YEARS, column_scale, warn_of_units_in_remarks
 
 MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 """The values of the option `decimal`."""
+
+GAPS = (".", "..", "...", "…", ":", "-", "–", "—", "NA", "N/A", "n/a", "n.a.", "#N/A", "NaN", "nan", "NULL", "null")
+"""What statistical offices and programs write where they have no value."""
 
 _BLOCK_CELLS = 512
 _ENOUGH_VOTES = 1_000
 _PLAIN = {mark: re.compile(f"[-+0-9eE {mark}{JOINT}]*") for mark in ".,"}
 _CURRENCY_CODES = {"€": "EUR", "£": "GBP", "US$": "USD", "$": "USD"}
+_YEARS_AFTER = re.compile(rf"(?<=[0-9])[ \xa0]?(?:{YEARS})(?= *(?:{JOINT}|$))", re.IGNORECASE)
 
 
 def read_numbers(
@@ -29,13 +34,38 @@ def read_numbers(
 ) -> dict[str, Floats]:
     """The named columns that the table has. An empty cell or one of `gaps` is NaN; so is a bad one, with a fault."""
     names = [name for name in names if name in table.columns]
+    constants = {name: _constant(table, name, decimal) for name in names if table.columns[name].source == "set"}
+    names = [name for name in names if name not in constants]
+    for name in set(names).intersection(IN_YEARS):
+        table.columns[name] = replace(table.columns[name], text=_without_years(table.columns[name].text))
     mark = MARKS.get(decimal) or _prove_mark(table, names)
     if mark == ",":
         table.notes.append("Numbers were read with a decimal comma.")
     readers = [_ColumnReader(table, name, mark, gaps) for name in names]
-    if not any(reader.power for reader in readers):
+    if table.per is not None and set(names).isdisjoint(table.rates):
+        table.warnings.append("No column of rates was read, so per was not used.")
+    if table.per is None and not any(reader.power for reader in readers):
         warn_of_units_in_remarks(table)
-    return {reader.name: reader.read() for reader in readers}
+    return constants | {reader.name: reader.read() for reader in readers}
+
+
+def _without_years(text: str) -> str:
+    """An age or a term may carry its unit, as in "55 years"."""
+    return text if _PLAIN["."].fullmatch(text) else _YEARS_AFTER.sub("", text)
+
+
+def _constant(table: Table, name: str, decimal: str | None) -> Floats:
+    """A value that the user sets is not written as the file's numbers are, and has a point unless it shows a comma."""
+    text = table.columns[name].text.partition(JOINT)[0]
+    spelling = spell(_without_years(text) if name in IN_YEARS else text)
+    evidence = spelling.evidence() if spelling else None
+    if evidence == "either" and "," in text and decimal is None:
+        raise InvalidInputError(f"set gives {name} as {shown(text)}, which is ambiguous. Leave out the comma.", "set")
+    mark = MARKS.get(decimal, ".") if evidence == "either" else evidence or "."
+    value = spelling.value(mark) if spelling else None
+    if value is None:
+        raise InvalidInputError(f"set gives {name} as {shown(text)}, which is not a number.", "set")
+    return np.full(table.rows.size, value)
 
 
 def require(table: Table, name: str, values: Floats, rows: Booleans) -> None:
@@ -98,7 +128,7 @@ def _prove_mark(table: Table, names: list[str]) -> Mark:
 class _ColumnReader:
     def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...]) -> None:
         self.table, self.name, self.mark, self.gaps = table, name, mark, ("", *gaps)
-        self.power = unit_power(table, name)
+        self.power, self.divisor = column_scale(table, name)
         self.currency = ""
 
     def read(self) -> Floats:
@@ -113,17 +143,19 @@ class _ColumnReader:
     def _plain_block(self, block: list[str]) -> Floats | None:
         """The fast path, for cells that need nothing but `float`. The pattern keeps out nan, inf and 1_000."""
         text = JOINT.join(block)
-        if self.power or not _PLAIN[self.mark].fullmatch(text):
+        if not _PLAIN[self.mark].fullmatch(text):
             return None
         if self.mark == ",":
             block = text.replace(",", ".").split(JOINT)
+        if self.power:
+            block = [cell and f"{cell}e{self.power}" for cell in block]
         if "" in block:
             block = [cell or "nan" for cell in block]
         try:
             values = np.fromiter(map(float, block), np.float64, len(block))
         except ValueError:
             return None
-        return None if np.isinf(values).any() else values
+        return None if np.isinf(values := values / self.divisor).any() else values
 
     def _any_block(self, block: list[str], start: int) -> list[float]:
         known: dict[str, float] = {}
@@ -144,7 +176,7 @@ class _ColumnReader:
             currency = _CURRENCY_CODES.get(spelling.currency, spelling.currency)
             self.currency = self.currency or currency
             if currency in ("", self.currency):
-                return value
+                return value if spelling.symbol in ("%", "‰") else value / self.divisor
             fault = f"but the amounts above it are in {self.currency}. Convert them all to one currency."
         elif spelling and spelling.value("," if self.mark == "." else ".") is not None:
             word = "point" if self.mark == "." else "comma"

@@ -1,209 +1,137 @@
 """The one table reader: from the bytes of a CSV, TSV or xlsx file to named columns of text."""
 
-import re
-from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
-from app.core.arrays import Integers
-from app.core.errors import InvalidInputError, TooLargeError
-from app.files.grid import STORED, Grid, Misquoted, cell_name, listed, shown
-from app.files.header import Header, Layout, find_header
-from app.files.labels import HINTS, Label, total_label
+from app.core.errors import InvalidInputError
+from app.files.body import Body
+from app.files.columns import JOINT, Column, Source, Table
+from app.files.grid import Grid, cell_at, listed, shown
+from app.files.header import Layout, find_header
+from app.files.pointing import Pointing, pointing_of
+from app.files.ranges import Region, region_of_ranges
+from app.files.separators import SEPARATORS
 from app.files.text import Text
+from app.models.files import FileOptions, FileRequest
 
-JOINT = "\0"
-"""Parts the cells of a column. No cell can hold it: a text file that does is refused, and XML forbids it."""
-
-_CHUNK_ROWS = 256
-_SPARE_ROWS = 1_000
-"""How many totals rows may stand beside the largest number of data rows."""
-_TAIL_ROWS = 30
-_SHIFT_MENDS = {
-    ",": "If a number or a text holds a comma, put it in quotes, or separate the columns with semicolons.",
-    " ": "Give every column a value, without spaces inside it.",
-}
 _SEPARATOR_NAMES = {";": "semicolons", "\t": "tabs", "|": "vertical bars", " ": "spaces"}
-
-
-@dataclass(frozen=True)
-class Column:
-    heading: str
-    position: int
-    text: str
-    """The cells, joined by JOINT: a tenth of the memory of a list, and one search covers them all."""
-
-    def cells(self) -> list[str]:
-        return self.text.split(JOINT)
-
-    def words(self) -> list[str]:
-        """The cells as text, trimmed."""
-        return list(map(str.strip, self.text.replace(STORED, "").split(JOINT)))
-
-
-@dataclass
-class Table:
-    """The rows below the header that are not empty. An index counts these from 0; a row is a spreadsheet's number."""
-
-    columns: dict[str, Column]
-    rows: Integers
-    separator: str | None
-    unused: list[str]
-    """The headings of the other columns."""
-    others_filled: Integers
-    """How many cells of the other columns each row fills."""
-    labels: dict[int, Label]
-    faults: dict[int, str]
-    """The first thing found wrong with each row, by index. Readers of numbers and dates add to it."""
-    remarks: list[str]
-    """The text above and below the table."""
-    tail: list[list[str]]
-    """Every cell of the last few rows."""
-    notes: list[str]
-    warnings: list[str] = field(default_factory=list)
-
-    def place(self, name: str, index: int) -> str:
-        """Names a cell, as in "Cell B7 (row 7, amount)"."""
-        row = int(self.rows[index])
-        return f"Cell {cell_name(row, self.columns[name].position)} (row {row}, {name})"
-
-    def blame(self, name: str, index: int, fault: str) -> None:
-        if index not in self.faults:
-            self.faults[index] = f"{self.place(name, index)} {fault}"
-
-    def refuse_faults(self) -> None:
-        """For readers whose answer would be wrong without every row."""
-        if self.faults:
-            first, *rest = sorted(self.faults)
-            rows = listed([str(self.rows[index]) for index in rest])
-            more = f" Other rows with a fault: {rows}." if rest else ""
-            raise InvalidInputError(self.faults[first] + more, "file")
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def open_grids(data: bytes, sheet: str | None) -> list[Grid]:
+def open_grids(data: bytes, sheet: str | None, separator: str | None = None) -> list[Grid]:
     """The ways to see a file as rows. Its content decides its format; its name is never asked."""
     if is_workbook(data):
         # Imported late, because openpyxl is slow to load and most requests never need it.
         from app.files.workbook import workbook_grids
 
         return workbook_grids(data, sheet)
-    return Text(data).grids()
+    return [grid for grid in Text(data).grids() if separator is None or grid.separator == SEPARATORS[separator]]
 
 
-def read_table(grids: list[Grid], layout: Layout) -> Table:
-    header = find_header(grids, layout)
-    body = _Body(header, header.positions(layout))
-    rows = header.grid.rows()
-    above = [cells for cells in islice(rows, max(header.row - 1, 0)) if any(map(str.strip, cells))]
-    if header.row:
-        next(rows)
-    number = header.row + 1
-    while chunk := list(islice(rows, _CHUNK_ROWS)):
-        body.add(chunk, number)
-        number += len(chunk)
-        if len(body.rows) - min(len(body.labels), _SPARE_ROWS) > layout.max_rows:
-            raise TooLargeError(f"The table has more than the limit of {layout.max_rows:,} rows. Split it.", "file")
+def grids_of(data: bytes, options: FileOptions) -> list[Grid]:
+    return open_grids(data, options.sheet, options.separator)
+
+
+def table_of(data: bytes, layout: Layout, options: FileRequest) -> Table:
+    pointing = pointing_of(options, layout)
+    return read_table(grids_of(data, options), layout, pointing)
+
+
+def read_table(grids: list[Grid], layout: Layout, pointing: Pointing | None = None) -> Table:
+    pointing = pointing or Pointing()
+    left = pointing.narrow(layout)
+    if not pointing.spans and all(group[0] in pointing.filters for group in left.required):
+        raise InvalidInputError("set gives every field, so nothing would be read from the file. Use map.", "set")
+    region = region_of_ranges(grids, left, pointing) if pointing.spans else _region_below_header(grids, left)
+    separator = region.grid.separator if region.in_line else None
+    body = Body(region.positions, separator, region.width, region.named, pointing)
+    body.gather(region.rows(), region.first_row, layout.max_rows)
+    empty = [name for name in pointing.spans if not "".join(body.pieces.get(name, "x")).replace(JOINT, "").strip()]
+    if empty and (not body.rows or any(empty[0] in group for group in layout.required)):
+        raise InvalidInputError(
+            f"The cells {pointing.spans[empty[0]]}, which map gives for {empty[0]}, are empty. /v1/files/preview shows "
+            "how the cells are counted; sheet or separator may change that.",
+            "map",
+        )
     if not body.rows:
-        raise InvalidInputError(f"The file has a header in row {header.row}, but no rows of data below it.", "file")
-    return body.table(above)
+        raise InvalidInputError(
+            f"The file has a header in row {region.first_row - 1}, but no rows of data below it. If the data runs "
+            "along the rows, give each field's cells, as in map=FIELD=B6:CX6.",
+            "file",
+        )
+    return _table(region, body, layout, pointing)
 
 
-class _Body:
-    """Gathers the columns that are wanted, a chunk of rows at a time, so that the others never take up memory."""
+def _region_below_header(grids: list[Grid], layout: Layout) -> Region:
+    header = find_header(grids, layout)
+    grid, row, cells = header.grid, header.row, header.cells
+    above = list(islice(grid.rows(), max(row - 1, 0)))
+    named = max(at for at, cell in enumerate(cells) if cell.strip()) + 1
+    positions = header.positions(layout)
+    return Region(grid, lambda: islice(grid.rows(), row, None), row + 1, positions, cells, above, len(cells), named)
 
-    def __init__(self, header: Header, positions: dict[str, int]) -> None:
-        self.header = header
-        self.positions = positions
-        self.width = len(header.cells)
-        self.named = max(at for at, cell in enumerate(header.cells) if cell.strip()) + 1
-        self.others = sorted(set(range(self.width)) - set(positions.values()))
-        self.pieces: dict[str, list[str]] = {name: [] for name in positions}
-        self.rows: list[int] = []
-        self.others_filled: list[int] = []
-        self.labels: dict[int, Label] = {}
-        self.faults: dict[int, str] = {}
-        self.tail: list[list[str]] = []
 
-    def add(self, chunk: list[list[str]], first_row: int) -> None:
-        lines = list(map(str.strip, map(" ".join, chunk)))
-        start = len(self.rows)
-        self.rows += [row for row, line in enumerate(lines, first_row) if line]
-        chunk = [cells for cells, line in zip(chunk, lines, strict=True) if line]
-        if not chunk:
-            return
-        text = " ".join(["", *lines]).lower()
-        self.tail = (self.tail + chunk[-_TAIL_ROWS:])[-_TAIL_ROWS:]
-        if any(hint in text for hint in HINTS):
-            self.labels |= {index: label for index, cells in enumerate(chunk, start) if (label := total_label(cells))}
-        if Misquoted in map(type, chunk):
-            for index in (index for index, cells in enumerate(chunk, start) if isinstance(cells, Misquoted)):
-                fault = "has a quotation mark that is not closed at the end of its cell. Close it, or remove it."
-                self.faults[index] = f"Row {self.rows[index]} {fault}"
-        even = set(map(len, chunk)) == {self.width}
-        if self.named < self.width or not even:
-            self._find_shifts(chunk, start)
-        if even:
-            everything = list(zip(*chunk, strict=True))
-            columns = [everything[at] for at in self.positions.values()]
-        else:
-            columns = [tuple(cells[at] if at < len(cells) else "" for cells in chunk) for at in self.positions.values()]
-        for name, column in zip(self.positions, columns, strict=True):
-            self.pieces[name].append(JOINT.join(column))
-        if self.others:
-            pairs = zip(chunk, zip(*columns, strict=True), strict=True)
-            self.others_filled += [len(row) - row.count("") - len(used) + used.count("") for row, used in pairs]
-        else:
-            self.others_filled += [0] * len(chunk)
+def _table(region: Region, body: Body, layout: Layout, pointing: Pointing) -> Table:
+    headings = [heading.strip() for heading in region.headings]
+    columns = {}
+    for name, at in body.positions.items():
+        source: Source = "range" if name in pointing.spans else "heading" if name in pointing.headings else "found"
+        columns[name] = Column(headings[at], at, JOINT.join(body.pieces.pop(name)), source, pointing.spans.get(name))
+    for name, value in pointing.constants.items():
+        columns[name] = Column("", -1, JOINT.join([value] * len(body.rows)), "set")
+    tested = {test.position for test in body.filters}
+    others = [at for at in body.others if at not in tested]
+    unused = [headings[at] for at in others if headings[at]]
+    filled = (at for at in others if headings[at] or any(cell_at(cells, at).strip() for cells in body.tail))
+    remarks = [" ".join(cells) for cells in region.above if any(map(str.strip, cells))]
+    headless = region.first_row == 1 and not pointing.spans
+    return Table(
+        columns=columns,
+        rows=np.array(body.rows, dtype=np.intp),
+        first_row=region.first_row,
+        # No comma parts the cells of a bare list, so none vouches for a decimal point.
+        separator=region.grid.separator and ("" if headless else region.grid.separator),
+        headings=headings,
+        unused=unused,
+        others_filled=np.array(body.others_filled, dtype=np.intp),
+        leading=next(filled, None),
+        labels=body.labels,
+        faults=body.faults,
+        remarks=remarks,
+        tail=body.tail,
+        cells_of=lambda row: next(islice(region.rows(), row - region.first_row, None)),
+        rates=layout.rates,
+        per=pointing.per,
+        notes=_notes(region, body, pointing, remarks, unused),
+        warnings=[doubt for test in body.filters for doubt in test.doubts()],
+    )
 
-    def _find_shifts(self, chunk: list[list[str]], start: int) -> None:
-        separator = self.header.grid.separator or ""
-        mend = _SHIFT_MENDS.get(separator, "Give every column a heading.")
-        for index, cells in enumerate(chunk, start):
-            if index not in self.faults and self._is_shifted(cells):
-                self.faults[index] = (
-                    f"Row {self.rows[index]} has {len(cells)} cells, but the header names {self.named}: "
-                    f"{shown(separator.join(cells))}. {mend}"
-                )
 
-    def _is_shifted(self, cells: list[str]) -> bool:
-        """Whether a stray or missing separator may have moved cells into the wrong columns."""
-        separator = self.header.grid.separator
-        if separator is None:
-            return False
-        if separator == " ":
-            return len(cells) != self.width
-        if any(map(str.strip, cells[self.width :])):
-            return True
-        # The tail of an unquoted 1,234 may also land in a last column that is otherwise empty.
-        spare = self.named < self.width or (len(cells) > self.width and self.others[-1:] == [self.width - 1])
-        tail = cells[min(self.named, self.width - 1) :][:1]
-        return separator == "," and spare and bool(tail) and bool(re.fullmatch(r"[0-9]+(\.[0-9]+)?", tail[0]))
-
-    def table(self, above: list[list[str]]) -> Table:
-        header, separator = self.header, self.header.grid.separator
-        unused = [header.cells[at].strip() for at in self.others if header.cells[at].strip()]
-        notes = list(header.grid.notes)
-        if separator in _SEPARATOR_NAMES:
-            notes.append(f"The columns are separated by {_SEPARATOR_NAMES[separator]}.")
-        if not header.row:
-            notes.append("The file has no header, and was read as one column of numbers.")
-            separator = separator and ""  # No comma parts its cells, so none vouches for a decimal point.
-        remarks = [" ".join(cells) for cells in above]
-        if above:
-            titles = listed(list(map(shown, remarks)), 3)
-            notes.append(f"The header is in row {header.row}. What stands above it was not read as data: {titles}.")
-        if empty := self.rows[-1] - self.rows[0] + 1 - len(self.rows):
-            notes.append(f"Empty rows among the data, which were passed over: {empty:,}.")
-        if unused:
-            notes.append(f"Columns not used: {listed([shown(heading) for heading in unused])}.")
-        columns = {
-            name: Column(header.cells[at].strip(), at, JOINT.join(self.pieces.pop(name)))
-            for name, at in self.positions.items()
-        }
-        rows, filled = np.array(self.rows, dtype=np.intp), np.array(self.others_filled, dtype=np.intp)
-        return Table(columns, rows, separator, unused, filled, self.labels, self.faults, remarks, self.tail, notes)
+def _notes(region: Region, body: Body, pointing: Pointing, remarks: list[str], unused: list[str]) -> list[str]:
+    notes = list(region.grid.notes)
+    if region.grid.separator in _SEPARATOR_NAMES:
+        notes.append(f"The columns are separated by {_SEPARATOR_NAMES[region.grid.separator]}.")
+    titles = listed(list(map(shown, remarks)), 3)
+    if pointing.spans:
+        notes.append(f"Read {listed([f'{name} from {span}' for name, span in pointing.spans.items()], 4)}.")
+    elif region.first_row == 1:
+        notes.append("The file has no header, and was read as one column of numbers.")
+    elif remarks:
+        row = region.first_row - 1
+        notes.append(f"The header is in row {row}. What stands above it was not read as data: {titles}.")
+    if pointing.constants:
+        given = ", ".join(f"{name} = {shown(value)}" for name, value in pointing.constants.items())
+        notes.append(f"Every row was given {given}, whatever the file holds.")
+    if pointing.filters:
+        notes.append(
+            f"Rows that match where: {len(body.rows):,}. Rows that do not, and were left out: {body.unmatched:,}."
+        )
+    elif empty := body.rows[-1] - body.rows[0] + 1 - len(body.rows):
+        notes.append(f"Empty rows among the data, which were passed over: {empty:,}.")
+    if unused:
+        notes.append(f"Columns not used: {listed([shown(heading) for heading in unused])}.")
+    return notes

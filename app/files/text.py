@@ -10,9 +10,9 @@ from itertools import chain, islice, tee
 
 from app.core.errors import TooLargeError, UnreadableError
 from app.files.grid import MAX_LINES, STORED, Grid, Misquoted
+from app.files.separators import SEPARATORS
 
 MAX_LINE_CHARACTERS = 65_536
-SEPARATORS = ("", ",", ";", "\t", "|", " ")
 
 _LINES_KEPT = 1_000
 _MEND = "Save the table as CSV or xlsx."
@@ -38,6 +38,7 @@ _MARKS = {
 }
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
 _END_OF_FILE = "\x1a"
+_SEPARATOR_LINE = re.compile(r'"?sep=([,;\t|])"?[,;\t]*\n', re.IGNORECASE)
 
 
 class Text:
@@ -49,7 +50,8 @@ class Text:
                 raise UnreadableError(f"The file is {kind}, which cannot be read. {_MEND}", "file")
         self.data = data
         self.encoding = _encoding(data)
-        self.start = self._stream().read(4096).lstrip()
+        start = self._stream().read(4096)
+        self.start, self.declared = start.lstrip(), _SEPARATOR_LINE.match(start)
         if _CONTROLS.search(self.start):
             raise UnreadableError(f"The file holds binary data, not text. {_MEND}", "file")
         if not self.start and len(data) < 4096:
@@ -66,7 +68,7 @@ class Text:
         if max(self.data.count(b"\n"), self.data.count(b"\r")) > MAX_LINES:
             raise TooLargeError(f"The file has more than the limit of {MAX_LINES:,} lines. Split it.", "file")
         notes = ("The file is not UTF-8, and was read as Windows-1252.",) if self.encoding == "cp1252" else ()
-        return [Grid(partial(self._rows, separator), separator=separator, notes=notes) for separator in SEPARATORS]
+        return [Grid(partial(self._rows, mark), separator=mark, notes=notes) for mark in SEPARATORS.values()]
 
     def _stream(self) -> io.TextIOWrapper:
         # Only Windows-1252 can meet an error here: it leaves five bytes undefined, which other code pages use.
@@ -74,6 +76,8 @@ class Text:
 
     def _blocks(self) -> Iterator[io.StringIO]:
         stream = self._stream()
+        if self.declared:  # Excel obeys a first line such as sep=; and does not show it, so it is no row.
+            stream.readline()
         while block := stream.read(MAX_LINE_CHARACTERS):
             rest = stream.readline(MAX_LINE_CHARACTERS)
             if len(rest) == MAX_LINE_CHARACTERS:

@@ -8,8 +8,8 @@ import numpy as np
 
 from app.core.arrays import Booleans, Floats
 from app.core.errors import InvalidInputError
+from app.files.columns import Table
 from app.files.grid import listed
-from app.files.table import Table
 
 _LABELLED_TOLERANCE = 1e-3
 """Relative. A sheet adds up unrounded numbers and exports rounded ones."""
@@ -49,7 +49,6 @@ class _Search:
         self.table, self.amounts, self.keys = table, amounts, keys
         self.last = amounts.size - 1
         self.used = {column.position for column in table.columns.values()}
-        self.leading = min(set(range(len(self.used) + 1)) - self.used)
         self.keyless = np.zeros(amounts.size, dtype=bool) if keys is None else np.isnan(keys)
         self.keys_add_up = ~self.keyless if keys is None else 2 * keys == np.nancumsum(keys)
         self.thin = table.others_filled < np.median(table.others_filled)
@@ -110,7 +109,7 @@ class _Search:
         if label.certain:
             return _Verdict.TOTAL if summed else self._left_out_for_label(index)
         # "Total" is also a kind of loss, but then it stands among the other details of a full row.
-        placed_as_total = label.position == self.leading or self.thin[index]
+        placed_as_total = label.position == self.table.leading or self.thin[index]
         if not placed_as_total:
             return _Verdict.DOUBT if summed >= 2 else _Verdict.DATA
         if label.statistic and self._in_footer(index):
@@ -177,7 +176,7 @@ class _Search:
         label = self.table.labels.get(index)
         sign = "is the sum of other rows" if self._rows_summed(index, _UNLABELLED_TOLERANCE) else "has only an amount"
         sign = f'is labelled "{label.text}"' if label else sign
-        mend = "set totals=last" if index == self.last else "delete it"
+        mend = "set totals=last" if index == self.last else "delete it, or leave it out with map or where"
         return InvalidInputError(
             f"Row {self.table.rows[index]} {sign}, and may be either data or a total. If it is a total, {mend}; "
             "if every row is data, set totals=none.",

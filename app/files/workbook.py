@@ -30,6 +30,7 @@ _FORMULA_WITHOUT_RESULT = re.compile(_FORMULA_END + rb"(?!\s*<(?:\w+:)?v>[^<])")
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
 _SHOWN_UNIT = re.compile(r"[€£¥₹]|(?<!\[)\$|USD|EUR|GBP|CHF|(?i:month|week|day)s?")
 _LITERALS = re.compile(r'"[^"]*"|\\.')
+_STRICT_NAMESPACE = re.compile(rb"""(?<=["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
 
 
 def workbook_grids(data: bytes, sheet: str | None) -> list[Grid]:
@@ -37,10 +38,9 @@ def workbook_grids(data: bytes, sheet: str | None) -> list[Grid]:
     with _reading():
         book = _Workbook(data)
     pages = {page.title: page for page in book.values.worksheets}
-    if sheet is None:
-        names = [name for name, page in pages.items() if page.sheet_state == "visible"]
-    else:
-        names = [name for name in pages if name.strip().casefold() == sheet.strip().casefold()]
+    names = visible = tuple(name for name, page in pages.items() if page.sheet_state == "visible")
+    if sheet is not None:
+        names = tuple(name for name in pages if name.strip().casefold() == sheet.strip().casefold())
     if not names:
         wanted = "visible sheet" if sheet is None else f"sheet {shown(sheet)}"
         raise InvalidInputError(
@@ -48,7 +48,8 @@ def workbook_grids(data: bytes, sheet: str | None) -> list[Grid]:
         )
     among = f", one of {len(pages)}" if len(pages) > 1 else ""
     return [
-        Grid(partial(book.rows, name), sheet=name, notes=(f"Read the sheet {shown(name)}{among}.",)) for name in names
+        Grid(partial(book.rows, name), name, notes=(f"Read the sheet {shown(name)}{among}.",), sheets=visible)
+        for name in names
     ]
 
 
@@ -69,7 +70,7 @@ def _reading() -> Iterator[None]:
 
 class _Workbook:
     def __init__(self, data: bytes) -> None:
-        parts = _unpack(data)
+        parts = _transitional(_unpack(data))
         # Libraries that cannot calculate save 0 or nothing for each formula, and ask Excel to calculate on opening.
         self.distrust_zero = bool(_NEVER_CALCULATED.search(parts.get("xl/workbook.xml", b"")))
         doubtful = _FORMULA if self.distrust_zero else _FORMULA_WITHOUT_RESULT
@@ -139,6 +140,15 @@ def _unpack(data: bytes) -> dict[str, bytes]:
                 parts[member.filename] = part.read(member.file_size)
     if any(b"<!ENTITY" in part for name, part in parts.items() if name.endswith((".xml", ".rels"))):
         raise UnreadableError("The workbook declares XML entities, which are never expanded. Save it again.", "file")
+    return parts
+
+
+def _transitional(parts: dict[str, bytes]) -> dict[str, bytes]:
+    """Strict Open XML has the same cells under other namespaces, in which openpyxl would find no sheets."""
+    if any(_STRICT_NAMESPACE.search(parts.get(name, b"")) for name in ("_rels/.rels", "xl/workbook.xml")):
+        for name in parts:
+            if name.endswith((".xml", ".rels")):
+                parts[name] = _STRICT_NAMESPACE.sub(rb"http://schemas.openxmlformats.org/\1/2006/", parts[name])
     return parts
 
 

@@ -17,13 +17,13 @@ _FELT = 0.002
 """A smaller change of rate may be the noise of a few deaths, and moves no price much."""
 
 
-def doubts_about_rates(first_age: int, rates: Sequence[float]) -> list[str]:
-    """At most one sentence, on the likeliest slip."""
+def doubts_about_rates(first_age: int, rates: Sequence[float], in_file: bool = False) -> list[str]:
+    """At most one sentence, on the likeliest slip. For a file it names the option that would mend it."""
     q = floats(rates)
     ages = first_age + np.arange(q.size)
     certain = np.flatnonzero(q == 1)
     lived = slice(None, certain[0] if certain.size else None)
-    doubt = _survival_for_death(ages, q) or _wrong_scale(ages[lived], q[lived])
+    doubt = _survival_for_death(ages, q) or _wrong_scale(ages[lived], q[lived], in_file)
     if not doubt and certain.size and ages[certain[0]] < _EARLIEST_END:
         doubt = (
             f"The rate is 1 at age {ages[certain[0]]}, so death is certain by then. Check that the first age "
@@ -43,14 +43,15 @@ def _survival_for_death(ages: Integers, q: Floats) -> str | None:
     )
 
 
-def _wrong_scale(ages: Integers, q: Floats) -> str | None:
+def _wrong_scale(ages: Integers, q: Floats, in_file: bool) -> str | None:
     young = np.flatnonzero((ages > 0) & (ages < _YOUNG))
     if not young.size or np.median(q[young]) < _HIGH:
         return None
     at = young[young.size // 2]
+    by_1000, by_100 = ("set per=1000", "per=100") if in_file else ("divide them by 1,000", "by 100")
     return (
         f"The rate at age {ages[at]} is {q[at]:.6g}, which was read as {100 * q[at]:.4g}% dying in that year. If the "
-        f"rates are per thousand, divide them by 1,000 ({q[at] / 1000:.6g}), and if in per cent by 100. If they are "
+        f"rates are per thousand, {by_1000} ({q[at] / 1000:.6g}), and if in per cent {by_100}. If they are "
         f"for older ages, correct the first age ({ages[0]})."
     )
 

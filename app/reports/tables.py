@@ -9,16 +9,16 @@ from app.models.base import Answer, Request
 from app.models.books import BookAnswer
 from app.models.claims import SeverityFitAnswer
 from app.models.esscher import ParameterAnswer
-from app.models.files import MortalityFileAnswer
 from app.models.options import PriceRequest
 from app.models.summary import GridsAnswer
 from app.models.tilts import TailRequest, TiltRequest
 from app.reports.books import csv_chunks
 from app.reports.cells import Cell, lines
+from app.reports.files import Tabulated, file_csv
 
 _GRID_OF = {"cdf": "points", "survival": "points", "quantile": "levels", "tvar": "levels", "stop_loss": "retentions"}
 _SENTENCES = ("notes", "warnings")
-_GROUPS = ("greeks", "nodes", "mortality", "severity")
+_GROUPS = ("greeks", "nodes", "severity")
 """Objects and lists whose fields are clear without their name in front."""
 
 
@@ -27,6 +27,8 @@ def to_csv(request: Request, answer: Answer) -> bytes:
         body = io.BytesIO()
         body.writelines(csv_chunks(answer, [answer.rejected], [answer.policies]))
         return body.getvalue()
+    if isinstance(answer, Tabulated):
+        return file_csv(answer)
     if isinstance(answer, GridsAnswer):
         return lines(_summaries(answer.model_dump()))
     if isinstance(answer, SeverityFitAnswer):
@@ -36,10 +38,10 @@ def to_csv(request: Request, answer: Answer) -> bytes:
         # Beside a price, a lattice's states must not add rows.
         process = fields["risk_neutral_process"]
         process |= {name: " ".join(map(repr, value)) for name, value in process.items() if isinstance(value, list)}
-    return lines(_side_by_side(_inputs(request, answer), fields))
+    return lines(_side_by_side(_inputs(request), fields))
 
 
-def _inputs(request: Request, answer: Answer) -> dict[str, list[Any]]:
+def _inputs(request: Request) -> dict[str, list[Any]]:
     """The columns that the answer's arrays follow, but do not repeat."""
     if isinstance(request, PriceRequest):
         return {"strike": request.strikes}
@@ -47,9 +49,6 @@ def _inputs(request: Request, answer: Answer) -> dict[str, list[Any]]:
         return {"threshold": request.thresholds}
     if isinstance(request, TiltRequest) and request.risk.type == "discrete":
         return {"value": request.risk.values}
-    if isinstance(answer, MortalityFileAnswer):
-        first = answer.mortality.first_age
-        return {"age": list(range(first, first + len(answer.mortality.rates)))}
     return {}
 
 

@@ -3,16 +3,16 @@
 import math
 import re
 
-import numpy as np
-
 from app.core.errors import InvalidInputError
+from app.files.ages import index_by_age, rows_without_totals, with_ages_found
+from app.files.columns import Table
 from app.files.footer import without_footnotes
-from app.files.grid import Grid, listed, shown
-from app.files.header import Layout, split_unit
+from app.files.grid import Grid, shown
+from app.files.header import Layout, NoHeaderError, split_unit
 from app.files.mortality.rates import Rates
-from app.files.numbers import read_numbers
-from app.files.spelling import spell
-from app.files.table import Table, read_table
+from app.files.numbers import GAPS, read_numbers
+from app.files.pointing import pointing_of
+from app.files.table import read_table
 from app.models.files import MortalityFileRequest
 
 _LAYOUT = Layout(
@@ -26,62 +26,60 @@ _LAYOUT = Layout(
     required=(("age",), ("qx", "lx")),
     max_rows=200_000,
     choosable="qx",
+    rates=("qx",),
 )
-_AGE = re.compile(r"([0-9]{1,4})(?:[.,]0+)?\s*(\+|and over|or over)?")
 _SURVIVORS = re.compile(r"(?<![a-z])l[_(]?x(?![a-z])|survivors", re.IGNORECASE)
 _OTHER_FUNCTION = re.compile(r"(?<![a-z])(m|mu|[μµ]|p|d|e|a)[_(]?x(?![a-z])|central|force of|survival", re.IGNORECASE)
 _CENTRAL_RATES = re.compile(r"Death rates \((period|cohort)")
-_ONE_YEAR = re.compile(r"([0-9]{1,3}) ?[-–] ?([0-9]{1,3})")
-_GAPS = (".", "..", "-", "–")
 
 
 def read_plain(grids: list[Grid], options: MortalityFileRequest) -> Rates:
     if options.table not in (None, 1):
-        raise InvalidInputError("The file holds one table. Leave out table, and use column or year.", "table")
-    table = without_footnotes(read_table(grids, _LAYOUT.choosing(options.column)))
+        raise InvalidInputError("The file holds one table. Leave out table, and use column, where or year.", "table")
+    pointing = pointing_of(options, _LAYOUT)
+    try:
+        table = without_footnotes(read_table(grids, _LAYOUT, pointing))
+    except NoHeaderError as refusal:
+        raise (refusal if pointing.gives("age") else with_ages_found(refusal, grids, options.decimal)) from None
     name = "qx" if "qx" in table.columns else "lx"
-    _check_kind(table, name)
-    counts_survivors = name == "lx" or bool(_SURVIVORS.search(table.columns[name].heading))
-    values = read_numbers(table, [name], options.decimal, _GAPS)[name].tolist()
-    rows = _rows_of_year(table, _without_totals(table), options.year)
-    by_age = _by_age(table, rows, values)
+    column = table.columns[name]
+    counts_survivors = name == "lx" or (column.source != "range" and bool(_SURVIVORS.search(column.heading)))
+    _check_kind(table, name, counts_survivors)
+    values = read_numbers(table, [name], options.decimal, GAPS)[name].tolist()
+    rows = _rows_of_year(table, rows_without_totals(table), options.year)
     table.faults = {index: table.faults[index] for index in rows if index in table.faults}
-    table.refuse_faults()
+    indices = index_by_age(table, rows, table.columns["age"].words())
+    table.refuse_faults(name)
+    by_age = {age: None if math.isnan(values[index]) else values[index] for age, index in indices.items()}
     rates = Rates(notes=table.notes, warnings=table.warnings)
     if options.issue_age is not None:
         rates.notes.append("The table has no select rates, so issue_age was not used.")
-    if counts_survivors:
-        return rates.take_survivors(by_age)
-    rates.notes.append(f"The rates are from the column {shown(table.columns[name].heading)}.")
-    return rates.take_rates(by_age)
+    rates.notes.append(f"The {'survivors' if counts_survivors else 'rates'} are from {table.origin(name)}.")
+    return rates.take_survivors(by_age) if counts_survivors else rates.take_rates(by_age)
 
 
-def _check_kind(table: Table, name: str) -> None:
+def _check_kind(table: Table, name: str, counts_survivors: bool) -> None:
     """The other functions of a life table also lie between 0 and 1, and would pass for probabilities of death."""
-    heading = table.columns[name].heading
-    named = bool(_OTHER_FUNCTION.search(split_unit(heading)[0])) and not _SURVIVORS.search(heading)
+    column = table.columns[name]
+    named = bool(_OTHER_FUNCTION.search(split_unit(column.heading)[0])) and not counts_survivors
     if named or any(map(_CENTRAL_RATES.search, table.remarks)):
-        raise InvalidInputError(
-            f"The column {shown(heading)} holds {'another function of the life table' if named else 'central rates'}, "
-            "not probabilities of death. Give qx or lx: qx = 1 - px, and about mx / (1 + mx / 2).",
-            "file",
+        fault = (
+            f"The column {shown(column.heading)} holds "
+            f"{'another function of the life table' if named else 'central rates'}, not probabilities of death. "
+            "Give qx or lx: qx = 1 - px, and about mx / (1 + mx / 2)."
         )
-
-
-def _without_totals(table: Table) -> list[int]:
-    """A total has no age; "Total" beside an age means both sexes together."""
-    ages = table.columns["age"].words()
-    totals = [index for index in table.labels if not _AGE.fullmatch(ages[index])]
-    if totals:
-        table.notes.append(f"Left out as totals: row {listed([str(table.rows[index]) for index in totals])}.")
-    rows: list[int] = np.delete(np.arange(len(ages)), totals).tolist()
-    return rows
+        if column.source != "range":
+            raise InvalidInputError(f"{fault} To read it as {name} all the same, give map a range.", "file")
+        table.warnings.append(fault)
 
 
 def _rows_of_year(table: Table, rows: list[int], year: int | None) -> list[int]:
     if "year" not in table.columns:
         if year is not None:
-            raise InvalidInputError("The table has no column of years. Leave out year.", "year")
+            raise InvalidInputError(
+                "The table has no column of years. Leave out year, and pick a column with column, or rows with where.",
+                "year",
+            )
         return rows
     cells, ages = table.columns["year"].words(), table.columns["age"].words()
     periods = {cell: _period(cell) for cell in dict.fromkeys(cells[index] for index in rows)}
@@ -92,7 +90,7 @@ def _rows_of_year(table: Table, rows: list[int], year: int | None) -> list[int]:
         if not periods[cells[index]]:
             table.blame("year", index, f"holds {shown(cells[index])}, which is not a year. Give each row its year.")
             table.faults = {index: table.faults[index]}
-            table.refuse_faults()
+            table.refuse_faults("year")
     names = sorted(periods, key=lambda cell: periods[cell].start)
     chosen = [name for name in names if year is None or year in periods[name]]
     if not chosen:
@@ -107,29 +105,3 @@ def _period(cell: str) -> range:
     """The years of "2019" or "2015-2019", and none for anything else."""
     match = re.fullmatch(r"([0-9]{4})(?:\.0|[-–]([0-9]{4}))?", cell)
     return range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-
-
-def _by_age(table: Table, rows: list[int], values: list[float]) -> dict[int, float | None]:
-    cells = table.columns["age"].words()
-    first_index: dict[int, int] = {}
-    for index in rows:
-        age = _age(cells[index])
-        if age is None:
-            fault = f"holds {shown(cells[index])}, which is not a whole age. The table needs a row for each single age."
-            table.blame("age", index, fault)
-        elif first_index.setdefault(age, index) != index:
-            earlier = table.rows[first_index[age]]
-            table.blame(
-                "age", index, f"repeats the age {age} of row {earlier}. Keep one table, for one sex, in a file."
-            )
-    return {age: None if math.isnan(values[index]) else values[index] for age, index in first_index.items()}
-
-
-def _age(cell: str) -> int | None:
-    if match := _AGE.fullmatch(cell):
-        return int(match[1])
-    if (span := _ONE_YEAR.fullmatch(cell)) and int(span[2]) == int(span[1]) + 1:
-        return int(span[1])
-    spelling = spell(cell)
-    value = spelling.value(".") if spelling and not spelling.symbol and spelling.evidence() != "either" else None
-    return int(value) if value is not None and value.is_integer() else None

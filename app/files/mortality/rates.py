@@ -5,11 +5,18 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from app.core.errors import InvalidInputError
+from app.files.ages import MAX_AGE, ages_out_of_range
 from app.files.grid import listed
+from app.models.files import SelectFragment
 
-MAX_AGE = 150
+ByAge = dict[int, float | None]
+"""None marks a gap."""
+
 _MISPRINT = 0.02
 """The largest relative rise in a published count of survivors that is taken for a slip in copying."""
+_NOT_BY_CHANCE = 0.002
+"""After a rate this high, a table that ends in zeros is padded, and did not just see no deaths."""
+_FEW_ZEROS = 5
 
 
 @dataclass
@@ -18,23 +25,26 @@ class Rates:
 
     first_age: int = 0
     rates: list[float] = field(default_factory=list)
+    select: SelectFragment | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def take_rates(self, by_age: Mapping[int, float | None]) -> "Rates":
         """None marks a gap, which may only come before or after the run."""
         first_one = min((age for age, rate in by_age.items() if rate == 1), default=None)
-        for age, rate in by_age.items():
-            if rate is not None and not 0 <= rate <= 1:
-                raise InvalidInputError(
-                    f"The rate at age {age} is {rate:g}, but a probability of death lies between 0 and 1. If the "
-                    'rates are per thousand, head their column "qx (per 1000)"; if they count survivors, "lx".',
-                    "file",
-                )
+        if falls_from(by_age) == 1:
+            raise InvalidInputError(
+                "The values start at 1 and fall with age, so they are survivors and not probabilities of death. "
+                "Set map=lx=HEADING, or give their range.",
+                "map",
+            )
+        if wrong := [(age, rate) for age, rate in by_age.items() if rate is not None and not 0 <= rate <= 1]:
+            raise _out_of_range(*wrong[0], largest=max(rate for _, rate in wrong))
         if first_one is not None and any(age > first_one and rate is not None for age, rate in by_age.items()):
             self.notes.append(f"The rate reaches 1 at age {first_one}, so the later rows were left out.")
         run = {age: rate for age, rate in by_age.items() if first_one is None or age <= first_one}
         self.first_age, self.rates = self._unbroken(run)
+        self._unpad()
         last_age = self.first_age + len(self.rates) - 1
         self.notes.append(f"Read {len(self.rates)} yearly rates, for ages {self.first_age} to {last_age}.")
         if self.rates[-1] < 1:
@@ -43,6 +53,20 @@ class Rates:
                 f"A maturity past age {last_age + 1} will be refused."
             )
         return self
+
+    def _unpad(self) -> None:
+        """Tables that share a sheet or a range of ages are often filled up with zeros."""
+        ages = [age for age, rate in enumerate(self.rates, self.first_age) if rate]
+        if ages and ages[0] - self.first_age >= _FEW_ZEROS:
+            self.warnings.append(
+                f"The rates are 0 from age {self.first_age} to {ages[0] - 1}, so nobody dies at those ages. If the "
+                f"zeros only fill the table up, use it for ages from {ages[0]} alone."
+            )
+        if ages and not self.rates[-1] and (last := self.rates[ages[-1] - self.first_age]) > _NOT_BY_CHANCE:
+            del self.rates[ages[-1] - self.first_age + 1 :]
+            (self.notes if last > 0.5 else self.warnings).append(
+                f"The rates of 0 after age {ages[-1]} were left out, as they seem only to fill the table up."
+            )
 
     def take_survivors(self, by_age: Mapping[int, float | None], published: bool = False) -> "Rates":
         """q(x) = 1 - l(x + 1) / l(x). A user can mend a count that rises, but not in a `published` file."""
@@ -57,7 +81,9 @@ class Rates:
             if later > alive:
                 rise = f"The number of survivors rises from {alive:.12g} at age {age} to {later:.12g} at {age + 1}"
                 if not published or later > alive * (1 + _MISPRINT):
-                    raise InvalidInputError(f"{rise}, which cannot be. Correct the counts.", "file")
+                    raise InvalidInputError(
+                        f"{rise}, which cannot be. Correct the counts, or set map=qx=HEADING if they are rates.", "file"
+                    )
                 self.warnings.append(f"{rise}, which must be a misprint. It was held at {alive:.12g}, a rate of 0.")
             if alive > 0:
                 rates[age] = max(alive - later, 0) / alive
@@ -70,17 +96,37 @@ class Rates:
     def _unbroken(self, by_age: Mapping[int, float | None]) -> tuple[int, list[float]]:
         known = {age: value for age, value in sorted(by_age.items()) if value is not None}
         if not known:
-            raise InvalidInputError("The table has no values, only gaps. Pick another year, column or table.", "file")
+            raise InvalidInputError("The table has no values, only gaps. Set another year, column or table.", "file")
         ages = list(known)
         if ages[0] < 0 or ages[-1] > MAX_AGE:
-            raise InvalidInputError(f"The ages run from {ages[0]} to {ages[-1]}, outside 0 to {MAX_AGE}.", "file")
+            raise ages_out_of_range(ages[0], ages[-1])
         for age, following in pairwise(ages):
             if following > age + 1:
                 raise InvalidInputError(
                     f"The table has a gap: no value for age {age + 1}, between ages {age} and {following}. "
-                    "It needs one for every single year of age, so fill the gap or use an unabridged table.",
+                    "It needs one for every single year of age, so fill the gap, use an unabridged table, or give the "
+                    "range on one side of the gap with map.",
                     "file",
                 )
         if empty := [str(age) for age in sorted(by_age) if age not in known]:
             self.notes.append(f"Ages left out, because they have no value: {listed(empty)}.")
         return ages[0], list(known.values())
+
+
+def falls_from(by_age: Mapping[int, float | None]) -> float:
+    """The first value, if the others fall from it as survivors do; or else 0."""
+    values = [value for _, value in sorted(by_age.items()) if value is not None]
+    falling = all(later <= earlier for earlier, later in pairwise(values))
+    return values[0] if falling and any(0 < value < values[0] for value in values) else 0.0
+
+
+def _out_of_range(age: int, rate: float, largest: float) -> InvalidInputError:
+    fault = f"The rate at age {age} is {repr(rate).removesuffix('.0')}, but a probability lies between 0 and 1."
+    if largest < 1.01:
+        mend = "If that is an error of rounding, correct it" if rate > 0 else "Correct it"
+        return InvalidInputError(f"{fault} {mend}, or give a range without that age with map.", "file")
+    return InvalidInputError(
+        f"{fault} If the rates are per 1000, set per=1000, and likewise per=100 or per=100000. If they count "
+        "survivors, set map=lx=HEADING.",
+        "per",
+    )

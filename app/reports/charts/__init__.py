@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from app.models.base import Answer, Request
-from app.reports.charts import books, options, summaries, tilts, treaties
+from app.reports.charts import books, files, options, summaries, tilts, treaties
 from app.reports.drawing import draw
 from app.reports.shapes import AnyChart, Chart, Charts, Curve, Picture
 from app.reports.wording import plain
 
 _CHARTS: Charts = {
     **books.CHARTS,
+    **files.CHARTS,
     **options.CHARTS,
     **summaries.CHARTS,
     **tilts.CHARTS,

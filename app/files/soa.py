@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from itertools import islice
 from xml.etree.ElementTree import Element, ParseError
 
@@ -10,11 +11,13 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from app.core.errors import InvalidInputError, TooLargeError, UnreadableError
-from app.files.grid import Grid, cell_name, shown
-from app.files.header import head, plain
+from app.files.grid import Grid, cell_name, head, listed, shown
+from app.files.header import plain, several_sheets
 from app.files.numbers import MARKS
 from app.files.spelling import Mark, spell
+from app.files.table import grids_of, is_workbook
 from app.files.text import Text
+from app.models.files import TableFileRequest
 from app.models.limits import MEBIBYTE
 
 MAX_XML_BYTES = 16 * MEBIBYTE
@@ -32,6 +35,32 @@ class Part:
     values: dict[int, dict[int, float | None]] = field(default_factory=dict)
     """By row, then by column. A table with one axis has one column."""
 
+    def columns(self) -> list[int]:
+        return sorted({column for cells in self.values.values() for column in cells})
+
+    def by_year(self) -> bool:
+        return "year" in self.axes and self.columns()[0] > 1000
+
+    def wrong_axes(self, wanted: str) -> InvalidInputError:
+        axes = listed([shown(axis) for axis in self.axes])
+        return InvalidInputError(f"The table runs by {axes}, but only {wanted} are read.", "file")
+
+    def divided(self, per: float | None) -> "Part":
+        """Nothing says for certain what a scaling factor means, so the user must."""
+        if per is None:
+            if self.scaling.strip("0.,"):
+                raise InvalidInputError(
+                    f"The table has the scaling factor {shown(self.scaling)}, and only 0 is read. Set per to what its "
+                    "rates are per: 1000, say, or 1 for plain decimals.",
+                    "per",
+                )
+            return self
+        values = {
+            row: {at: value and float(Decimal(repr(value)) / Decimal(repr(per))) for at, value in cells.items()}
+            for row, cells in self.values.items()
+        }
+        return replace(self, values=values)
+
     def put(self, row: int, column: int, value: float | None) -> None:
         cells = self.values.setdefault(row, {})
         if column in cells:
@@ -45,6 +74,32 @@ class Publication:
     content_type: str = ""
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+def publication_or_grids(data: bytes, options: TableFileRequest) -> Publication | list[Grid]:
+    """A user who points at cells reads an export as any other table."""
+    pointed = next((name for name in ("map", "where", "set") if getattr(options, name)), None)
+    if not is_workbook(data) and (text := Text(data)).start.startswith("<"):
+        publication = read_xtbml(text)
+    elif not pointed and (export := find_soa_export(grids := grids_of(data, options))):
+        publication = read_soa_export(export, options.decimal)
+    else:
+        return grids_of(data, options) if pointed else grids
+    if option := pointed or (options.column and "column"):
+        raise InvalidInputError(f"The SOA's tables have no named columns. Leave out {option}, and use table.", option)
+    if not publication.parts or not all(any(part.values.values()) for part in publication.parts):
+        raise InvalidInputError(f"The file {shown(publication.name, 200)} lacks a table's values.", "file")
+    publication.notes.insert(0, f"The table is {shown(publication.name, 200)}.")
+    if options.per is not None:
+        publication.notes.append(f"The rates were divided by {options.per:,.10g}, as per asks.")
+    return publication
+
+
+def which_table(parts: list[Part]) -> InvalidInputError:
+    choices = [f"table={number} for {shown(part.description, 200)}" for number, part in enumerate(parts, 1)]
+    return InvalidInputError(
+        f"The file holds {len(parts)} table{'s' * (len(parts) > 1)}. Set {listed(choices, 30)}.", "table"
+    )
 
 
 def read_xtbml(text: Text) -> Publication:
@@ -113,8 +168,7 @@ def find_soa_export(grids: list[Grid]) -> Grid | None:
         if grid.separator not in ("", " ") and any(cells[1:] and plain(cells[0]) == "rowcolumn" for cells in head(grid))
     ]
     if len(exports) > 1 and exports[0].sheet is not None:
-        sheets = ", ".join(shown(grid.sheet or "") for grid in exports[:12])
-        raise InvalidInputError(f"Several sheets hold a mortality table: {sheets}. Set sheet to pick one.", "sheet")
+        raise several_sheets(exports)
     return exports[0] if exports else None
 
 
