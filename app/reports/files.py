@@ -29,7 +29,7 @@ def _columns(answer: Tabulated) -> Columns:
             "sheets": answer.sheets,
             "sheet": [answer.sheet],
             "separator": [answer.separator],
-            "more": [answer.more],
+            "more": [int(answer.more)],
         }
     if isinstance(answer, CurveFileAnswer):
         curve = answer.interest_rate

@@ -13,5 +13,5 @@ __all__ = ["Rates", "read_mortality"]
 def read_mortality(data: bytes, options: MortalityFileRequest) -> Rates:
     found = publication_or_grids(data, options)
     rates = choose_rates(found, options) if isinstance(found, Publication) else read_plain(found, options)
-    rates.warnings += doubts_about_rates(rates.first_age, rates.rates, in_file=True)
+    rates.warnings += doubts_about_rates(rates.first_age, rates.rates, in_file=not rates.from_survivors)
     return rates

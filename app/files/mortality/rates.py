@@ -26,6 +26,7 @@ class Rates:
     first_age: int = 0
     rates: list[float] = field(default_factory=list)
     select: SelectFragment | None = None
+    from_survivors: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -88,6 +89,7 @@ class Rates:
             if alive > 0:
                 rates[age] = max(alive - later, 0) / alive
             alive = min(alive, later)
+        self.from_survivors = True
         self.notes.append("The file counts survivors, which were converted to rates: q(x) = 1 - l(x+1) / l(x).")
         if alive > 0:
             self.notes.append(f"The last count, at age {first_age + len(counts) - 1}, has no next one to give a rate.")
