@@ -6,7 +6,7 @@ from app.models.reinsurance import build_periods
 
 
 def ordering(request: OrderingRequest) -> OrderingAnswer:
-    found = order_measures(build_periods(request.periods), *request.measures)
+    found = order_measures(build_periods(request.periods), request.measures[0], request.measures[1])
     return OrderingAnswer(
         smaller=found.smaller,
         criterion=found.criterion,

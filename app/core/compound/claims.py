@@ -7,41 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import EPSILON, Floats
+from app.core.compound.counts import Count
+from app.core.compound.kernels import ClaimKernel, Kernel
 from app.core.distributions import Distribution
 from app.core.errors import InvalidInputError
 
 
-@dataclass(frozen=True)
-class Kernel:
-    """The factor (constant + slope y) exp(rate y - offset) by which claims of size y are made more frequent.
+class Claims(NamedTuple):
+    """Claims with the law `severity`, before `kernel` reweights them. `expected` is a Poisson mean, or any count.
 
-    It is linear or exponential: `slope` and `rate` cannot both be set.
+    The kernel multiplies the intensity of a Poisson or negative binomial count. Under any other it must average 1.
     """
 
-    constant: float = 1.0
-    slope: float = 0.0
-    rate: float = 0.0
-    offset: float = 0.0
-
-    def __post_init__(self) -> None:
-        if self.slope < 0 or self.rate < 0 or (self.slope and self.rate):
-            raise InvalidInputError("A kernel must rise with the claim, by a slope or by a rate but not by both.")
-
-    def log(self, y: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(self.constant + self.slope * y, 0.0)) + (self.rate * y - self.offset)
-
-    def __call__(self, y: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.exp(self.log(y))
-
-
-class Claims(NamedTuple):
-    """A Poisson stream of `expected` claims with the law `severity`, before `kernel` reweights them."""
-
-    expected: float
+    expected: float | Count
     severity: Distribution
-    kernel: Kernel = Kernel()
+    kernel: ClaimKernel = Kernel()
 
 
 @dataclass(frozen=True)

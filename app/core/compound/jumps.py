@@ -9,7 +9,9 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Complexes, Floats, floats
-from app.core.compound.claims import Claims, Kernel, Layer
+from app.core.compound.claims import Claims, Layer
+from app.core.compound.counts import Count, Poisson
+from app.core.compound.kernels import Kernel
 from app.core.compound.pieces import Piece, Sample, Weight
 from app.core.distributions import Distribution, Gamma
 from app.core.distributions.continuous import Continuous
@@ -52,9 +54,13 @@ class GammaTerms:
 class Jumps:
     """The layer of every claim, without those that miss it: `atoms`, in rising order, and continuous `pieces`."""
 
-    def __init__(self, streams: Iterable[Claims], layer: Layer) -> None:
+    def __init__(self, streams: Iterable[Claims], layer: Layer) -> None:  # noqa: C901
         merged: dict[Distribution, dict[Kernel, float]] = defaultdict(lambda: defaultdict(float))
-        for count, severity, kernel in streams:
+        for number, severity, kernel in streams:
+            if isinstance(number, Count) and not isinstance(number, Poisson):
+                raise InvalidInputError("Only Poisson counts can be priced yet.")
+            assert isinstance(kernel, Kernel)
+            count = number.mean if isinstance(number, Count) else number
             if not 0 <= count < math.inf:
                 raise InvalidInputError(f"An expected number of claims must be 0 or more, not {count:g}.")
             if count:

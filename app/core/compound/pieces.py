@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.compound.claims import Kernel
+from app.core.compound.kernels import Kernel
 from app.core.distributions.continuous import FARTHEST, PANEL_RULE, Continuous, fit_panels, ladder, starts_at_zero
 from app.core.numerics.quadrature import composite
 

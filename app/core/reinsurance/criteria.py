@@ -1,8 +1,8 @@
 """Møller's two sufficient conditions for convex order, in one period.
 
-Each asks whether the amount is no larger under `lower` than under `upper`. A kernel k(y) = 1 + φ(y) is linear or
-exponential, so the log of a ratio of two is monotone, convex or concave. A few claim sizes then decide its sign
-everywhere, and the kernels' forms decide it at infinity.
+Each asks whether the amount is no larger under `lower` than under `upper`. A kernel k(y) = 1 + φ(y) is exponential, or
+linear between breakpoints, so the ratio of two turns at most once between them. A few claim sizes then decide its
+course everywhere, and the kernels' forms decide it at infinity.
 """
 
 import math
@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.compound import Kernel
+from app.core.compound import Kernel, TabulatedKernel
 from app.core.reinsurance.measures import PeriodMeasure
 from app.core.reinsurance.periods import Period
 
 TOLERANCE = 1e-12
 """Quantities this close, relative to their size, are equal."""
+
+_AnyKernel = Kernel | TabulatedKernel
 
 
 class Support(NamedTuple):
@@ -24,20 +26,20 @@ class Support(NamedTuple):
 
     atoms: Floats
     """The positive sizes with a probability of their own."""
-    reach: float
-    """A density covers the sizes from 0 to here, or none if this is 0."""
+    ranges: Floats
+    """A row (low, high) for each stretch of sizes that a density covers."""
     zero: float
     """The probability of a claim of size 0."""
 
     @classmethod
     def of(cls, period: Period) -> "Support":
         values, log_probabilities, densities = period.severity.parts()
-        reach = max((density.limit for density in densities), default=0.0)
-        return cls(np.unique(values[values > 0]), reach, float(np.exp(log_probabilities[values == 0]).sum()))
+        ranges = floats([(density.low, density.limit) for density in densities]).reshape(-1, 2)
+        return cls(np.unique(values[values > 0]), ranges, float(np.exp(log_probabilities[values == 0]).sum()))
 
     @property
     def top(self) -> float:
-        return float(self.atoms.max(initial=self.reach))
+        return float(self.atoms.max(initial=self.ranges.max(initial=0.0)))
 
 
 def kernel_holds(support: Support, lower: PeriodMeasure, upper: PeriodMeasure) -> bool:
@@ -46,19 +48,13 @@ def kernel_holds(support: Support, lower: PeriodMeasure, upper: PeriodMeasure) -
     if small == large or not support.top:
         return True
     # Claims and drift add up to the same mean under both. With no smaller drift to pay for it, a kernel can only be
-    # at least another by being the same, and two different kernels meet at two sizes at most.
-    if upper.drift >= lower.drift and (support.reach or support.atoms.size > 2):
+    # at least another by being the same, and two different linear or exponential kernels meet at two sizes at most.
+    simple = isinstance(small, Kernel) and isinstance(large, Kernel)
+    if simple and upper.drift >= lower.drift and (support.ranges.size or support.atoms.size > 2):
         return False
-    if support.top == math.inf and (large.rate, large.slope) < (small.rate, small.slope):
+    if support.top == math.inf and _growth(large) < _growth(small):
         return False
-    sizes = support.atoms
-    if support.reach:
-        # Where the ratio of an exponential to a linear kernel is least.
-        turn = 1 / large.rate - small.constant / small.slope if large.rate and small.slope else 0.0
-        ends = floats([0.0, min(max(turn, 0.0), support.reach), support.reach])
-        sizes = np.append(sizes, ends[ends < math.inf])
-    above, below = large.log(sizes), small.log(sizes)
-    return bool((above >= below - TOLERANCE * (1 + np.abs(below))).all())
+    return bool((_leads(support, small, large, 0.0) >= 0).all())
 
 
 def cut_holds(period: Period, support: Support, lower: PeriodMeasure, upper: PeriodMeasure) -> bool:
@@ -73,11 +69,19 @@ def cut_holds(period: Period, support: Support, lower: PeriodMeasure, upper: Per
         return False
     income = period.premium_income / period.duration
     upper_claims, lower_claims = income - upper.drift, income - lower.drift
+    zeros = period.intensity * support.zero
+    upper_count, lower_count = (each.intensity - zeros * _at(each.kernel, 0.0) for each in (upper, lower))
+    larger_claims = lower_claims * (upper_count - TOLERANCE * upper.intensity) <= upper_claims * lower_count
+    if not (isinstance(small, Kernel) and isinstance(large, Kernel)):
+        signs = _leads(support, small, large, math.log(upper_claims / lower_claims))
+        if support.top == math.inf and _growth(large) != _growth(small):
+            signs = np.append(signs, 1.0 if _growth(large) > _growth(small) else -1.0)
+        signs = signs[signs != 0]
+        below = np.flatnonzero(signs < 0)
+        return larger_claims and (not below.size or (below[-1] - below[0] < below.size and signs[-1] > 0))
     if large.rate and small.slope:
         # f is convex, so its signs are as needed, and the means decide.
-        zeros = period.intensity * support.zero
-        upper_count, lower_count = (each.intensity - zeros * _at(each.kernel, 0.0) for each in (upper, lower))
-        return lower_claims * (upper_count - TOLERANCE * upper.intensity) <= upper_claims * lower_count
+        return larger_claims
     if large.slope and small.rate:
         # f is concave, so it must still be positive at the largest claim. At infinity it is not.
         return support.top < math.inf and (
@@ -87,5 +91,32 @@ def cut_holds(period: Period, support: Support, lower: PeriodMeasure, upper: Per
     return (large.rate, large.slope * small.constant) > (small.rate, small.slope * large.constant)
 
 
-def _at(kernel: Kernel, size: float) -> float:
+def _leads(support: Support, small: _AnyKernel, large: _AnyKernel, margin: float) -> Floats:
+    """The signs of ln(large / small) - margin, at rising claim sizes between which that is monotone."""
+    rate = max(small.rate, large.rate)
+    turns = np.concatenate([_turns(small, rate), _turns(large, rate)])
+    covered = ((turns > support.ranges[:, :1]) & (turns < support.ranges[:, 1:])).any(axis=0)
+    sizes = np.unique(np.concatenate([support.atoms, turns[covered], support.ranges[support.ranges < math.inf]]))
+    above, below = large.log(sizes), small.log(sizes) + margin
+    return np.where(np.abs(above - below) <= TOLERANCE * (1 + np.abs(below)), 0.0, np.sign(above - below))
+
+
+def _turns(kernel: _AnyKernel, rate: float) -> Floats:
+    """A kernel's breakpoints, and the sizes at which the ratio of one of its straight parts to exp(rate y) turns."""
+    starts = floats(kernel.breakpoints) if isinstance(kernel, TabulatedKernel) else np.zeros(1)
+    if isinstance(kernel, TabulatedKernel):
+        heights = kernel(starts)
+        slopes = np.append(np.diff(heights) / np.diff(starts), 0.0)
+    else:
+        heights, slopes = floats([kernel.constant]), floats([kernel.slope])
+    rising = (slopes > 0) & (rate > 0)
+    return np.append(starts, starts[rising] + 1 / (rate or 1.0) - heights[rising] / slopes[rising])
+
+
+def _growth(kernel: _AnyKernel) -> tuple[float, float]:
+    """Of two kernels, the one for which this is greater is the greater far out."""
+    return (kernel.rate, kernel.slope) if isinstance(kernel, Kernel) else (0.0, 0.0)
+
+
+def _at(kernel: _AnyKernel, size: float) -> float:
     return float(kernel(floats(size)))

@@ -1,17 +1,21 @@
-"""The real-world measure and five martingale measures (Møller 2003, Stochastic orders in dynamic reinsurance markets).
+"""The real-world measure and the martingale measures (Møller 2003, Stochastic orders in dynamic reinsurance markets).
 
 A measure makes claims of size y more frequent by a kernel 1 + φ(y) and gives the diffusion a drift, so that the mean
 amount equals the premium income. Below, ϑ is the loading, λ the intensity, σ the volatility and μk = E Y^k.
+
+A negative binomial count is Poisson given a gamma intensity, whose law no measure changes: λ is then its mean.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
-from app.core.compound import Kernel
+from app.core.compound import Kernel, TabulatedKernel
+from app.core.compound.sizes import weighted_moments
 from app.core.distributions import Cumulants, Distribution
 from app.core.errors import InvalidInputError, MissingMomentError, NoSolutionError, NumericalRangeError
+from app.core.numerics.roots import increasing_root
 from app.core.reinsurance.periods import Period
 
 MeasureName = Literal[
@@ -21,8 +25,12 @@ MeasureName = Literal[
     "esscher_principle",
     "minimal_martingale",
     "minimal_entropy",
+    "own_kernel",
 ]
-MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
+MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)[:-1]
+"""The measures that need nothing but the periods."""
+# Their kernels have a mean of 1, so they leave the count alone.
+_COUNT_KEEPING = ("real_world", "variance_principle", "esscher_principle")
 
 # Past this product of a tilt and the mean claim, rounding in the kernel's exponent would show in the premiums.
 _STEEPEST = 1e7
@@ -33,7 +41,7 @@ class PeriodMeasure:
     """One period under a measure. `intensity` and `drift` are per year."""
 
     parameter: float
-    kernel: Kernel
+    kernel: Kernel | TabulatedKernel
     """1 + φ(y)."""
     intensity: float
     mean_claim: float
@@ -85,11 +93,11 @@ def _esscher(period: Period) -> PeriodMeasure:
             "loading",
         )
 
-    def gap(_rate: float, tilted: Cumulants) -> tuple[float, float]:
-        return math.log(tilted.mean / target), tilted.variance / tilted.mean
+    def gap(_rate: float, tilted: Cumulants) -> float:
+        return math.log(tilted.mean / target)
 
     guess = math.log1p(period.loading) * mean / _held(severity.variance)
-    rate, tilted = _solve(severity, gap, guess, period.loading)
+    rate, tilted = _tilt(severity, gap, guess, period.loading)
     return PeriodMeasure(rate, Kernel(rate=rate, offset=tilted.log_moment), period.intensity, target)
 
 
@@ -109,47 +117,45 @@ def _minimal_entropy(period: Period) -> PeriodMeasure:
     _require_light_tail(severity)
     mean, noise = severity.mean, period.volatility**2 / period.intensity
 
-    def gap(rate: float, tilted: Cumulants) -> tuple[float, float]:
-        shrink = math.exp(-tilted.log_moment)
-        amount = tilted.mean + rate * noise * shrink
-        value = tilted.log_moment + math.log(amount / mean) - math.log1p(period.loading)
-        return value, (tilted.variance + tilted.mean**2 + noise * shrink) / amount
+    def gap(rate: float, tilted: Cumulants) -> float:
+        amount = tilted.mean + rate * noise * math.exp(-tilted.log_moment)
+        return tilted.log_moment + math.log(amount / mean) - math.log1p(period.loading)
 
     guess = math.log1p(period.loading) * mean / _held(severity.moment(2) + noise)
-    rate, tilted = _solve(severity, gap, guess, period.loading)
+    rate, tilted = _tilt(severity, gap, guess, period.loading)
     intensity = period.intensity * math.exp(tilted.log_moment)
     return PeriodMeasure(rate, Kernel(rate=rate), intensity, tilted.mean, rate * period.volatility**2)
 
 
-def _solve(
-    severity: Distribution, gap: Callable[[float, Cumulants], tuple[float, float]], guess: float, loading: float
+def _own_kernel(period: Period, kernel: TabulatedKernel) -> PeriodMeasure:
+    """a w(y), for the user's weights w, with a = (1 + ϑ) μ1 / E Y w(Y)."""
+    mass, first = weighted_moments(period.severity, kernel)
+    factor = (1 + period.loading) * period.severity.mean / first
+    scaled = replace(kernel, factor=factor * kernel.factor)
+    return PeriodMeasure(factor, scaled, factor * mass * period.intensity, first / mass)
+
+
+def _tilt(
+    severity: Distribution, gap: Callable[[float, Cumulants], float], guess: float, loading: float
 ) -> tuple[float, Cumulants]:
-    """The positive root of a rising `gap`, which also gives its slope, by Newton's method inside a bracket."""
+    """The positive root of a rising `gap`, which is the log of a ratio, and the claim's cumulants there."""
     if loading < 1e-8:  # The guess is right to first order, and the gap would be mostly rounding.
         return guess, severity.cumulants(guess)
-    low, high = 0.0, min(severity.strip[1], _STEEPEST / severity.mean)
-    rate, stride, last = min(guess, high / 2), 4.0, math.inf
-    for _ in range(400):
-        tilted = severity.cumulants(rate)
-        value, slope = gap(rate, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else (math.inf, 0.0)
-        low, high = (rate, high) if value < 0 else (low, rate)
-        step = value / slope if slope > 0 else math.inf
-        stalled = abs(step) < 4e-16 * rate or high - low <= 4e-16 * low
-        if abs(value) < (1e-9 if stalled else 1e-13 if abs(step) > last / 2 else 1e-15):
-            return rate, tilted
-        if high - low <= 4e-16 * low:
-            break
-        if low < rate - step < high and abs(step) < last / 1.5:
-            rate, last = rate - step, abs(step)
-        elif low == 0:
-            rate, stride, last = high / stride, min(stride**1.5, 1e10), math.inf
-        else:
-            rate, last = (math.sqrt(low) * math.sqrt(high) if high > 2 * low else (low + high) / 2), math.inf
-    raise NumericalRangeError(
-        f"The tilt that earns a loading of {loading:g} on these claims is too extreme for double precision. "
-        "Use a smaller loading, or another measure.",
-        "loading",
-    )
+
+    def gap_at(multiple: float) -> float:
+        tilted = severity.cumulants(multiple * guess)
+        return gap(multiple * guess, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else math.inf
+
+    steepest = min(severity.strip[1], _STEEPEST / severity.mean)
+    guess = min(guess, steepest / 2)
+    multiple = increasing_root(gap_at, 0.0, steepest / guess, 1.0)
+    if multiple is None or not abs(gap(multiple * guess, tilted := severity.cumulants(multiple * guess))) < 1e-9:
+        raise NumericalRangeError(
+            f"The tilt that earns a loading of {loading:g} on these claims is too extreme for double precision. "
+            "Use a smaller loading, or another measure.",
+            "loading",
+        )
+    return multiple * guess, tilted
 
 
 def _held(moment: float) -> float:
@@ -190,10 +196,27 @@ _RULES: dict[str, Callable[[Period], PeriodMeasure]] = {
 }
 
 
-def change_measure(period: Period, name: str) -> PeriodMeasure:
+def change_measure(period: Period, name: str, kernel: TabulatedKernel | None = None) -> PeriodMeasure:
     """`period` under the measure `name`. A measure that does not exist is refused, with the reason."""
-    if name not in _RULES:
+    if name not in get_args(MeasureName):
         raise InvalidInputError(f"There is no measure {name!r}. Use one of {', '.join(MEASURES)}.", "measures")
+    if name == "own_kernel" and kernel is None:
+        raise InvalidInputError("The own_kernel measure needs a kernel. Give its sizes and weights.", "kernel")
+    if period.count and period.count.most < math.inf and name not in _COUNT_KEEPING:
+        raise NoSolutionError(
+            "It changes the number of claims, and a binomial, fixed or discrete count is held fixed. Use "
+            "variance_principle or esscher_principle, which reweight the sizes alone; load fixed sums assured through "
+            "distortions; or use a negative_binomial count or a Poisson intensity.",
+            "count",
+        )
+    if name != "real_world" and period.premium_income == math.inf:
+        raise MissingMomentError(
+            "The claim size has no finite mean, so no premium can pay for it. "
+            "Give it a policy_limit or a Pareto shape above 1, or price a finite layer under real_world.",
+            "severity",
+        )
+    if name == "own_kernel":
+        return _own_kernel(period, kernel) if kernel and period.premium_income else _real_world(period)
     # With no loading to earn, the real-world measure is a martingale measure already.
     if name != "expected_value_principle" and not (period.loading and period.intensity and period.severity.mean):
         return _real_world(period)

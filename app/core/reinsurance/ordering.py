@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from app.core.compound import Poisson, TabulatedKernel
 from app.core.errors import InvalidInputError
 from app.core.reinsurance.criteria import Support, cut_holds, kernel_holds
 from app.core.reinsurance.crossings import NOTHING_TOLD, Crossings, find_crossings
@@ -34,15 +35,24 @@ class Ordering:
     warnings: tuple[str, ...]
 
 
-def order_measures(periods: Sequence[Period], first: MeasureName, second: MeasureName) -> Ordering:
+def order_measures(
+    periods: Sequence[Period], first: MeasureName, second: MeasureName, kernel: TabulatedKernel | None = None
+) -> Ordering:
     """Try both criteria in both directions, and search the two premium curves for crossings."""
+    for index, period in enumerate(periods):
+        if period.count and not isinstance(period.count, Poisson):
+            raise InvalidInputError(
+                "Møller's criteria need Poisson counts. Give the period an intensity instead of a count, or compare "
+                "the two measures' premiums from /v1/stop-loss/premiums.",
+                f"periods/{index}/count",
+            )
     if "real_world" in (first, second):
         raise InvalidInputError(
             "real_world is not a martingale measure: it does not earn the loading, and convex order needs equal means. "
-            "Name two of the other five measures.",
+            "Name two of the other measures.",
             f"measures/{(first, second).index('real_world')}",
         )
-    one, other = change_measures(periods, first), change_measures(periods, second)
+    one, other = change_measures(periods, first, kernel), change_measures(periods, second, kernel)
     distinct = {period.severity: period for period in periods}
     supports = {severity: Support.of(period) for severity, period in distinct.items()}
     each = [supports[period.severity] for period in periods]
