@@ -203,16 +203,42 @@ def _unlinked(process, mortality):
     return process, {"type": "constant", "hazard": hazard, "multiplier": mortality.get("multiplier", 1)}
 
 
-def _dates(process, mortality, maturity, k, roll_up, g):
-    cuts = [maturity * 0.2 ** np.arange(12), np.linspace(0, maturity, 13)]
+def _with_drift(process, g):
+    """A process with no drift gets the one at which it earns g, so that its Esscher parameter is 0."""
+    if "drift" in process or process["type"] not in ("merton", "kou", "variance_gamma", "normal_inverse_gaussian"):
+        return process
+    if process["type"] != "merton":
+        return process | {"drift": g - float(_cumulant(process)[0](1.0))}
+    jumps = process["intensity"] * math.expm1(process["jump_mean"] + process["jump_stdev"] ** 2 / 2)
+    return process | {"drift": g - process["volatility"] ** 2 / 2 - jumps}
+
+
+def continuous_rates(curve):
+    return np.log1p(curve["rates"]) if curve["compounding"] == "annual" else np.array(curve["rates"])
+
+
+def _log_discount(interest):
+    """The times at which ln D bends, and ln D."""
+    if not isinstance(interest, dict):
+        return np.empty(0), lambda t: -interest * t
+    times = np.r_[0, interest["times"]]
+    logs = -times * np.r_[0, continuous_rates(interest)]
+    last_forward = (logs[-2] - logs[-1]) / (times[-1] - times[-2])
+    return times[1:], lambda t: np.interp(t, times, logs) - last_forward * np.maximum(t - times[-1], 0)
+
+
+def _dates(process, mortality, maturity, knots, log_strike, g):
+    cuts = [maturity * 0.2 ** np.arange(12), np.linspace(0, maturity, 13), knots]
     if mortality["type"] == "table":
         cuts.append(np.arange(maturity + 2) - mortality["age"] % 1)
-    for rate in (g, process.get("drift", g), -process.get("shift", -g)):
-        if rate != roll_up:
-            cuts.append([k / (rate - roll_up)])
-    if process["type"] == "shifted_poisson" and (speed := process["shift"] + roll_up):
-        counts = np.arange((abs(k) + abs(speed) * maturity) / abs(process["jump"]) + 1)
-        cuts.append((counts * process["jump"] - k) / speed)
+    for start, end in itertools.pairwise([0, *knots[knots < maturity], maturity]):
+        for rate in (g, process.get("drift", g), -process.get("shift", -g)):
+            first, last = log_strike(start) - rate * start, log_strike(end) - rate * end
+            levels = np.zeros(1)
+            if process["type"] == "shifted_poisson":
+                levels = process["jump"] * np.arange(max(abs(first), abs(last)) / abs(process["jump"]) + 1)
+            if first != last:
+                cuts.append(np.clip(start + (end - start) * (levels - first) / (last - first), start, end))
     edges = np.unique(np.clip(np.concatenate(cuts), 0, maturity))
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * _NODES).ravel(), (widths * _WEIGHTS).ravel()
@@ -220,30 +246,44 @@ def _dates(process, mortality, maturity, k, roll_up, g):
 
 def parts(request):
     """(on_death, on_survival, on_lapse) at the first strike, for a maturity above 0."""
-    r, q, maturity = request["interest_rate"], request.get("dividend_yield", 0), request["maturity"]
+    knots, log_discount = _log_discount(request["interest_rate"])
+    r, q, maturity = -float(log_discount(1.0)), request.get("dividend_yield", 0), request["maturity"]
     roll_up, lapse, cover = request.get("roll_up", 0), request.get("lapse_rate", 0), request.get("cover", "both")
     process, mortality = _unlinked(request["process"], request.get("mortality", {"type": "constant", "hazard": 0}))
     k, payoff = math.log(request["strikes"][0] / request["spot"]), request["payoff"]
+    process = _with_drift(process, r - q)
+
+    def log_strike(t):
+        """Against exp X(t), since the fund is exp(X(t) - r t) / D(t)."""
+        return k + roll_up * t + (log_discount(t) + r * t)
 
     def paid(t, covered):
         fund = np.exp(-q * t)
         if not covered:
             return fund * (payoff == "guarantee")
-        put = np.exp(-r * t) * PUTS[process["type"]](process, r - q, t, k + roll_up * t)
-        return {"put": put, "guarantee": put + fund, "call": put + fund - np.exp(k + (roll_up - r) * t)}[payoff]
+        put = np.exp(-r * t) * PUTS[process["type"]](process, r - q, t, log_strike(t))
+        strike = np.exp(k + roll_up * t + log_discount(t))
+        return {"put": put, "guarantee": put + fund, "call": put + fund - strike}[payoff]
 
     if process["type"] in ("random_walk", "lattice"):
         dates = np.linspace(0, maturity, round(maturity * process.get("steps_per_year", 1)) + 1)
         alive, staying, t = life(mortality, dates)[0], np.exp(-lapse * dates), dates[1:]
         deaths, lapses = -np.diff(alive) * staying[1:], -np.diff(staying) * alive[:-1]
     else:
-        t, weights = _dates(process, mortality, maturity, k, roll_up, r - q)
+        t, weights = _dates(process, mortality, maturity, knots, log_strike, r - q)
         alive, dying = life(mortality, t)
         deaths, lapses = weights * dying * np.exp(-lapse * t), weights * alive * lapse * np.exp(-lapse * t)
     end = np.array([float(maturity)])
     survivors = life(mortality, end)[0] * np.exp(-lapse * end)
     values = deaths @ paid(t, cover != "survival"), survivors @ paid(end, cover != "death"), lapses @ paid(t, False)
     return request["spot"] * np.array(values)
+
+
+def largest_amount(request):
+    """The most that the fund or the strike, paid at any date, is worth today."""
+    t = np.linspace(0, request["maturity"], 101)
+    strike = np.exp(request.get("roll_up", 0) * t + _log_discount(request["interest_rate"])[1](t))
+    return max(request["spot"], *request["strikes"]) * max(*strike, *np.exp(-request.get("dividend_yield", 0) * t))
 
 
 _INPUTS = {
@@ -266,7 +306,10 @@ def greek(request, name, step):
         for key in path:
             holder = holder[key]
         value = holder.get(field, 1 if name == "mortality" else 0)
-        holder[field] = value + count * step * (request["spot"] if field == "spot" else 1)
+        if isinstance(value, dict):
+            value.update(rates=continuous_rates(value) + count * step, compounding="continuous")
+        else:
+            holder[field] = value + count * step * (request["spot"] if field == "spot" else 1)
         return parts(changed).sum()
 
     size = step * (request["spot"] if field == "spot" else 1)

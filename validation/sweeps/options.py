@@ -51,18 +51,47 @@ class Draw:
             },
         }
         kind = self.one_of("wiener", "wiener", *families)
+        if self.between(0, 1) < 0.3:
+            families[kind] = {name: value for name, value in families[kind].items() if name != "drift"}
         return {"type": kind, **families[kind]}
 
-    def mortality(self, kind):
-        age = self.one_of(self.between(20, 118), float(self.random.integers(20, 110)))
+    def interest(self):
+        """A rate, a yearly curve as EIOPA's is, or a ragged one."""
+        times = self.one_of(None, None, np.arange(1.0, 151), np.cumsum([self.scale(0.01, 8) for _ in range(9)]))
+        if times is None:
+            return self.between(-0.02, 0.08)
+        noise = self.one_of(0.001, 0.01, 0.1 * (times.size < 10)) * self.random.normal(size=times.size)
+        forwards = self.between(0, 0.05) + self.between(-0.03, 0.03) * np.exp(-times / 5) + noise
+        rates = np.cumsum(forwards * np.diff(times, prepend=0)) / times
+        return {"times": times.tolist(), "rates": rates.tolist(), "compounding": self.one_of("annual", "continuous")}
+
+    def table(self):
+        """A basis that may be select, and may improve."""
         rates = np.minimum(5e-4 + 4e-5 * 1.092 ** np.arange(120) * self.random.uniform(0.8, 1.2, 120), 0.9)
-        table = {"rates": [*rates.tolist(), 1.0], "age": age, "fractional": self.one_of("uniform", "constant_force")}
+        table = {"type": "table", "rates": [*rates.tolist(), 1.0]}
+        table["fractional"] = self.one_of("uniform", "constant_force")
+        if self.one_of(True, False):
+            period = self.one_of(2, 25)
+            rows = [(rates[age : age + period] * self.between(0.3, 1)).tolist() for age in range(120)]
+            table["select"] = {"first_age": 0, "rates": rows}
+        if self.one_of(True, False):
+            scale = self.random.uniform(-0.01, 0.03, self.one_of(60, (60, 25))).tolist()
+            years = {"base_year": 2012, "year": self.one_of(2012, 2026), "first_year": self.one_of(2005, 2020)}
+            table["improvement"] = {"rates": scale, "first_age": 40, **years}
+        return table
+
+    def mortality(self, process):
+        kind = process["type"]
+        age = self.one_of(self.between(20, 118), float(self.random.integers(20, 110)))
+        table = self.table() | {"age": age}
+        if "select" in table:
+            table["issue_age"] = int(age - self.one_of(0, self.between(0, 20)))
         laws = [
             {"type": "constant", "hazard": self.one_of(self.scale(1e-3, 1), self.scale(1, 1e5))},
             {"type": "makeham", "a": 2e-4, "b": 2.7e-6, "c": 1.124, "age": self.one_of(age, age + 40)},
-            {"type": "table", **table},
+            table,
         ]
-        if kind == "wiener":
+        if kind == "wiener" and "drift" in process:
             laws.append({"type": "market_linked", "alpha": self.between(-0.2, 0.2), "beta": -self.scale(0.021, 0.5)})
         if kind in ("lattice", "random_walk"):
             laws.append({"type": "market_linked_steps", "a": 0.3, "b": 0.1, "c": self.between(0.5, 0.7)})
@@ -76,8 +105,8 @@ class Draw:
         distance = self.one_of(0.0, self.scale(1e-4, 0.1), self.scale(0.02, 0.5), self.scale(0.1, 3))
         return {
             "process": process,
-            "mortality": self.mortality(process["type"]),
-            "interest_rate": self.between(-0.02, 0.08),
+            "mortality": self.mortality(process),
+            "interest_rate": self.interest(),
             "dividend_yield": self.one_of(0.0, self.between(-0.01, 0.04)),
             "spot": spot,
             "strikes": [spot * float(np.exp(self.one_of(-1, 1) * distance))],
@@ -126,8 +155,7 @@ def main(count=300, seed=0):
         ours = [answer.on_death, answer.on_survival, answer.on_lapse, answer.price, answer.without_mortality]
         error = np.abs(np.ravel(ours) - [*truth, truth.sum(), immortal]).max()
         # The oracle takes a call by parity, which rounds at the size of the fund and the strike.
-        rates = (0, -request["dividend_yield"], request["roll_up"] - request["interest_rate"])
-        noise = 1e-13 * max(spot, *request["strikes"]) * np.exp(max(rates) * request["maturity"])
+        noise = 1e-13 * oracle.largest_amount(request)
         worst["error / spot"] = max(worst["error / spot"], error / spot)
         worst["estimate / spot"] = max(worst["estimate / spot"], answer.error_estimate / spot)
         tally["prices wrong" if error > answer.error_estimate + noise else "prices right"] += 1

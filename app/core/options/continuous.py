@@ -101,7 +101,9 @@ def _integrate(
         return flows
 
     # A surface has work to do for each cell that a block meets, so it wants larger blocks.
-    totals, errors, unsettled = integrate(integrand, panels, _ABSOLUTE, _RELATIVE, BLOCK * (6 if pricer.surface else 1))
+    totals, errors, unsettled = integrate(
+        integrand, panels, _ABSOLUTE, _RELATIVE, BLOCK * (10 if pricer.surface else 1)
+    )
     # Two rules can agree by chance. Delta's rules are a second witness to how well the same panels do.
     totals[ERROR] += 2 * (errors[VALUE] + errors[LAPSE]) + 1e-3 * np.fmax(errors[DELTA], 1e-8 * totals[VALUE])
     if breaks is not None and breaks.counted is not None and pricer.greeks:

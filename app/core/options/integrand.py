@@ -9,7 +9,8 @@ from app.core.arrays import Floats, Integers, floats
 from app.core.curves import DiscountCurve
 from app.core.mortality import Curve, Mortality, issued_at
 from app.core.options.contract import Column
-from app.core.options.european import European, european
+from app.core.options.european import european
+from app.core.options.quote import Quote
 from app.core.options.surface import Surface
 from app.core.processes import Process
 
@@ -70,10 +71,11 @@ class Pricer(NamedTuple):
             return columns.log_strike_drift
         return columns.log_strike_drift - (self.curve.forward(times) - self.curve.rate)
 
-    def option(self, times: Floats, log_strikes: Column) -> European:
+    def quote(self, columns: Columns, times: Floats) -> Quote:
+        log_strikes = self.log_strike(columns, times)
         if self.surface is not None:
-            return self.surface.european(times, floats(log_strikes), self.call)
-        return european(self.process, times, log_strikes, self.call, self.greeks, h=self.h)
+            return self.surface.quote(times, floats(log_strikes))
+        return Quote.of(european(self.process, times, log_strikes, self.call, self.greeks, h=self.h), log_strikes)
 
 
 class Chance(NamedTuple):
@@ -83,18 +85,17 @@ class Chance(NamedTuple):
     slope: Column
 
 
-def set_option(flows: Floats, option: European, call: bool, times: Column, log_strikes: Column, paid: Chance) -> None:
+def set_option(flows: Floats, option: Quote, call: bool, times: Column, paid: Chance) -> None:
     """Fills an empty stack with an option, whose chance of being `paid` is already discounted."""
     weight = paid.value
     flows[ERROR] = option.error * weight
     flows[VALUE] = value = option.value * weight
-    if option.asset is None or option.density is None or option.d_growth is None:
+    if option.asset is None or option.curvature is None or option.d_growth is None:
         return
-    asset = option.asset if option.atom is None else np.where(option.atom > 0, np.nan, option.asset)
-    flows[DELTA] = asset * (weight if call else -weight)
+    flows[DELTA] = option.asset * (weight if call else -weight)
     if option.asset_error is not None:
         flows[DELTA_ERROR] = option.asset_error * weight
-    flows[GAMMA] = np.exp(log_strikes) * option.density * weight
+    flows[GAMMA] = option.curvature * weight
     if option.d_volatility is not None:
         flows[VEGA] = option.d_volatility * weight
     growth = option.d_growth * weight
@@ -120,10 +121,9 @@ def before_maturity(
     """The flows from deaths and lapses paid at `times`. `death` leaves out exp(-lapse_rate t), not having lapsed."""
     flows = np.zeros((ROWS, *shape))
     if pricer.at_death:
-        log_strikes = pricer.log_strike(columns, times)
         worth = np.exp(-(columns.discount + columns.lapse_rate) * times)
         paid = Chance(worth * death.value, worth * death.slope)
-        set_option(flows, pricer.option(times, log_strikes), pricer.call, times, log_strikes, paid)
+        set_option(flows, pricer.quote(columns, times), pricer.call, times, paid)
     if pricer.fund:
         worth = np.exp(-(columns.dividend_yield + columns.lapse_rate) * times)
         add_fund(flows, VALUE, times, Chance(worth * death.value, worth * death.slope))

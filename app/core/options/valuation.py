@@ -20,6 +20,7 @@ from app.core.options.continuous import integrate_over_time
 from app.core.options.contract import Column, Contract, greatest, size_of
 from app.core.options.european import European, european
 from app.core.options.integrand import Chance, Columns, Pricer
+from app.core.options.quote import Quote
 from app.core.options.stepped import sum_over_steps
 from app.core.options.surface import Surface, gains_from_a_surface
 from app.core.processes import Process, whole_steps
@@ -31,8 +32,8 @@ _CERTAIN = Curve(floats(1), floats(0), floats(0), floats(0))
 _MANY = 30
 """Fewer contracts than this have too few dates for a surface."""
 
-Surfaces: TypeAlias = dict[tuple[Process, float], Surface]
-"""By risk-neutral process and Esscher parameter."""
+Surfaces: TypeAlias = dict[tuple[Process, float, bool], Surface]
+"""By risk-neutral process, Esscher parameter and whether the option is a call."""
 
 
 class Greeks(NamedTuple):
@@ -139,13 +140,12 @@ def _check(interest_rate: Interest, contract: Contract, maturity: Column, mortal
 
 
 def _surface(pricer: Pricer, contract: Contract, shared: Surfaces | None) -> Surface | None:
-    process, h = pricer.process, pricer.h
-    if shared and (process, h) in shared:
-        return shared[process, h]
-    if contract.shape[0] < _MANY or not gains_from_a_surface(process, greatest(contract.maturity)):
+    key = pricer.process, pricer.h, pricer.call
+    if shared and key in shared:
+        return shared[key]
+    if contract.shape[0] < _MANY or not gains_from_a_surface(pricer.process, greatest(contract.maturity)):
         return None
-    surface = Surface(process, h)
-    return surface if shared is None else shared.setdefault((process, h), surface)
+    return Surface(*key) if shared is None else shared.setdefault(key, Surface(*key))
 
 
 def _risk_neutral(
@@ -188,7 +188,7 @@ def _value(
     without, error, fund = 0.0 * worth, 0.0 * worth, 0.0 * worth
     if at_maturity:
         paid = Chance(worth * life.survival, worth * life.survival_slope)
-        rows.set_option(flows, option, pricer.call, maturity, log_strike, paid)
+        rows.set_option(flows, Quote.of(option, log_strike), pricer.call, maturity, paid)
         without, error = worth * option.value, worth * option.error
     if pricer.fund:
         fund = np.exp(-(columns.dividend_yield + columns.lapse_rate) * maturity)

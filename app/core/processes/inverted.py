@@ -73,7 +73,7 @@ class Inverted(Family):
         x = log_strikes - drift
         # A strike that only rounding parts from an atom, an edge or a peak is on it.
         x[np.abs(x) <= ON_DRIFT + (0.0 if self.singular_drift is None else rounding(log_strikes, drift))] = 0.0
-        integrals, atom = self._within_support(self._option_integrals(times, x, greeks), times, x)
+        integrals, atom = self._within_support(self._option_integrals(times, self._cheaply(x), greeks), times, x)
         at_one, before_one = self.driftless_exponent(floats([1.0, 1.0 - 64 * EPSILON])).tolist()
         strike, forward = np.exp(log_strikes), np.exp((self.linear_drift + at_one) * times)
         # The residues at 1 and at 0, where the contour passed on the far side of them.
@@ -117,6 +117,13 @@ class Inverted(Family):
         near = np.clip(np.where(upper, tail - atom / 2, atom / 2 - tail), 0.0, 1.0)
         density = np.where(integrals.peaked, np.inf, np.maximum(density, 0.0))
         return Tails(np.where(upper, 1 - near, near), np.where(upper, near, 1 - near), density)
+
+    def _cheaply(self, x: Floats) -> Floats:
+        """With each x beyond an edge of the law moved so far out that its integrals, which are 0, take no work."""
+        for edge, side in zip(self.support, (-1.0, 1.0), strict=True):
+            if math.isfinite(edge):
+                x = np.where(side * x > 0, side * 1e3, x)
+        return x
 
     def _within_support(
         self, integrals: ContourIntegrals, times: Floats, x: Floats
