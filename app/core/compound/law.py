@@ -1,38 +1,36 @@
-"""The law of a compound Poisson sum plus a normal term."""
+"""The law of a total of claims plus a normal term, and the accuracy that each of its values aims at."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
-from app.core.compound.atlas import Atlas, Goal
 from app.core.compound.claims import Claims, Layer
-from app.core.compound.jumps import Jumps
-from app.core.compound.quantiles import quantiles
-from app.core.compound.values import (
-    CDF,
-    DENSITY,
-    NOISE,
-    PREMIUM,
-    PREMIUM_ERROR,
-    PROBABILITY_ERROR,
-    ROUGHNESS,
-    SURVIVAL,
-)
+from app.core.compound.density import FARTHEST
+from app.core.compound.enumeration import list_sums
+from app.core.compound.inversion import NEAREST, Inversion
+from app.core.compound.sizes import GammaSizes
+from app.core.compound.total import Total
+from app.core.compound.window import Goal, Reading
 from app.core.errors import InvalidInputError
 from app.core.law import Accuracy
+from app.core.laws.atoms import ON_ATOM
+from app.core.laws.quantile import Probabilities, certified_quantiles
+from app.core.numerics.normal import normal_score
+from app.core.payoffs.linear import limited_stop_loss
 
-# Refinement aims at this share of the stated accuracy.
-_AIM = 0.4
-_SLICES = np.linspace(0.0, 1.0, 17)
+_AIM = 0.4  # Refinement aims at this share of the stated accuracy.
+# For lists whose sums are too many to list: the cdf's absolute error, and a quantile's as a share of the stdev.
+_LIST_PROBABILITY, _LIST_QUANTILE = 1e-4, 1e-3
+_KNOTS = np.linspace(0.0, 1.0, 33)
 
 
 class CompoundLaw:
     """The total of `layer` of every claim in `streams`, plus a normal term with mean `drift` and deviation `diffusion`.
 
-    Values are worked out when they are asked for, at the resolution that they need. A `sketch` spends less work on
-    a law with too many atoms to list, and its error estimates show the price.
+    Values are worked out when they are asked for, at the resolution that they need. A `sketch` spends less work on a
+    law that is hard to resolve, and its error estimates show the price.
     """
 
     def __init__(
@@ -46,114 +44,183 @@ class CompoundLaw:
     ) -> None:
         if not (math.isfinite(drift) and 0 <= diffusion < math.inf):
             raise InvalidInputError(f"A drift of {drift:g} with a diffusion of {diffusion:g} is not a normal law.")
-        jumps = Jumps(streams, layer or Layer())
-        self._atlas, self._drift = Atlas(jumps, diffusion, sketch=sketch), drift
-        self.mean = self._atlas.mean + drift
-        stdev = math.hypot(math.sqrt(jumps.moment(2)), diffusion)
-        self.stdev = stdev if stdev < math.inf else None
-        self._spread = min(self.stdev or 0.0, self._atlas.scale)
+        self._streams, self._layer, self._drift = list(streams), layer or Layer(), drift
+        self._total = total = Total.of(self._streams, self._layer, diffusion)
         # The relative accuracy, and the tail probability down to which it is kept.
-        gamma = jumps.all_gamma and not diffusion
+        gamma = not diffusion and all(isinstance(sizes, GammaSizes) for sizes in total.groups)
         self._relative, self._deepest = (1e-8, 1e-10) if gamma else (1e-6, 1e-6)
-        floor = self._relative * self._deepest * min(stdev, self._atlas.scale)
-        self.accuracy = Accuracy(self._relative, max(floor, 1e-30 * self._atlas.scale), self._relative)
-        self._latest: tuple[Floats, Floats] | None = None
+        self._inversion = Inversion(total, self._relative, sketch=sketch)
+        self.mean, stdev = total.moments.mean + drift, math.sqrt(total.moments.variance)
+        self.stdev = stdev if stdev < math.inf else None
+        self._spread = min(stdev, self._inversion.scale)
+        self._least_premium = max(self._relative * self._deepest * self._spread, 1e-30 * self._inversion.scale)
+        self._latest: tuple[Floats, Reading] | None = None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest total; either may be infinite."""
+        low, high = self._total.support
+        return low + self._drift, high + self._drift
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which the total's moments are infinite."""
+        far = floats([FARTHEST / math.e, FARTHEST])
+        return min(
+            (
+                severity.tail_index - round(float(np.diff(kernel.log(far))[0]))
+                for _, severity, kernel in self._streams
+                if severity.tail_index < math.inf and self._layer.limit == math.inf and self._total.groups
+            ),
+            default=math.inf,
+        )
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """That of long lists, once a value has needed one to be smoothed."""
+        if self._inversion.smoothed:
+            return Accuracy(_LIST_PROBABILITY, self._least_premium, self._relative, _LIST_QUANTILE)
+        return Accuracy(self._relative, self._least_premium, self._relative)
 
     @property
     def limitation(self) -> str:
-        jumps = self._atlas.jumps
-        if jumps.atoms.sizes.size > 1:
-            otherwise = ", or give grids of your own" if self._atlas.sketch else ""
+        if self._total.atoms > 1:
             return (
                 "The total has more point masses than can be listed or resolved. "
-                f"Round the claim sizes and limits to a coarser unit{otherwise}."
+                "Round the claim sizes and limits to a coarser unit."
             )
         return "The law has detail there that is finer than the work allowed, or than double precision, can resolve."
 
+    def atoms(self, top: float, most: int) -> Floats:
+        """The places of the heaviest point masses that can be found between 0 and `top`, `most` in number."""
+        if not self._total.atoms:
+            return np.empty(0)
+        places, masses = list_sums(self._total, top - self._drift, 1e-40, 4 * most)
+        return floats(places[np.argsort(-masses)[:most]] + self._drift)
+
     def cdf(self, points: Floats) -> Estimate:
-        return self._probability(points, CDF)
+        reading = self._probabilities(points)
+        return _estimate(reading.cdf, reading, 1.0)
 
     def survival(self, points: Floats) -> Estimate:
-        return self._probability(points, SURVIVAL)
+        reading = self._probabilities(points)
+        return _estimate(reading.upper, reading, 1.0)
 
     def stop_loss(self, retentions: Floats) -> Estimate:
-        return self._premium(retentions, self._premium_goal)
+        return self._moment(retentions, 1, _AIM * self._relative)
+
+    def second_stop_loss(self, retentions: Floats) -> Estimate:
+        """E ((V - k)+)², which is infinite where the variance is."""
+        if self.stdev is None:
+            return Estimate(np.full(retentions.size, np.inf), np.zeros(retentions.size))
+        return self._moment(retentions, 2, _AIM * self._relative)
+
+    def limited_stop_loss(self, retentions: Floats, limit: float) -> Estimate:
+        """E min((V - k)+, limit)."""
+        return limited_stop_loss(self, retentions, limit)
+
+    def limited_second_moment(self, retentions: Floats, limit: float) -> Estimate:
+        """E min((V - k)+, limit)², from premiums at k and k + limit. It needs a finite variance."""
+        second, premium = (
+            self.second_stop_loss(np.append(retentions, retentions + limit)),
+            self.stop_loss(retentions + limit),
+        )
+        (low, high), errors = second.value.reshape(2, -1), second.error.reshape(2, -1)
+        value = np.clip(low - high - 2 * limit * premium.value, 0.0, limit * limit)
+        return Estimate(value, errors[0] + errors[1] + 2 * limit * premium.error)
 
     def quantile(self, levels: Floats) -> Estimate:
         if not ((levels > 0) & (levels < 1)).all():
             raise InvalidInputError("The level of a quantile must be between 0 and 1.", "levels")
-        value, error = quantiles(self._atlas, self._quantile_goal, levels)
+        total, inversion = self._total, self._inversion
+        value, error = np.zeros((2, levels.size))
+        positive = np.where(levels <= 0.5, levels > math.exp(total.log_none), 1 - levels < -math.expm1(total.log_none))
+        positive |= total.diffusion > 0
+        if positive.any():
+            value[positive], error[positive] = certified_quantiles(
+                self._quantile_probabilities(levels[positive]),
+                levels[positive],
+                self._knots(levels[positive]),
+                limits=(max(inversion.floor.level, total.support[0]), min(total.support[1], 2 * FARTHEST)),
+                tolerance=NEAREST,
+                origin=inversion.floor.level,
+                nearest_atom=inversion.nearest_atom if total.atoms and not total.diffusion else None,
+            )
+        if total.atoms:
+            # 3 × 0.1 is to come back as 0.3.
+            for index in np.flatnonzero(error < 16 * ON_ATOM * value).tolist():
+                tidy = float(f"{value[index]:.14g}")
+                value[index] = tidy if abs(tidy - value[index]) <= ON_ATOM / 8 * tidy else value[index]
         return Estimate(value + self._drift, error + 4 * EPSILON * abs(self._drift))
 
-    def limited_stop_loss(self, retentions: Floats, limit: float) -> Estimate:
-        """E min((V - k)+, limit)."""
-        if not limit > 0:
-            raise InvalidInputError(f"An aggregate limit must be positive, not {limit:g}.", "aggregate_limit")
-        value, error = self._difference(retentions, limit, self._premium_goal)
-        floor = min(self.accuracy.stop_loss, self._relative * self._deepest * limit)
-        for method in (self._by_survival, self._by_exact_premiums):
-            if not (poor := np.flatnonzero(error > self._relative * value + floor)).size:
-                break
-            other = method(retentions[poor], limit)
-            better = other.error < error[poor]
-            value[poor[better]], error[poor[better]] = other.value[better], other.error[better]
-        return Estimate(np.minimum(value, limit), error)
+    def _knots(self, levels: Floats) -> Floats:
+        """Points about the quantiles, by a lognormal law with the moments of the total above its floor."""
+        floor, some = self._inversion.floor.level, -math.expm1(self._total.log_none) or 1.0
+        some = 1.0 if self._total.diffusion else some
+        mean = (self.mean - self._drift) / some - floor
+        width = math.sqrt(math.log1p(min((self.stdev or math.inf) / mean, 2.0) ** 2))
+        above = np.minimum((1 - floats([levels.min(), levels.max()])) / some, 1.0)
+        low, high = normal_score(1 - above, above).clip(-5.0, 8.0).tolist()
+        return floats(floor + mean * np.exp(width * (low - 0.7 + (high - low + 1.6) * _KNOTS - width / 2)))
 
-    def _difference(self, retentions: Floats, limit: float, goal: Goal) -> Estimate:
-        value, error = self._premium(np.concatenate([retentions, np.minimum(retentions, 1e300) + limit]), goal)
-        size = retentions.size
-        return Estimate(value[:size] - value[size:], error[:size] + error[size:])
+    def _quantile_probabilities(self, levels: Floats) -> Callable[[Floats], Probabilities]:
+        marks = np.concatenate([[-np.inf], np.sort(levels), [np.inf]])
 
-    def _by_exact_premiums(self, retentions: Floats, limit: float) -> Estimate:
-        def goal(points: Floats, values: Floats) -> Floats:
-            allowed = self._premium_goal(points, values)
-            layer = _AIM * self._relative * limit * np.maximum(values[SURVIVAL], self._deepest)
-            return np.minimum(allowed, floats([allowed[0], layer]))
+        def goal(points: Floats, reading: Reading, smoothed: bool) -> Floats:
+            share = 0.1 * _LIST_QUANTILE * self._spread if smoothed else 3e-7 * np.maximum(np.abs(points), self._spread)
+            allowed = np.maximum(
+                self._probability_goal(points, reading, smoothed) / (1 + 9 * smoothed), share * reading.density
+            )
+            # Far from every level, a rough cdf tells which side it is on.
+            index = marks.searchsorted(reading.cdf).clip(1, marks.size - 1)
+            return floats(
+                np.maximum(allowed, 0.3 * np.minimum(marks[index] - reading.cdf, reading.cdf - marks[index - 1]))
+            )
 
-        return self._difference(retentions, limit, goal)
+        def probabilities(points: Floats) -> Probabilities:
+            reading = self._inversion.read(points, 0, goal, margin=0.3)
+            error = reading.truncation + reading.rounding
+            if self._total.has_density or self._total.diffusion:
+                return Probabilities(reading.cdf, reading.upper, error, reading.density)
+            # A level that ties with a step of the cdf, to rounding, is reached there.
+            tie = np.where(error < 1e-9 * np.minimum(reading.cdf, reading.upper), error, 0.0)
+            return Probabilities(reading.cdf + tie, reading.upper - tie, error - tie, reading.density)
 
-    def _by_survival(self, retentions: Floats, limit: float) -> Estimate:
-        """A thin layer, where two premiums would cancel, as the integral of a falling function between its bounds."""
-        points = np.minimum(retentions, 1e300)[:, None] + limit * _SLICES
-        value, error = (each.reshape(points.shape) for each in self.survival(points.ravel()))
-        middle = np.trapezoid(value, _SLICES)
-        doubt = np.abs(value[:, 0] - value[:, -1]) * _SLICES[1] / 2 + error.max(axis=1)
-        if not self._atlas.jumps.atoms.sizes.size:
-            # With no atoms but the one at zero, Simpson's rule at two spacings is far sharper.
-            halved, quartered = (np.trapezoid(value[:, ::step], _SLICES[::step]) for step in (2, 4))
-            simpson = (4 * middle - halved) / 3
-            change = 4 * np.abs(simpson - (4 * halved - quartered) / 3) + error.max(axis=1)
-            smooth = (retentions - self._drift > limit) & (change < doubt)
-            middle, doubt = np.where(smooth, simpson, middle), np.where(smooth, change, doubt)
-        return Estimate(floats(limit * middle), limit * doubt)
+        return probabilities
 
-    def _probability(self, points: Floats, row: int) -> Estimate:
+    def _probabilities(self, points: Floats) -> Reading:
         # The cdf and the survival function are mostly asked for together, and must then add up to 1.
         if self._latest is None or not np.array_equal(self._latest[0], points):
-            self._latest = (points.copy(), self._values(points, self._probability_goal))
-        values = self._latest[1]
-        error = (values[ROUGHNESS] + values[NOISE])[PROBABILITY_ERROR] + 4 * EPSILON * np.abs(values[row])
-        return Estimate(np.clip(values[row], 0.0, 1.0), error)
+            self._latest = (points.copy(), self._read(points, 0, self._probability_goal))
+        return self._latest[1]
 
-    def _premium(self, retentions: Floats, goal: Goal) -> Estimate:
-        values = self._values(retentions, goal)
-        error = (values[ROUGHNESS] + values[NOISE])[PREMIUM_ERROR] + 4 * EPSILON * np.abs(values[PREMIUM])
-        return Estimate(np.maximum(values[PREMIUM], 0.0), error + 4 * EPSILON * abs(self._drift) * values[SURVIVAL])
+    def _probability_goal(self, _points: Floats, reading: Reading, smoothed: bool) -> Floats:
+        if smoothed:
+            return np.minimum(0.8 * _LIST_PROBABILITY, 1e-2 * np.maximum(reading.upper, self._deepest))
+        return (_AIM * self._relative) * np.minimum(
+            np.maximum(reading.upper, self._deepest), np.maximum(reading.cdf, 1e-3)
+        )
 
-    def _values(self, points: Floats, goal: Goal) -> Floats:
+    def _moment(self, retentions: Floats, order: int, relative: float) -> Estimate:
+        least = 1e-2 * _AIM * self._least_premium * self._spread ** (order - 1)
+        reading = self._read(retentions, order, lambda _, reading, __: relative * np.abs(reading.upper) + least)
+        value, error = _estimate(reading.upper, reading, math.inf)
+        # Taking the drift off a retention rounds it, which moves a premium by at most as much.
+        return Estimate(
+            value,
+            error
+            + 8
+            * EPSILON
+            * abs(self._drift)
+            * np.minimum(100 * value / (self._spread + NEAREST), value ** (1 - 1 / order)),
+        )
+
+    def _read(self, points: Floats, order: int, goal: Goal) -> Reading:
         if np.isnan(points).any():
             raise InvalidInputError("A point or a retention is not a number.")
-        return self._atlas.values(points - self._drift, goal)
+        return self._inversion.read(points - self._drift, order, goal)
 
-    def _probability_goal(self, _points: Floats, values: Floats) -> Floats:
-        tail = np.minimum(np.maximum(values[SURVIVAL], self._deepest), np.maximum(values[CDF], 1e-3))
-        return floats([_AIM * self._relative * tail, np.full(tail.shape, np.inf)])
 
-    def _premium_goal(self, _points: Floats, values: Floats) -> Floats:
-        allowed = _AIM * (self._relative * np.abs(values[PREMIUM]) + 1e-2 * self.accuracy.stop_loss)
-        return floats([np.full(allowed.shape, np.inf), allowed])
-
-    def _quantile_goal(self, points: Floats, values: Floats) -> Floats:
-        allowed = self._probability_goal(points, values)
-        allowed[0] = np.maximum(allowed[0], 3e-7 * values[DENSITY] * np.maximum(np.abs(points), self._spread))
-        return allowed
+def _estimate(value: Floats, reading: Reading, most: float) -> Estimate:
+    error = reading.truncation + reading.rounding + 4 * EPSILON * np.abs(value)
+    return Estimate(np.minimum(np.maximum(value, 0.0), most), error)

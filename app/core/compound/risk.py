@@ -8,10 +8,8 @@ import numpy as np
 
 from app.core.arrays import Floats, floats
 from app.core.checks import require_positive
-from app.core.compound.atoms import any_sums
 from app.core.compound.claims import Claims
 from app.core.compound.law import CompoundLaw
-from app.core.compound.pieces import Sample
 from app.core.distributions.base import INFINITE, Cumulants, Distribution, raw_moments
 from app.core.errors import NumericalRangeError
 from app.core.numerics.quadrature import composite, gauss_legendre
@@ -141,13 +139,9 @@ class CappedSum(Distribution):
             limit * (1 - 4.0 ** -np.arange(3, 20)),
             median + (law.stdev or 0.0) * np.arange(-16, 17, 0.5),
         ]
-        values, log_probabilities, _ = self.total.severity.parts()
-        atoms = Sample(values, self.total.intensity * np.exp(log_probabilities))
-        paid = (atoms.sizes > 0) & (atoms.counts > 0)
-        order = np.argsort(atoms.sizes[paid])
-        if order.size and (sums := any_sums(Sample(*(each[paid][order] for each in atoms)), limit, 4_000)):
-            marks.append(sums.sizes[np.argsort(-sums.counts * (sums.sizes < limit))[:30_000]])
-        if order.size > 1:
+        listed = self.total.severity.parts().values.size
+        marks.append(law.atoms(limit, 30_000))
+        if listed > 1:
             marks.append(limit * np.linspace(0, 1, 1025))
         edges = np.unique(np.clip(np.concatenate(marks), 0.0, limit))
         nodes, weights = composite(gauss_legendre(12), edges)
@@ -159,7 +153,7 @@ class CappedSum(Distribution):
         none, full = low[0], high[1]
         between = max(high[0] - full if none > full else low[1] - none, 0.0)
         tails = weights * np.where(left, np.minimum(none - low[2:], 0.0), np.maximum(high[2:] - full, 0.0))
-        if order.size > 1:
+        if listed > 1:
             tails += self._unmarked_steps(edges, weights, weights * above.value[2:])
         errors = np.concatenate(
             [[below.error[0], 0.0, above.error[1]], weights * np.where(left, below.error[2:], above.error[2:])]

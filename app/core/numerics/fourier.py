@@ -16,6 +16,7 @@ FILTER_REACH = 132.0
 """With the cut-off Ω, the filter blurs a singularity over this distance times 1 / Ω, to 1e-13."""
 
 _TAYLOR_TERMS = 17
+_FACTORIALS = floats([math.factorial(power) for power in range(_TAYLOR_TERMS)])
 _GAUSS_WIDTH = 2.0
 _TAPS = np.arange(-16, 18)
 _CHUNK = 2048
@@ -26,56 +27,52 @@ def low_pass(share: NDArray[Number]) -> NDArray[Number]:
     return np.asarray(0.5 * special.erfc(12 * share - 6))
 
 
-def contour(tilt: float, period: float, count: int) -> Complexes:
+def contour_points(tilt: float, period: float, count: int) -> Complexes:
     """The points z = tilt - iω, at the first `count` frequencies of a Fourier series with `period`."""
     return tilt - (2j * math.pi / period) * np.arange(count)
 
 
-def poisson_exponent(sizes: Floats, counts: Floats, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
-    """The sum of counts (exp(z sizes) - 1) along `contour`, and the size of the terms that cancel in it.
+def exponential_sums(
+    sizes: Floats, masses: Floats, z: Complexes, step: float, cells: int, terms: int = _TAYLOR_TERMS
+) -> tuple[Complexes, float]:
+    """Σ masses (exp(z sizes) - 1) at the `contour_points` z of the period `cells` `step`, and the size of what cancels.
 
-    Each size is expanded about the nearest point of a grid, which leaves one FFT for each power (Anderson and Dahleh,
-    1996). Sizes nearest to 0 cancel nothing, so a million small claims cost no digits.
+    This is a non-uniform FFT: each size is expanded about the nearest point of the grid, which leaves one FFT for each
+    power. The default `terms` reach rounding with two cells to a frequency; sizes on the grid need only one. Sizes
+    nearest to 0 cancel nothing, so a million small claims cost no digits.
     """
-    cells = 2 * count
-    step = period / cells
     offsets = sizes / step
     nearest = np.rint(offsets)
     offsets -= nearest
-    terms = counts * np.exp((tilt * step) * nearest)
+    powers = masses * np.exp((z[0].real * step) * nearest)
     away = nearest > 0
     index = nearest.astype(np.intp) % cells
     used = int(index.max(initial=0)) + 1
-    # A long list is in order, and adding up its runs first is several times faster than binning each term.
-    runs = np.flatnonzero(np.diff(index, prepend=-1)) if index.size > 10 * cells + _CHUNK else None
+    moments = np.empty((terms, used))
+    moments[0] = np.bincount(index, powers * away, used)
+    # The sizes come in rising stretches, and adding up each cell's run first is several times faster than binning.
+    runs = np.flatnonzero(np.concatenate([index[:1] >= 0, index[1:] != index[:-1]]))
+    cell_of_run = index[runs]
+    for power in range(1, terms):
+        powers *= offsets
+        moments[power] = np.bincount(cell_of_run, np.add.reduceat(powers, runs), used)
+    moments /= _FACTORIALS[:terms, None]
 
-    def binned(values: Floats) -> Floats:
-        if runs is None:
-            return floats(np.bincount(index, values, used))
-        return floats(np.bincount(index[runs], np.add.reduceat(values, runs), used))
-
-    moments = np.empty((_TAYLOR_TERMS, used))
-    moments[0] = binned(terms * away)
-    for power in range(1, _TAYLOR_TERMS):
-        terms *= offsets
-        moments[power] = binned(terms) / math.factorial(power)
-
-    scaled = contour(tilt, period, count) * step
-    total = np.zeros(count, np.complex128)
+    scaled, total = z * step, np.zeros(z.size, np.complex128)
     rows = max(2**17 // cells, 1)
-    for first in range(0, _TAYLOR_TERMS, rows):
+    for first in range(0, terms, rows):
         for spectrum in fft.rfft(moments[::-1][first : first + rows], cells):
             total *= scaled
-            total += spectrum[:count]
-    distant = float(counts @ away)
+            total += spectrum[: z.size]
+    distant = float(masses @ away)
     return total - distant, distant + float(moments[0].sum())
 
 
-class Series:
+class NufftSeries:
     """The sums of `coefficients[row, k]` exp(2πi k t / period), ready for any t from `low` to `high`.
 
-    One FFT tabulates the sums with a Gaussian divided out, and interpolating with that Gaussian puts it back (Dutt and
-    Rokhlin, 1993). The last quarter of the coefficients must be filtered.
+    One FFT tabulates the sums with a Gaussian divided out, and interpolating with that Gaussian puts it back: a
+    non-uniform FFT of type 2. The last quarter of the coefficients must be filtered, or negligible.
     """
 
     def __init__(self, coefficients: Complexes, period: float, low: float, high: float) -> None:

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from app.core.compound import Claims, CompoundLaw, Kernel, Layer
-from app.core.compound.atoms import find_span
+from app.core.compound.lattice import common_step
 from app.core.distributions import Discrete, Gamma, Lognormal, Pareto
 from app.core.errors import InvalidInputError, MissingMomentError
 from app.core.reinsurance import change_measures, total_law
@@ -207,15 +207,15 @@ def test_a_long_list_in_a_layer_keeps_the_atoms_at_multiples_of_the_limit():
     law = CompoundLaw([Claims(4, Discrete(values))], layer=Layer(20_000, limit), sketch=True)
     value, error = law.survival(points.astype(float))
     assert (np.abs(value - survival[points]) <= error + 1e-11).all()
-    assert error.max() < 5e-5
+    assert error.max() < 1e-4
     premiums = [survival[point:].sum() for point in points[:5]]
     assert law.stop_loss(points[:5].astype(float)).value == pytest.approx(premiums, rel=1e-6)
 
 
 def test_spans():
     for sizes, span in (([0.03, 0.1, 123456789.12], 0.01), ([1 / 3, 1, 7 / 3], 1 / 3), ([250.0, 1000.0], 250)):
-        assert find_span(np.array(sizes)) == pytest.approx(span, rel=1e-14)
-    assert find_span(np.array([1, 2**0.5, math.e])) is None
+        assert common_step(np.array(sizes), 0) == pytest.approx(span, rel=1e-14)
+    assert common_step(np.array([1, 2**0.5, math.e]), 0) is None
 
 
 def test_refusals():

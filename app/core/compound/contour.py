@@ -1,0 +1,116 @@
+"""The line Re z = c and the period T with which a window inverts the transform M.
+
+With s the sign of the tilt c, every method but enumeration rests on the partial moments of orders p = 0, 1, 2,
+
+    E (s (V - x))+^p = p! / (2π) ∫ M(z) exp(-z x) / (s z)^(p + 1) dω,    z = c - iω,
+
+and on the trapezoid rule for that integral with the step 2π / T. Two errors remain at any resolution:
+
+- Rounding is in proportion to Chernoff's bound M(c) exp(-c x), so c must be near the tilt that minimises it.
+- Aliasing: the rule adds copies of the moment from x ± T, x ± 2T, ..., weighted by exp(±c T), .... Chernoff's bounds
+  at a gentler and at a steeper tilt bound them, and T is the least period that makes both negligible.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Floats
+from app.core.compound.total import Total
+
+_ALIASING_DEPTH = 30.0  # E-folds by which the copies stay below the tail probability.
+_DEEPEST = 140.0  # No probability is resolved beyond this many e-folds; a bound stands for it.
+_STEPS = 2.0 ** np.arange(-2, 11, 0.5)
+_TILTS = np.concatenate([-_STEPS[::-1], _STEPS])
+_PROBES = np.linspace(0.0, 1.0, 13)
+
+
+class Contour(NamedTuple):
+    low: float
+    high: float
+    """It serves the points from `low` to `high`."""
+    tilt: float
+    period: float
+    magnification: float
+    """The most by which Chernoff's bound at `tilt` exceeds the best one at those points."""
+    copies: tuple[tuple[float, float], ...] = ()
+    """For each direction (a, c'): the copies at x weigh at most exp(a - c' x)."""
+
+    @property
+    def side(self) -> float:
+        return math.copysign(1.0, self.tilt)
+
+    @property
+    def origin(self) -> float:
+        """The end at which Chernoff's bound is largest. Transforms are scaled by exp(-z origin)."""
+        return self.low if self.tilt > 0 else self.high
+
+    def decay(self, points: Floats) -> Floats:
+        return np.exp(self.tilt * (self.origin - points))
+
+    def aliasing(self, points: Floats, order: int) -> Floats:
+        """A bound, since t+^p <= p! exp(c' t) / c'^p."""
+        first, second = (np.exp(a - c * points) * (2 * math.factorial(order) / abs(c) ** order) for a, c in self.copies)
+        return first + second
+
+    def rounding(self, order: int, scale: float) -> float:
+        """The error at `origin` that is left by independent errors of `scale` times rounding in the transform."""
+        return EPSILON * scale * math.factorial(order) / abs(self.tilt) ** order
+
+
+def plan_contour(total: Total, low: float, high: float, distance: float, scale: float, *, absolute: bool) -> Contour:
+    """A contour that serves from `high` as far towards `low` as one tilt can.
+
+    `distance` is that of `high` from the least total, and `scale` a typical amount. With `absolute`, the lower tail
+    needs no relative accuracy.
+    """
+    tilts = _TILTS / distance
+    logs = _log_transform(total, tilts)
+    # Past the best tilt the bound may turn sharply, as at a pole, and the tilts must then be closer together there.
+    for _ in range(4):
+        bounds = logs - tilts * high
+        best = int(bounds.argmin())
+        if tilts[best] < 0 or best + 2 >= tilts.size or bounds[best + 2] < bounds[best] + 150:
+            break
+        tilts = np.union1d(tilts, np.linspace(max(tilts[best - 1], tilts[best] / 2), tilts[best + 2], 26)[1:-1])
+        logs = _log_transform(total, tilts)
+    tilts, logs = tilts[logs < 1e200], logs[logs < 1e200]
+
+    points, upward = high - (high - low) * _PROBES, int(tilts.searchsorted(0.0))
+    points[-1] = low
+    bounds = logs[:, None] - tilts[:, None] * points
+    upper = bounds[upward:].min(axis=0, initial=0.0)
+    if log_mass := total.moments.log_mass:
+        upper = np.maximum(upper, math.log(-math.expm1(log_mass)))
+    lower = max(logs[upward - 1], -_DEEPEST) if absolute else bounds[:upward].min(axis=0)
+    excess = bounds - np.maximum(np.minimum(upper, lower), -_DEEPEST - 2 * math.log1p(distance / scale))
+    worst = np.maximum.accumulate(excess, axis=1)
+
+    # The outermost tilts on each side only serve to bound the others.
+    inner = np.concatenate([np.arange(1, upward - 1), np.arange(upward + 1, tilts.size - 1)])
+    least = worst[inner].min(axis=0)
+    # Many claims cost digits of their own, as does a far heavy tail, and leave fewer to spend on a wide window.
+    headroom = math.log(5.0 if log_mass and upper[0] < -16 else min(max(1e6 / total.claims, 20.0), 500.0))
+    last = max(int(np.count_nonzero(least <= headroom)) - 1, 1)
+    usable = inner[worst[inner, last] <= max(headroom, least[last])]
+
+    gaps = tilts - tilts[usable, None]
+    periods = (np.maximum(worst[:, last], 0.0) + _ALIASING_DEPTH) / np.maximum(np.abs(gaps), 1e-90 / distance)
+    periods[tilts * distance * np.sign(tilts[usable, None]) < 0] = np.inf
+    sides = np.where(gaps < 0, periods, np.inf), np.where(gaps > 0, periods, np.inf)
+    needed = np.maximum(np.maximum(sides[0].min(axis=1), sides[1].min(axis=1)), 1.3 * (high - points[last]))
+    choice = int((needed * np.maximum(np.abs(tilts[usable]), 50 / distance)).argmin())
+    tilt, period = float(tilts[usable[choice]]), float(needed[choice])
+    witnesses = (int(side[choice].argmin()) for side in sides)
+    copies = tuple((float(logs[i] - abs(tilts[i] - tilt) * period), float(tilts[i])) for i in witnesses)
+    return Contour(float(points[last]), high, tilt, period, math.exp(min(worst[usable[choice], last], 50)), copies)
+
+
+def _log_transform(total: Total, tilts: Floats) -> Floats:
+    """ln M without the outcome of no claims, whose lower tail then needs no digits of its own."""
+    logs = total.cumulants(tilts)
+    with np.errstate(invalid="ignore"):
+        others = np.maximum(logs - total.log_none, 1e-3 * min(total.claims, 1.0))
+        logs = logs + np.log(-np.expm1(-others)) + np.minimum(np.abs(total.diffusion * tilts), 1e100) ** 2 / 2
+    return np.where(logs < 1e200, logs, 1e200)

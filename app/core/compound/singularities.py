@@ -1,0 +1,171 @@
+"""Singularity subtraction: exact values beside the jumps and corners that a filtered series blurs.
+
+Formula. Near a breakpoint b, the sizes are a smooth density plus a term that starts at b: an atom, and the jumps
+J0, J1, J2 of the density and its derivatives. Its transform is exp(z b) (atom - J0 / z + J1 / z² - J2 / z³). Expanding
+the generating functions in these terms, about the transform of the small claims, gives the law near a sum p of
+breakpoints as a smooth function plus a term T(x - p) that is 0 to the left of p.
+
+The correction is T less its filtered self. Each comes from a short series of its own, with a negative tilt: the
+second at the scale of the filter, and the first at the scale of x - p, however small.
+
+Errors. The filtered T is also taken out of both error terms of `filtered.py`, which then cover whatever was not
+subtracted. The exact T brings a calibrated error term of the same kind.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Complexes, Floats
+from app.core.compound.contour import Contour
+from app.core.compound.enumeration import BLUR_REACH, Terms, expand, neighbours
+from app.core.compound.series import moment_factor, trapezoid_weights
+from app.core.compound.sizes import Sizes, side_by_side
+from app.core.compound.total import Total
+from app.core.laws.atoms import NO_ATOMS, ON_ATOM, Atoms
+from app.core.numerics.fourier import FILTER_REACH, contour_points, exponential_sums, low_pass
+from app.core.numerics.normal import ROOT_TWO_PI
+
+CORRECTION_REACH = 200.0
+"""Times 1 / Ω: the distance from a singular point within which values are corrected."""
+# G(t) = Σ height exp(-(Ω t / width)² / 2) lies above the filter's error on a unit mass. Times these factors over
+# Ω^p, it does so for the orders p = 1 and 2 too. A test holds both against the filter.
+MAJORANT = ((0.5, 7.0), (0.035, 17.0))
+MAJORANT_FACTORS = (1.0, 2.5, 12.0)
+_RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω.
+_JUMP_WIDTH = 3.0  # The filter errs on a jump of the density as on an atom that holds this many radians' mass.
+# A short series spans this many times the distance that it serves, and is damped by so many e-folds over that period.
+_SPAN, _DAMPING = 8.0, 36.0
+_MOST_PAIRS = 2**10
+
+
+def filtered_rows(
+    smooth: Complexes, rough: Complexes, z: Complexes, order: int, cutoff: float, tilt: float
+) -> Complexes:
+    """From two series of densities: the moment, the density, the moment's upper band, and the bound on `rough`.
+
+    The filter is the one that acts on the law tilted by `tilt`, which need not be the tilt of z.
+    """
+    share = (1j * (z[0].real - tilt) - z.imag) / cutoff if tilt != z[0].real else -z.imag / cutoff
+    fine, moment = low_pass(share), smooth * moment_factor(z, order)
+    majorant = sum(height * width * np.exp((width / cutoff * z) ** 2 / 2) for height, width in MAJORANT)
+    bound = rough * (majorant * (ROOT_TWO_PI * MAJORANT_FACTORS[order] / cutoff / cutoff**order))
+    return np.array([moment * fine, smooth * fine, moment * (fine - low_pass(2 * share)), bound])
+
+
+class RoughSizes:
+    """What a series cut off at `cutoff` does not resolve of one group's sizes, up to `top`."""
+
+    def __init__(self, sizes: Sizes, cutoff: float, top: float) -> None:
+        self.sizes, top = sizes, min(top, sizes.reach)
+        places, jumps, panels = np.empty(0), np.empty((3, 0)), NO_ATOMS
+        self.first_detail = float(sizes.atoms.values.min(initial=math.inf))
+        """The least size with an atom, a breakpoint or a narrow peak."""
+        if density := sizes.density:
+            left, right, logs, _ = density.panels
+            unresolved = ((right - left) * cutoff < _RESOLVED) & (left < top)
+            masses = np.exp(logs.max(axis=1)) * (right - left)
+            peaks = left[unresolved & (right < 2 * left) & (masses > 1e-14 * masses.sum())]
+            inside = density.breakpoints <= top
+            places = density.breakpoints[inside]
+            jumps = density.jumps[:, inside] if places.size else jumps
+            self.first_detail = min([self.first_detail, *peaks[:1], *places[:1]])
+            panels = density.sample(top, cutoff, unresolved)
+        rows = np.block([[sizes.atoms.masses, np.zeros(places.size)], [np.zeros((3, sizes.atoms.size)), jumps]])
+        self.breaks = Terms.merged(np.append(sizes.atoms.values, places), rows.T)
+        """At each atom or breakpoint, the atom's mass and the three jumps."""
+        self.break_masses = np.abs(self.breaks.weights) @ (_JUMP_WIDTH / cutoff) ** np.arange(4)
+        self._measure = side_by_side(Atoms(self.breaks.places, self.break_masses), panels)
+
+    def transform(self, z: Complexes, step: float, top: float) -> Complexes:
+        """w for the rough claims up to `top`, with all others absent."""
+        kept = self._measure.select(self._measure.values <= top)
+        return exponential_sums(*kept, z, step, 2 * z.size)[0] + float(kept.total - self.sizes.moments[0])
+
+
+class Singularities:
+    def __init__(self, total: Total, contour: Contour, cutoff: float, rough: Mapping[Sizes, RoughSizes]) -> None:
+        self._total, self._contour, self._cutoff, self._rough = total, contour, cutoff, rough
+        self._reach = CORRECTION_REACH / cutoff
+        self._scales: dict[float, tuple[Complexes, Terms]] = {}
+
+    def corrections(self, points: Floats, order: int) -> tuple[Complexes, Floats]:
+        """What to add to the sums of `filtered_rows`, and the rounding in that."""
+        changes, noise = np.zeros((4, points.size), np.complex128), np.zeros(points.size)
+        reach, blur = self._reach, BLUR_REACH * self._total.diffusion
+        far_breaks = any((each.breaks.places > 2 * reach).any() for each in self._rough.values())
+        if 2 * blur > reach or abs(self._contour.tilt) * reach > 8 or not far_breaks:
+            return changes, noise
+        places, weights = self._scale(0.0)[1]
+        owners, index = neighbours(places, points, reach)
+        t = points[owners] - places[index]
+        t[np.abs(t) <= ON_ATOM * places[index]] = 0.0
+        # The exact series would have to resolve any detail among the small claims that lies near t.
+        plain = t + blur <= min(each.first_detail for each in self._rough.values()) / 2
+        chosen = np.flatnonzero((places[index] > 0) & plain)
+        chosen = chosen[np.argsort(-weights[index[chosen], 0].real)[: 32 * _MOST_PAIRS]]
+        owners, index, t = owners[chosen], index[chosen], t[chosen]
+
+        terms = -self._sums(0.0, index, t, order)
+        shifts = 4 * EPSILON * places[index] * np.abs(terms[1]) * (4 / self._cutoff) ** order
+        doubts = 64 * EPSILON * weights[index, 0].real * np.exp(np.maximum(t, 0) / reach * _DAMPING / _SPAN)
+        if not (order or blur):
+            terms[0, t == 0] += weights[index[t == 0], 1].real
+        beyond = np.flatnonzero(t > -blur)
+        scales = (blur or 1.0) * 2 ** np.ceil(np.log2(np.maximum(t[beyond], blur) / (blur or 1.0)))
+        bands = np.zeros(t.size)
+        for scale in np.unique(scales).tolist():
+            some = beyond[scales == scale]
+            exact = self._sums(scale, index[some], t[some], order)
+            terms[:2, some] += exact[:2]
+            bands[some], doubts[some] = 4 * np.abs(exact[2]), doubts[some] * 100
+        # The short series read lower tails. An upper one is a polynomial less or plus that.
+        terms[[0, 2]] *= (-self._contour.side) ** (order + 1)
+        np.add.at(changes.T, owners, terms.T)
+        return changes, floats(np.bincount(owners, shifts + bands + doubts * reach**order, points.size))
+
+    def _sums(self, scale: float, index: np.ndarray, t: Floats, order: int) -> Complexes:
+        """The rows of the terms `index` at t: filtered as the window is if `scale` is 0, and otherwise exact."""
+        z, (_, weights) = self._scale(scale)
+        cutoff, tilt = (-z[-1].imag, z[0].real) if scale else (self._cutoff, self._contour.tilt)
+        unit = trapezoid_weights(np.exp((self._total.diffusion * z) ** 2 / 2), -_DAMPING / z[0].real)
+        rows = filtered_rows(unit, unit, z, order, cutoff, tilt)
+        sums = np.zeros((4, t.size), np.complex128)
+        for some in np.array_split(np.arange(t.size), t.size // 512 + 1):
+            waves = np.exp(np.outer(-t[some], z))
+            sums[:3, some] = rows[:3] @ (weights[index[some], 2 : 2 + z.size] * waves).T
+            if not scale:
+                sums[3, some] = (weights[index[some], 2 + z.size :] * waves) @ rows[3]
+        return sums
+
+    def _scale(self, scale: float) -> tuple[Complexes, Terms]:
+        """The z of a short series, and terms with the columns: bound, atom, T(z), and at `scale` 0 its rough part."""
+        if scale in self._scales:
+            return self._scales[scale]
+        reach, cut = scale or self._reach, 2 * self._reach
+        size = math.ceil((4 * FILTER_REACH if scale else CORRECTION_REACH) * _SPAN / (2 * math.pi))
+        z, step = contour_points(-_DAMPING / (_SPAN * reach), _SPAN * reach, size), _SPAN * reach / (2 * size)
+        groups = []
+        for sizes, counts in self._total.groups.items():
+            rough, everything = self._rough[sizes], sizes.moments[0] + sizes.large[0]
+            small = sizes.sample(abs(z[-1]), min(2 * reach, cut))
+            far = rough.breaks.places > cut
+            breaks, masses = rough.breaks.weights[far], rough.break_masses[far, None]
+            # The first column must not depend on the scale, so that every scale keeps the same terms.
+            bound = np.abs(breaks) @ (_SPAN * self._reach / _DAMPING) ** np.arange(4)
+            w = [floats([self._small_masses[sizes], 0.0]), exponential_sums(*small, z, step, 2 * size)[0] + small.total]
+            columns = [bound[:, None], breaks[:, :1], breaks @ np.vander(-1 / z, 4, increasing=True).T]
+            if not scale:
+                w.append(rough.transform(z, step, cut) + sizes.moments[0])
+                columns.append(np.repeat(masses, size, axis=1))
+            terms = Terms(rough.breaks.places[far], np.hstack(columns))
+            groups += [(count, np.concatenate(w) - everything, terms) for count in counts]
+        top = self._contour.high + self._reach
+        self._scales[scale] = z, expand(groups, top, 1e-22 * min(self._total.claims, 1.0), _MOST_PAIRS)
+        return self._scales[scale]
+
+    @cached_property
+    def _small_masses(self) -> dict[Sizes, float]:
+        return {sizes: sizes.sample(1 / self._reach, 2 * self._reach).total for sizes in self._total.groups}
