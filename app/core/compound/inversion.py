@@ -23,7 +23,7 @@ from app.core.numerics.chernoff import chernoff_range
 NEAREST = 1e-150
 """Closer to zero than this, the law is bounded by its values here and at zero."""
 
-_REMOTE = 1e16  # In typical amounts.
+_REMOTE = 1e14  # In typical amounts.
 _RANGE = 4.0  # A narrow window serves points whose distances from the floor are within this ratio.
 _FLOOR_DEPTH = 92.0
 _OCTAVES = 2.0 ** np.arange(0, 110)

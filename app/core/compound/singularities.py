@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Complexes, Floats
+from app.core.arrays import EPSILON, Complexes, Floats, floats
 from app.core.compound.contour import Contour
 from app.core.compound.enumeration import BLUR_REACH, Terms, expand, neighbours
 from app.core.compound.series import moment_factor, trapezoid_weights

@@ -31,11 +31,17 @@ def limited_stop_loss(law: Law, retentions: Floats, limit: float | Floats) -> Es
     # Adding the limit to a far larger retention rounds it, by an amount that is paid with about the same chance.
     error += np.abs(starts + limits - starts - limits) * np.minimum(2 * (np.abs(value) + error) / limits, 1.0)
     error[starts + limits == starts] = math.inf
-    if (thin := np.flatnonzero(error > _AIM * np.maximum(value, _AIM * limits))).size:
+    if (thin := np.flatnonzero(error > _allowed(law, value, limits))).size:
         other = _by_survival(law, starts[thin], limits[thin], error[thin])
         better = other.error < error[thin]
         value[thin[better]], error[thin[better]] = other.value[better], other.error[better]
     return Estimate(np.clip(value, 0.0, limits), error)
+
+
+def _allowed(law: Law, value: Floats, limits: Floats) -> Floats:
+    """A law that states a finer relative accuracy than `_AIM` keeps it, and further into its tail."""
+    relative = min(law.accuracy.relative or _AIM, _AIM)
+    return floats(relative * np.maximum(value, relative**2 / _AIM * limits))
 
 
 def _by_survival(law: Law, starts: Floats, limits: Floats, to_beat: Floats) -> Estimate:
@@ -51,7 +57,7 @@ def _by_survival(law: Law, starts: Floats, limits: Floats, to_beat: Floats) -> E
 
     value, error = trapezoids(starts, limits, 1)
     most = max(min(_MOST_SLICES, _MOST_POINTS // starts.size), 2)
-    needed = error / (_AIM / 2 * np.maximum(value, _AIM * limits))
+    needed = 2 * error / _allowed(law, value, limits)
     if (worth := (needed > 2) & (error / most < to_beat)).any():
         value[worth], error[worth] = trapezoids(starts[worth], limits[worth], math.ceil(min(needed[worth].max(), most)))
     return Estimate(value, error)
