@@ -4,7 +4,7 @@ Each takes a request as a dict, and gives value, guarantee cost, fee income and 
 processes, Esscher measure and mortality, which have their own oracles.
 
 - `simulate` follows fund and base along random paths.
-- `every_path` lists the paths of a process of atoms, with no merging.
+- `every_path` lists the paths of a process of atoms, and can pool those that end close together.
 - `by_splines` recurses on cubic B-splines with the characteristic function, and so needs no distribution function.
 """
 
@@ -199,24 +199,42 @@ def _draw(p, t, n, random):
 
 def path_count(request):
     policy = Policy(request)
-    return math.prod(float(policy.process.atoms(length).values.size) for length in policy.times - policy.starts)
+    return math.prod(float(_atoms(policy, length)[0].size) for length in policy.times - policy.starts)
 
 
-def every_path(request, shift=0.0):
+def _atoms(policy, length):
+    values, chances = policy.process.atoms(length)
+    kept = chances * np.exp(np.maximum(values, 0)) > 1e-17
+    return values[kept], chances[kept]
+
+
+def every_path(request, pooled=0.0, shift=0.0):
+    """Paths whose ratios of fund to base are within the share `pooled` go on from their mean, and by default none do."""
     policy = Policy(request, shift)
 
-    def from_step(step, fund, base):
+    def from_step(step, fund, base, chance):
+        if pooled:
+            key = np.rint(np.log(np.maximum(fund / base, 1e-200)) / pooled)
+            pool = np.unique(key, return_inverse=True)[1].reshape(fund.shape)
+            chance = chance * base + 1e-250
+            mass = np.bincount(pool.ravel(), chance.ravel())
+            ratio = np.bincount(pool.ravel(), (chance * (fund / base)).ravel()) / mass
+            common = np.full(mass.shape, base.flat[0] if "regular_premium" in request else policy.base)
+            return (one_period(step, ratio * common, common, mass / common) / common)[:, pool] * base
+        return one_period(step, fund, base, chance)
+
+    def one_period(step, fund, base, chance):
         length, discount, earned, rolled = policy.period(step)
-        values, chances = policy.process.atoms(length)
-        later = fund[..., None] * earned * np.exp(values)
+        values, chances = _atoms(policy, length)
+        later, reached = fund[..., None] * earned * np.exp(values), chance[..., None] * chances
         amounts, _ = policy.on_the_date(
-            step, later, base[..., None] * rolled + 0 * later, lambda *state: from_step(step + 1, *state)
+            step, later, base[..., None] * rolled + 0 * later, lambda *state: from_step(step + 1, *state, reached)
         )
         amounts = discount * amounts @ chances
         amounts[2] -= fund * math.expm1(-policy.fee * length)
         return amounts
 
-    return from_step(0, np.array([float(policy.fund)]), np.array([float(policy.base)]))[:, 0]
+    return one_period(0, *np.array([[policy.fund], [policy.base], [1.0]]))[:, 0]
 
 
 def by_splines(request, spacing, funds=None, shift=0.0):
@@ -233,7 +251,7 @@ def by_splines(request, spacing, funds=None, shift=0.0):
     low = math.log(min(ratio or 1e-3, 1)) - min(spread + max(-drifting, 0) * years, 18)
     if drawn := policy.withdrawal_rate(policy.times[-1]):
         low = min(low, math.log(drawn) - 11)
-    grid, staying = _Grid(low, high, spacing), None
+    grid, staying = _Grid(policy.process, low, high, spacing), None
     for step in range(policy.times.size - 1, -1, -1):
         staying = _step_back(policy, grid, step, bases[step], staying)
     funds = np.array([policy.fund] if funds is None else funds, dtype=float)
@@ -255,7 +273,7 @@ def _step_back(policy, grid, step, base, staying):
         amounts, code = at_the_end(np.exp(y))
         return amounts - slope * np.exp(y), code
 
-    expected = grid.expectation(bounded, lambda u: length * policy.process.exponent(1j * u))
+    expected = grid.expectation(bounded, length)
 
     def at_the_start(fund, base):
         ratio = fund / base * earned / rolled
@@ -274,23 +292,20 @@ def _weights(t):
 
 
 class _Grid:
-    def __init__(self, low, high, spacing):
+    def __init__(self, process, low, high, spacing):
+        self.process, self.symbols = process, {}
         self.low, self.spacing, self.cells = low, spacing, math.ceil((high - low) / spacing)
         self.padding = math.ceil(4 / spacing)
         self.length = fft.next_fast_len(self.cells + 2 * self.padding, True)
         nodes, weights = np.polynomial.legendre.leggauss(3)
         self.nodes, self.weights = (nodes + 1) / 2, weights / 2
 
-    def expectation(self, function, exponent):
-        """y -> E function(y + X), as a spline. The function is taken as flat beyond the grid."""
+    def expectation(self, function, years):
+        """y -> E function(y + X(years)), as a spline. The function is taken as flat beyond the grid."""
         moments = self._moments(function, np.arange(self.cells), np.zeros(self.cells), 1.0, depth=5)
         averages = sum(moments[:, 3 - k : self.cells - k, k] for k in range(4))
         padded = np.pad(averages, ((0, 0), (self.padding, self.length - self.padding - averages.shape[1])), "edge")
-        angles = 2 * np.pi * fft.rfftfreq(self.length)
-        # Project on the splines, convolve, and project again.
-        gram = (2416 + 2382 * np.cos(angles) + 240 * np.cos(2 * angles) + 2 * np.cos(3 * angles)) / 5040
-        symbol = np.exp(exponent(angles / self.spacing)) * np.sinc(angles / (2 * np.pi)) ** 8 / gram**2
-        coefficients = fft.irfft(fft.rfft(padded) * symbol, self.length)
+        coefficients = fft.irfft(fft.rfft(padded) * self._symbol(round(years, 13)), self.length)
 
         def spline(y):
             place = np.clip((y - self.low) / self.spacing, 3, self.cells - 4)
@@ -299,6 +314,15 @@ class _Grid:
             return sum(weight * coefficients[:, first + k] for k, weight in enumerate(_weights(place - cell)))
 
         return spline
+
+    def _symbol(self, years):
+        """Of projecting on the splines, convolving, and projecting again. A frequency stands for all its aliases."""
+        if years not in self.symbols:
+            cycles = fft.rfftfreq(self.length) + np.arange(-6, 6)[:, None]
+            weights = np.sinc(cycles) ** 8
+            transform = np.exp(years * self.process.exponent(2j * np.pi * cycles / self.spacing))
+            self.symbols[years] = (weights * transform).sum(axis=0) / weights.sum(axis=0) ** 2
+        return self.symbols[years]
 
     def _moments(self, function, cells, starts, width, depth):
         """The integrals against each B-spline over parts of cells. A part where the branch changes is cut up."""

@@ -21,7 +21,7 @@ KINDS = (
     *("wiener", "merton", "kou", "variance_gamma", "normal_inverse_gaussian"),
     *("shifted_gamma", "shifted_inverse_gaussian", "shifted_poisson", "random_walk", "lattice"),
 )
-_MOST_DATES, _MOST_KNOTS_TIMES_DATES = 130, 120 / 1e-3
+_MOST_DATES, _MOST_KNOTS_TIMES_DATES = 130, 4e4
 
 
 class Draw(options.Draw):
@@ -95,14 +95,19 @@ class Draw(options.Draw):
 def reference(request, estimate):
     """The amounts, their doubt, and the spacing that gave them: 0 where the paths were listed."""
     policy = oracle.Policy(request)
-    if policy.process.discrete and oracle.path_count(request) < 1e6:
-        return oracle.every_path(request), 0.0, 0.0
+    if policy.process.discrete:
+        if oracle.path_count(request) < 3e5:
+            return oracle.every_path(request), 0.0, 0.0
+        # An estimate this small says that the paths recombine, or are few.
+        coarse, fine = (1e-11, 1e-12) if estimate < 1e-6 else (2e-3, 7e-4)
+        found = oracle.every_path(request, fine)
+        return found, np.abs(found - oracle.every_path(request, coarse)).max(), 0.0
     spacing = min((policy.process.cumulant(0.0, 2) / policy.per_year) ** 0.5 / 8, 0.012)
     before = oracle.by_splines(request, 1.7 * spacing)[:, 0]
     while True:
         found = oracle.by_splines(request, spacing)[:, 0]
         doubt = np.abs(found - before).max()
-        if doubt < estimate / 3 or policy.times.size / spacing > _MOST_KNOTS_TIMES_DATES / 2 or spacing < 1e-4:
+        if doubt < estimate / 3 or policy.times.size / spacing > _MOST_KNOTS_TIMES_DATES / 2 or spacing < 4e-4:
             return found, doubt, spacing
         before, spacing = found, spacing / 2.3
 
@@ -137,8 +142,6 @@ def faults_of(request, answer, tally, with_market):
     if error > answer.error_estimate + (0 if sharp else doubt):
         yield f"off by {error:.1e}, with an estimate of {answer.error_estimate:.1e} and a doubt of {doubt:.1e}"
     if not spacing or not request["fund"] or any("Greeks" in text or "gamma" in text for text in answer.warnings):
-        return
-    if oracle.Policy(request).process.discrete:
         return
     for name, (wanted, doubt) in greeks(request, spacing, with_market).items():
         tally["Greeks"] += 1
