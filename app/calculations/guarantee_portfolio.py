@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.calculations.books import Book, open_rows
+from app.calculations.books import Book, Terms, open_book, open_rows
 from app.calculations.guarantees import KINKED, ROUGH_GREEKS, SMOOTHED, WHY_INEXACT
 from app.calculations.pricing import Pricing
 from app.core.arrays import Floats, Integers
@@ -17,12 +17,15 @@ from app.core.guarantees import Cohort, Market, Product, RegularPremium, value_g
 from app.core.guarantees.valuation import LARGEST_RATIO
 from app.core.guarantees.workload import Sharing, recursion_workload
 from app.core.mortality import Mortality, issued_at
+from app.files.policies import read_policies
 from app.models.base import Cost
 from app.models.books import Scenario
 from app.models.curves import interest_of
 from app.models.guarantee_portfolio import (
     GuaranteeAssumptions,
     GuaranteeColumns,
+    GuaranteeFileAnswer,
+    GuaranteeFileRequest,
     GuaranteePolicy,
     GuaranteePortfolioAnswer,
     GuaranteePortfolioRequest,
@@ -41,9 +44,13 @@ def open_portfolio(request: GuaranteePortfolioRequest) -> Book:
     return open_rows(GuaranteePricing, request, request.policies)
 
 
-def portfolio(request: GuaranteePortfolioRequest) -> GuaranteePortfolioAnswer:
-    answer: GuaranteePortfolioAnswer = open_portfolio(request).answer()
-    return answer
+def open_portfolio_file(request: GuaranteeFileRequest, data: bytes) -> Book:
+    assumptions = request.assumptions
+    _check_markets(assumptions)
+    names = {"basis": list(assumptions.bases), "product": list(assumptions.products)}
+    policies = read_policies(data, request, GuaranteePolicy, GuaranteeColumns, names)
+    terms = Terms(GuaranteePricing, assumptions, GuaranteeFileAnswer, policies.warnings, {"notes": policies.notes})
+    return open_book(terms, policies.columns, policies.unread)
 
 
 class GuaranteePricing(Pricing[GuaranteeAssumptions, GuaranteeColumns]):

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from app.core.arrays import Floats
 from app.models.base import Cost
 from app.models.books import BookAnswer, BookAssumptions, PricedPolicies, ScenarioAnswer, as_priced_rows, as_row
+from app.models.files import FileAnswer, FileRequest
 from app.models.guarantee_product import MONEY, TIMES, Money, ProductModel, Span, Time
 from app.models.guarantees import GuaranteeAmounts, GuaranteeGreeks, require_unlinked
 from app.models.limits import MAX_POLICIES
@@ -95,6 +96,15 @@ class GuaranteePortfolioRequest(GuaranteeAssumptions):
         return Cost((0.01 + 3e-6 * count) * (1 + len(self.scenarios)), 1e-3 * count, advice)
 
 
+class GuaranteeFileRequest(FileRequest):
+    """How to read a table of policies, and what to value them under."""
+
+    mappable = tuple(GuaranteePolicy.model_fields)
+
+    assumptions: GuaranteeAssumptions
+    """`process`, `interest_rate`, `bases`, `products` and any `scenarios`, as JSON."""
+
+
 class GuaranteeTotals(GuaranteeGreeks, GuaranteeAmounts):
     """Sums over the priced policies, each weighted by its `count`. A Greek is null if that of any policy is."""
 
@@ -124,3 +134,7 @@ class GuaranteePortfolioAnswer(BookAnswer):
     """In the order of the request."""
     policies: Annotated[PricedPolicies, *as_priced_rows(PricedGuarantee)]
     """The priced rows."""
+
+
+class GuaranteeFileAnswer(GuaranteePortfolioAnswer, FileAnswer):
+    """Every row of data is in `policies` or in `rejected`, and each list keeps the order of the file."""

@@ -1,13 +1,15 @@
 """Routes for unit-linked policies and variable annuities."""
 
-from app.calculations.guarantee_portfolio import portfolio
+from app.calculations.guarantee_portfolio import open_portfolio, open_portfolio_file
 from app.calculations.guarantees import fee, price
 from app.models.guarantee_portfolio import (
+    GuaranteeFileAnswer,
+    GuaranteeFileRequest,
     GuaranteePortfolioAnswer,
     GuaranteePortfolioRequest,
 )
 from app.models.guarantees import GuaranteeAnswer, GuaranteeFeeAnswer, GuaranteeFeeRequest, GuaranteeRequest
-from app.runtime.calculation import Calculation
+from app.runtime.calculation import Calculation, Upload
 
 _TAG = "Variable annuity guarantees"
 _MARKET = {"process": {"type": "wiener", "volatility": 0.18}, "interest_rate": 0.035}
@@ -113,7 +115,7 @@ ROUTES = (
         "/v1/guarantees/portfolio/file.",
         request=GuaranteePortfolioRequest,
         answer=GuaranteePortfolioAnswer,
-        compute=portfolio,
+        compute=open_portfolio,
         portfolio=True,
         examples={
             "Two products under four stresses": {
@@ -127,5 +129,23 @@ ROUTES = (
                 ],
             },
         },
+    ),
+    Upload(
+        path="/v1/guarantees/portfolio/file",
+        tag=_TAG,
+        summary="Value a portfolio of variable annuities from a file",
+        description="Values up to 1,000,000 policies from a CSV, TSV or xlsx table whose columns are the fields of a "
+        "policy in `/v1/guarantees/portfolio`. A row that cannot be read or priced is listed in `rejected`, by the "
+        "number that a spreadsheet gives it, and stops nothing.",
+        request=GuaranteeFileRequest,
+        answer=GuaranteeFileAnswer,
+        compute=open_portfolio_file,
+        examples={"Two products under four stresses": {"assumptions": _BOOK}},
+        sample="id,product,basis,age,elapsed,fund,base,count\n"
+        "A1,income,standard,65,0,100000,100000,40\n"
+        "A2,income,standard,78.5,11.5,41000,120000,12\n"
+        "B1,protect,standard,63,3,88000,104000,25\n",
+        portfolio=True,
+        cached=True,
     ),
 )

@@ -209,7 +209,7 @@ def _atoms(policy, length):
 
 
 def every_path(request, pooled=0.0, shift=0.0):
-    """Paths whose ratios of fund to base are within the share `pooled` go on from their mean, and by default none do."""
+    """Paths whose ratios of fund to base are within the share `pooled` go on from their mean."""
     policy = Policy(request, shift)
 
     def from_step(step, fund, base, chance):

@@ -12,7 +12,7 @@ from app.core.arrays import Floats
 from app.core.curves import Interest, as_curve
 from app.core.errors import EsscherError
 from app.core.esscher.parameter import esscher_measure
-from app.core.guarantees.returns import Returns, reach, returns_of
+from app.core.guarantees.returns import Returns, Sensitivity, reach, returns_of
 from app.core.processes import Calibrated, Process
 
 _RATE_BUMP, _VOLATILITY_BUMP = 2e-5, 1e-4
@@ -36,7 +36,7 @@ class Market:
         self.returns = lru_cache(maxsize=32)(self._returns)
         """The law of the log return over a length of time."""
         self.bumped_returns = lru_cache(maxsize=32)(self._bumped_returns)
-        """The laws after each bump, up and then down."""
+        """How that law moves with each of `bumps`."""
 
     @cached_property
     def bumps(self) -> tuple[Bump | None, Bump | None]:
@@ -72,10 +72,10 @@ class Market:
     def _returns(self, years: float) -> Returns:
         return returns_of(self.process, years)
 
-    def _bumped_returns(self, years: float) -> list[tuple[Returns, Returns, float] | None]:
+    def _bumped_returns(self, years: float) -> list[Sensitivity | None]:
         like = self.returns(years)
         return [
-            bump and (returns_of(bump.up, years, like), returns_of(bump.down, years, like), bump.size)
+            bump and Sensitivity(returns_of(bump.up, years, like), returns_of(bump.down, years, like), bump.size)
             for bump in self.bumps
         ]
 

@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legder
 
 from app.core.arrays import Floats, Integers, floats
 from app.core.guarantees.date import DELTA, GAMMA, ROWS, VALUE
-from app.core.guarantees.legendre import element, legendre
+from app.core.guarantees.legendre import derivative, element, legendre
 
 EMPTY, BELOW, FIRST, ABOVE = 0, 1, 2, -1
 """The places in a table of coefficients: a fund of exactly 0, all below the mesh, its first panel, and all above it."""
@@ -19,7 +18,7 @@ EMPTY, BELOW, FIRST, ABOVE = 0, 1, 2, -1
 @dataclass(frozen=True, eq=False)
 class Mesh:
     edges: Floats
-    """Of the panels, in ln x."""
+    """Of the panels, in ln x, evenly spaced."""
     size: int
     """The number of Legendre coefficients on a panel."""
 
@@ -28,14 +27,14 @@ class Mesh:
         return self.edges.size - 1
 
     @cached_property
-    def widths(self) -> Floats:
-        return floats(np.diff(self.edges))
+    def width(self) -> float:
+        return float(self.edges[-1] - self.edges[0]) / self.panels
 
     @cached_property
     def identity(self) -> Floats:
         """The coefficients of x itself."""
         rule = element(self.size)
-        return floats(np.exp(self.edges[:-1, None] + self.widths[:, None] * (rule.nodes + 1) / 2) @ rule.to_series.T)
+        return floats(np.exp(self.edges[:-1, None] + self.width * (rule.nodes + 1) / 2) @ rule.to_series.T)
 
     def place(self, y: Floats) -> Integers:
         """Where in a table of coefficients each ln x belongs."""
@@ -43,8 +42,8 @@ class Mesh:
 
     def local(self, y: Floats, place: Integers) -> Floats:
         """From -1 to 1 across the panel. `place` broadcasts against y."""
-        panel = np.clip(place - FIRST, 0, self.panels - 1)
-        return floats(np.clip(2 * (y - self.edges[panel]) / self.widths[panel] - 1, -1, 1))
+        left = self.edges.take(place - FIRST, mode="clip")
+        return floats(np.minimum(np.maximum((y - left) * (2 / self.width) - 1, -1), 1))
 
     def basis(self, y: Floats, place: Integers) -> Floats:
         """What multiplies the coefficients at each ln x, along a new last axis. Below the mesh that is 1 and x."""
@@ -75,8 +74,8 @@ class Curves(NamedTuple):
         found = np.zeros((x.size, ROWS))
         found[:, :rows] = (basis[:, None] @ coefficients)[:, 0] + x[:, None] * slope
         inside = (place >= FIRST) & (place < FIRST + mesh.panels)
-        stretch = 2 / mesh.widths[np.clip(place - FIRST, 0, mesh.panels - 1)]
-        derive = np.vstack([legder(np.eye(mesh.size)), np.zeros(mesh.size)]).T
+        stretch = 2 / mesh.width
+        derive = derivative(mesh.size)
         once = coefficients[..., VALUE] @ derive
         first = (basis * once).sum(axis=1) * stretch
         second = (basis * (once @ derive)).sum(axis=1) * stretch**2

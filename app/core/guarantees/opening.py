@@ -14,7 +14,6 @@ from app.core.guarantees.legendre import element
 from app.core.guarantees.market import Market
 from app.core.guarantees.mesh import Curves
 from app.core.guarantees.projection import HUGE, Projection, between, cuts_of
-from app.core.guarantees.returns import Returns
 from app.core.guarantees.schedule import Period
 
 _RULE = element(14)
@@ -69,13 +68,11 @@ class Opening:
         rows[..., DELTA] = (rows[..., DELTA] - self.slope[VALUE]) * ratios * (ratios <= 1e12 * max(x, 1))
         rows[..., GAMMA] *= ratios**2
 
-        def weights(law: Returns) -> Floats:
-            return floats(law.moments(cuts, _RULE.nodes.size) @ _RULE.to_series).ravel()
-
-        found: Floats = weights(self.law) @ rows.reshape(-1, ROWS)
+        size = _RULE.nodes.size
+        coefficients = (_RULE.to_series @ rows).reshape(-1, ROWS)
+        found: Floats = self.law.moments(cuts, size).ravel() @ coefficients
         for row, bump in enumerate(self.bumps, RHO):
-            if bump is not None:
-                found[row] += (weights(bump[0]) - weights(bump[1])) @ rows[..., VALUE].ravel() / (2 * bump[2])
+            found[row] += bump.moments(cuts, size).ravel() @ coefficients[:, VALUE] if bump else 0.0
         if self.law.edges.size:
             # As the fund moves, mass crosses the cuts, where the value or its slope may jump.
             ends = _RULE.to_ends @ rows[..., [VALUE, DELTA]]

@@ -5,6 +5,7 @@ is orthogonal to polynomials, and so all but vanishes under the next expectation
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leg2poly
@@ -18,7 +19,9 @@ from app.core.guarantees.mesh import ABOVE, FIRST, Curves, Mesh
 HUGE = 1e60
 """A ratio at which all but the slope of a value is lost in rounding."""
 _TINY = 1e-60
+_PAID = np.arange(AMOUNTS)
 _SLIVER = 1e-13
+_MOST_DENSE = 120
 
 
 def cuts_of(date: Date, mesh: Mesh, shift: float) -> Floats:
@@ -48,11 +51,11 @@ class Projection:
 
         tests = np.zeros((len(x), size, size))
         tests[:, 0] = rule.weights
-        shares = (widths / mesh.widths[target - FIRST])[:, None, None]
+        shares = (widths / mesh.width)[:, None, None]
         tests[FIRST:ABOVE] = legendre(mesh.local(y, target[:, None]), size).transpose(0, 2, 1)
         tests[FIRST:ABOVE] *= shares * (rule.norms[:, None] * rule.weights)
         starts = np.concatenate([[0, 1], FIRST + target.searchsorted(FIRST + np.arange(mesh.panels + 1)), [len(x)]])
-        self._gather = sparse.csr_array((np.ones(len(x)), np.arange(len(x)), starts))
+        self._gather = _summing(starts)
 
         self.outcome = outcome = date.on_survival(x)
         with np.errstate(divide="ignore"):
@@ -62,8 +65,8 @@ class Projection:
         self.tests = tests * outcome.weight[:, None]
         self.blocks = self.tests @ self.basis
         known = np.concatenate([outcome.paid, date.on_death(x), (outcome.weight * outcome.onward)[..., None]], axis=-1)
-        known = self._sum(tests @ known)[..., None]
-        self.paid, self.on_death, self.carried = np.split(known, [AMOUNTS, 2 * AMOUNTS], axis=2)
+        self.known = self._sum(tests @ known).reshape(-1, 2 * AMOUNTS + 1)
+        """The coefficients of what survivors are paid, of what the dead are paid, and of the ratio that goes on."""
 
     def __call__(self, after: Curves, dying: Floats) -> Floats:
         """The table of coefficients just before the date, with the values at the three ratios in its outer places."""
@@ -72,12 +75,12 @@ class Projection:
         pieces = self.blocks @ coefficients
         if self.date.lapse.optimal and not self.date.last:
             pieces += self.tests @ self._surrenders(after, coefficients)
-        table = self._sum(pieces).reshape(places, size, rows, lives)
-        table += self.carried * after.slope
-        table[:, :, :AMOUNTS] += self.paid
-        table *= 1 - dying
-        table[:, :, :AMOUNTS] += self.on_death * dying
-        return table
+        shares = np.zeros((2 * AMOUNTS + 1, rows, lives))
+        shares[_PAID, _PAID], shares[AMOUNTS + _PAID, _PAID], shares[-1] = 1 - dying, dying, (1 - dying) * after.slope
+        table = self._sum(pieces).reshape(places * size, -1)
+        table *= np.tile(1 - dying, rows) if lives > 1 else 1 - dying[0]
+        table += self.known @ shares.reshape(len(shares), -1)
+        return table.reshape(after.table.shape)
 
     def boundaries(self, after: Curves, life: int) -> Floats:
         """The ln x at which optimal surrender starts or stops."""
@@ -130,6 +133,14 @@ class Projection:
             step = np.divide((powers * polynomials).sum(axis=1), slope, out=np.zeros(t.size), where=slope != 0)
             t = np.minimum(np.maximum(t - step, low), high)
         return floats(out[:, 0]), piece, life, t, floats(np.sign(past - before))
+
+
+def _summing(starts: Integers) -> Any:
+    """The matrix that adds up the runs of pieces from each of `starts` to the next."""
+    pieces = np.arange(starts[-1])
+    if pieces.size > _MOST_DENSE:
+        return sparse.csr_array((np.ones(pieces.size), pieces, starts))
+    return floats((pieces >= starts[:-1, None]) & (pieces < starts[1:, None]))
 
 
 @cache

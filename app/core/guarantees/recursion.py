@@ -78,6 +78,6 @@ def _readable(curves: Curves, ratios: Floats, life: int, resolved: bool, premium
     inside = (place >= FIRST) & (place < FIRST + mesh.panels)
     tails = np.abs(curves.table[place, -2:, :AMOUNTS, life]).sum(axis=1)
     # The second derivative of the last polynomial is largest at the panel's ends.
-    bend = tails[:, VALUE] * (mesh.size**2 / mesh.widths[np.clip(place - FIRST, 0, mesh.panels - 1)]) ** 2 / 2
+    bend = tails[:, VALUE] * (mesh.size**2 / mesh.width) ** 2 / 2
     smooth: Booleans = (tails.max(axis=1) < 2e-8) & (bend < 3e-5 * ratios)
     return usable & (smooth | ~inside)

@@ -17,8 +17,12 @@ from app.core.guarantees.window import TRUNCATION, window
 
 GREEK_ACCURACY = 1e-4
 _WIDEST = 1.2
-_MOST_PANELS, _MOST_WORK = 12_000, 2.5e6
-"""The second counts panels times dates."""
+_FEWEST_PANELS, _MOST_PANELS, _MOST_WORK = 64, 12_000, 1.2e6
+"""Limits on the finest mesh. The last counts panels times dates."""
+REBUILDING = 4.0
+"""How much longer a date takes if its projection is not that of the date after."""
+_LEAST_ERROR = {True: 10 * TRUNCATION, False: 1e-7}
+"""As a share of the policy's size, by whether the mesh resolves the law."""
 _CELLS = 150_000
 """Lives are taken as many at a time as keep a table of coefficients this small, and so in the processor's cache."""
 _FREQUENCIES = np.geomspace(1.0, 1e3, 400)
@@ -61,16 +65,21 @@ def levels(market: Market, length: float) -> Iterator[Level]:
         yield from (Level(coarse / 2**halvings, 10, False) for halvings in range(60))
 
 
+def most_panels(dates: float) -> float:
+    return max(min(_MOST_PANELS, _MOST_WORK / dates), _FEWEST_PANELS)
+
+
 def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Holding], effort: Effort) -> Refined:
     """The policies of all holdings, one after another. Each is refined no further than it needs."""
     ratios = np.concatenate([holding.ratios for holding in holdings])
     scale = np.maximum(ratios, max(schedule.premiums, 1.0))
     low, high = window(market, schedule, ratios)
     length, dates = 1 / schedule.product.dates_per_year, len(schedule.dates)
-    most = max(min(_MOST_PANELS, _MOST_WORK / dates), 64)
+    distinct = len(set(zip(schedule.dates, (period.drift for period in schedule.periods), strict=True)))
+    most = most_panels(dates + (REBUILDING - 1) * distinct)
     ladder = list(levels(market, length))
     if (high - low) / ladder[0].width > most / 4:
-        ladder = [Level((high - low) / most * 2.0**doublings, 10, False) for doublings in range(4, -1, -1)]
+        ladder = [Level((high - low) / most * 2.0**doublings, 10, False) for doublings in (2, 1, 0)]
     # A panel ends where the ratchet and the benefits have their kink.
     origin = math.log1p(schedule.dates[-1].withdrawal)
 
@@ -91,25 +100,21 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
             continue
         change[open_] = latest = moved[:, :AMOUNTS].max(axis=1)
         # Where convergence is slow and uneven, two meshes can agree by chance, so the change before counts too.
-        error[open_] = latest if level.resolved else np.maximum(3 * latest, earlier / 3)
-        error[open_] += _floor(new, ratios[open_], scale[open_], dates)
+        shown = latest if level.resolved else np.maximum(3 * latest, earlier / 2 if number > 1 else 100 * latest)
+        size = np.maximum(np.abs(new[:, :AMOUNTS]).max(axis=1), scale[open_])
+        # Comparing meshes shows nothing of the ends of the mesh and of life, of the table of the law, or of rounding.
+        floor = size * (_LEAST_ERROR[level.resolved] + 1000 * EPSILON * dates)
+        error[open_] = shown + floor + imbalance(new, ratios[open_])
         if effort.greeks and not market.process.discrete:
             moved[:, RHO:DELTA] *= number > 1
             rough[open_] = (moved[:, RHO:] > _allowed(new, ratios[open_])).any(axis=1) & ~(read & level.resolved)
-        reachable = np.maximum(effort.accuracy * scale, 2 * _floor(rows, ratios, scale, dates))
-        open_ &= (error > reachable) | rough
+        open_[open_] = (error[open_] > np.maximum(effort.accuracy * scale[open_], 2 * floor)) | rough[open_]
     return Refined(rows, error, rough)
 
 
 def imbalance(rows: Floats, ratios: Floats) -> Floats:
     """By how much value - fund misses cost - fees - charges, all of which were computed apart."""
     return floats(np.abs(rows[:, VALUE] - ratios - rows[:, COST] + rows[:, FEES] + rows[:, CHARGES]))
-
-
-def _floor(rows: Floats, ratios: Floats, scale: Floats, dates: int) -> Floats:
-    """What comparing meshes cannot show: the ends of the mesh and of life, the table of the law, and rounding."""
-    size = np.maximum(np.abs(rows[:, :AMOUNTS]).max(axis=1), scale)
-    return floats(imbalance(rows, ratios) + size * (4 * TRUNCATION + 1000 * EPSILON * dates))
 
 
 def _allowed(rows: Floats, ratios: Floats) -> Floats:

@@ -6,12 +6,12 @@ that is infinite there, as under variance gamma at monthly dates, costs a few mo
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev as series
 
 from app.core.arrays import Floats, Integers, floats
-from app.core.guarantees.legendre import legendre
+from app.core.guarantees.legendre import derivative, legendre
 from app.core.numerics import chebyshev
 from app.core.numerics.quadrature import gauss_legendre
 from app.core.processes import Atoms, Process
@@ -24,7 +24,8 @@ _CORE = 1e-13
 _TOLERANCE, _MOST_PANELS, _MOST_ROUNDS = 2e-11, 1_500, 24
 _LIGHTEST = 1e-15
 _TILTS = np.geomspace(1e-3, 1e3, 61)
-_TO_SLOPES = chebyshev.TO_SERIES @ series.chebval(chebyshev.NODES, series.chebder(np.eye(chebyshev.SIZE)))
+_TO_SLOPES = np.linalg.inv(legendre(chebyshev.NODES, chebyshev.SIZE)).T @ derivative(chebyshev.SIZE)
+"""From values at the Chebyshev points to the Legendre coefficients of their derivative."""
 _GAUSS = gauss_legendre(18)
 
 
@@ -36,7 +37,7 @@ class Returns:
     atoms: Atoms
     edges: Floats
     densities: Floats
-    """At the Chebyshev points of each panel."""
+    """The Legendre coefficients on each panel."""
     centre: float
     """The peak, unless the mass lies elsewhere."""
 
@@ -49,36 +50,52 @@ class Returns:
 
         Mass beyond the cuts counts as lying on the outer ones.
         """
-        values, masses = self.atoms
+        found = np.zeros((cuts.size - 1, size))
+        values, masses = self.atoms.values[:, None], self.atoms.probabilities[:, None]
         if self.edges.size:
-            edges = self.edges
-            inner = np.union1d(edges, np.clip(cuts - self.peak, edges[0], edges[-1]))
-            widths = np.diff(inner)[:, None]
+            edges, inside = self.edges, cuts - self.peak
+            inner = np.sort(np.concatenate([edges, inside[(inside > edges[0]) & (inside < edges[-1])]]))
+            widths = (inner[1:] - inner[:-1])[:, None]
             nodes = inner[:-1, None] + widths * _GAUSS.nodes
-            panel = edges.searchsorted(inner[:-1], "right") - 1
+            panel = edges[1:-1].searchsorted(inner[:-1], "right")
             weights = widths * _GAUSS.weights * self._density_in(panel, nodes)
-            values, masses = np.append(nodes + self.peak, values), np.append(weights, masses)
-        piece = np.clip(cuts.searchsorted(values, "right") - 1, 0, cuts.size - 2)
-        t = np.clip(2 * (values - cuts[piece]) / (cuts[piece + 1] - cuts[piece]) - 1, -1, 1)
-        terms = np.moveaxis(legendre(t, size), -1, 0) * masses
-        return np.stack([np.bincount(piece, term, cuts.size - 1) for term in terms], axis=1)
+            # An atom is a rule whose nodes coincide.
+            values = np.concatenate([nodes + self.peak, values + 0 * _GAUSS.nodes])
+            masses = np.concatenate([weights, masses * _GAUSS.weights])
+        piece = cuts[1:-1].searchsorted(values[:, values.shape[1] // 2], "right")
+        left, right = cuts[piece, None], cuts[piece + 1, None]
+        t = np.minimum(np.maximum(2 * (values - left) / (right - left) - 1, -1), 1)
+        np.add.at(found, piece, (masses[:, None] @ legendre(t, size))[:, 0])
+        return found
 
     def density(self, x: Floats) -> tuple[Floats, Floats]:
         """The density and its slope. Both are NaN on a singular peak."""
         edges, at = self.edges, x - self.peak
         panel = np.clip(edges.searchsorted(at, "right") - 1, 0, edges.size - 2)
         widths = edges[panel + 1] - edges[panel]
-        basis = chebyshev.basis(np.clip(2 * (at - edges[panel]) / widths - 1, -1, 1))
+        basis = legendre(np.clip(2 * (at - edges[panel]) / widths - 1, -1, 1), chebyshev.SIZE)
         basis *= ((at > edges[0]) & (at < edges[-1]))[:, None]
         if np.isin(_CORE, edges) and self.atoms.probabilities[1] > 1e-11:
             basis[np.abs(at) < 10 * _CORE] = np.nan
         values = self.densities[panel]
-        return (basis * values).sum(axis=1), (basis * (values @ _TO_SLOPES)).sum(axis=1) * 2 / widths
+        return (basis * values).sum(axis=1), (basis * (values @ derivative(chebyshev.SIZE))).sum(axis=1) * 2 / widths
 
     def _density_in(self, panel: Integers, nodes: Floats) -> Floats:
         left, right = self.edges[panel, None], self.edges[panel + 1, None]
-        basis = chebyshev.basis(2 * (nodes - left) / (right - left) - 1)
+        basis = legendre(2 * (nodes - left) / (right - left) - 1, chebyshev.SIZE)
         return floats((basis @ self.densities[panel, :, None])[..., 0])
+
+
+class Sensitivity(NamedTuple):
+    """The laws after a parameter has moved up and down by `size`."""
+
+    up: Returns
+    down: Returns
+    size: float
+
+    def moments(self, cuts: Floats, size: int) -> Floats:
+        """The derivatives of `Returns.moments` in the parameter."""
+        return (self.up.moments(cuts, size) - self.down.moments(cuts, size)) / (2 * self.size)
 
 
 def reach(process: Process, years: float, levels: Floats, drift: float, running: bool) -> tuple[Floats, Floats]:

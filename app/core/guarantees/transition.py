@@ -11,16 +11,15 @@ import numpy as np
 from scipy import fft
 
 from app.core.arrays import Floats, floats
-from app.core.guarantees.date import FEES, RHO, VALUE
+from app.core.guarantees.date import FEES, RHO, VALUE, VEGA
 from app.core.guarantees.legendre import element, legendre
 from app.core.guarantees.market import Market
-from app.core.guarantees.mesh import ABOVE, BELOW, EMPTY, FIRST, Curves, Mesh
+from app.core.guarantees.mesh import ABOVE, BELOW, FIRST, Curves, Mesh
 from app.core.guarantees.projection import HUGE
-from app.core.guarantees.returns import Returns
 from app.core.guarantees.schedule import Period
 
-_MOST_DENSE = 420
-"""Up to this many coefficients a plain matrix is faster than the FFT."""
+_WIDEST_BAND = 40
+"""Up to this many panels in a law's span, plain sums are faster than the FFT."""
 _FADED = 25.0
 """This far below the mesh, in ln x, a line is at its intercept."""
 
@@ -30,83 +29,72 @@ class Transition:
 
     def __init__(self, market: Market, mesh: Mesh, length: float, greeks: bool) -> None:
         self.mesh, self.greeks = mesh, greeks
-        law = market.returns(length)
+        law, width = market.returns(length), mesh.width
         self.centre = law.centre
-        width = float(mesh.widths[0])
         low, high = ((end - law.centre) / width for end in law.span)
-        self._lowest = max(min(math.floor(low) - 1, -1), -mesh.panels - math.ceil(_FADED / width))
-        cuts = law.centre + width * np.arange(self._lowest, min(max(math.ceil(high) + 1, 1), mesh.panels + 1) + 1)
-        kernels = [_blocks(law, cuts, mesh.size)]
+        self._below = min(max(math.ceil(-low), 1), mesh.panels + math.ceil(_FADED / width))
+        self._above = min(max(math.ceil(high), 1), mesh.panels + 1)
+        cuts = law.centre + width * np.arange(-self._below, self._above + 1)
+        moments = [law.moments(cuts, 2 * mesh.size)]
         for bump in market.bumped_returns(length) if greeks else ():
-            up, down, size = bump or (law, law, 1.0)
-            kernels.append((_blocks(up, cuts, mesh.size) - _blocks(down, cuts, mesh.size)) / (2 * size))
-        # One operator for the rows, and one for what VALUE adds to RHO and to VEGA.
-        stacks = [kernels[0]] + ([np.concatenate(kernels[1:], axis=1)] if greeks else [])
-        self._outside = [self._from_outside(blocks) for blocks in stacks]
-        self._operators = [self._operator(blocks) for blocks in stacks]
+            moments.append(bump.moments(cuts, 2 * mesh.size) if bump else 0 * moments[0])
+        # The blocks for the rows, and under them those for what VALUE adds to RHO and to VEGA.
+        blocks = np.concatenate([_blocks(each, mesh.size) for each in moments], axis=1)
+        self._padded = mesh.panels + cuts.size - 1
+        if cuts.size > _WIDEST_BAND:
+            self._padded = fft.next_fast_len(self._padded, real=True)
+            self._kernel = fft.rfft(blocks, self._padded, axis=0).conj()
+        else:
+            self._kernel = blocks.transpose(1, 0, 2).reshape(blocks.shape[1], -1)
+        # A line through 0 on the panels below the mesh, per unit of its mean on the first panel.
+        self._line = np.outer(np.exp(width * np.arange(-self._below, 0)), mesh.identity[0] / mesh.identity[0, 0])
+        self._to_edge = math.exp(mesh.edges[0]) / mesh.identity[0, 0]
 
     def __call__(self, before: Floats, period: Period) -> Curves:
         """The value at the start of the period, from the table of a `Projection` at its end."""
-        mesh, (_, size, rows, lives) = self.mesh, before.shape
+        mesh, (places, size, rows, lives) = self.mesh, before.shape
+        before = before.reshape(places, size, -1)
         slope, intercept = before[ABOVE, 0] / HUGE, before[BELOW, 0]
         # The fund earns the interest rate, so the part that grows with x needs no integral.
-        bounded = before[FIRST:ABOVE] - mesh.identity[..., None, None] * slope
+        padded, end = np.zeros((self._padded, size, rows * lives)), self._below + mesh.panels
+        bounded = padded[self._below : end]
+        np.subtract(before[FIRST:ABOVE], mesh.identity[..., None] * slope, out=bounded)
         bounded[:, 0] -= intercept
-        table = np.zeros(before.shape)
+        np.multiply(self._line[..., None], bounded[0, 0], out=padded[: self._below])
+        padded[end:, 0] = bounded[-1, 0]
+
+        table: Floats = np.zeros(before.shape)
         inner = table[FIRST:ABOVE]
-        inner[:] = self._apply(0, bounded.reshape(mesh.panels, size, -1)).reshape(bounded.shape)
+        inner[:] = self._convolved(padded, lives)
+        table[BELOW, 1] = inner[0, 0] * self._to_edge
         inner[:, 0] += intercept
-        table[EMPTY, 0], table[BELOW, 0] = before[EMPTY, 0], intercept
-        if self.greeks:
-            moved = self._apply(1, bounded[:, :, VALUE]).reshape(mesh.panels, rows - RHO, size, lives)
-            inner[:, :, RHO:] += moved.transpose(0, 2, 1, 3)
-            table[:, :, RHO] -= period.length * table[:, :, VALUE]
-        table[BELOW, 1] = (inner[0, 0] - table[BELOW, 0]) * (math.exp(mesh.edges[0]) / mesh.identity[0, 0])
-        table[ABOVE, 0] = inner[-1, 0]
+        table[:FIRST, 0], table[ABOVE, 0] = before[:FIRST, 0], inner[-1, 0]
         table *= period.factor
-        slope *= period.kept
+        table, slope = table.reshape(places, size, rows, lives), period.kept * slope.reshape(rows, lives)
+        if self.greeks:
+            table[:, :, RHO] -= period.length * table[:, :, VALUE]
         slope[FEES] += 1 - period.kept
         return Curves(mesh, table, slope, period.drift + self.centre)
 
-    def _apply(self, which: int, bounded: Floats) -> Floats:
-        operator, (panels, _, columns) = self._operators[which], bounded.shape
-        if operator.ndim == 2:
-            found = (operator @ bounded.reshape(-1, columns)).reshape(panels, -1, columns)
+    def _convolved(self, padded: Floats, lives: int) -> Floats:
+        kernel, panels, size = self._kernel, self.mesh.panels, self.mesh.size
+        if kernel.ndim == 2:
+            # For each panel, a view of the coefficients of all the panels within the law's span.
+            inputs = np.ndarray((panels, kernel.shape[1], padded.shape[2]), buffer=padded, strides=padded.strides)
         else:
-            length = 2 * (len(operator) - 1)
-            found = fft.irfft(operator @ fft.rfft(bounded, length, axis=0), length, axis=0)[:panels]
-        found += (self._outside[which] @ bounded[:: panels - 1, 0]).reshape(found.shape)
-        return floats(found)
-
-    def _operator(self, blocks: Floats) -> Floats:
-        panels, (_, height, size) = self.mesh.panels, blocks.shape
-        offsets = self._lowest + np.arange(len(blocks))
-        near = np.abs(offsets) < panels
-        dense = panels * size <= _MOST_DENSE
-        length = 2 * (panels if dense else fft.next_fast_len((panels + np.abs(offsets[near]).max()) // 2 + 1, True))
-        wrapped = np.zeros((length, height, size))
-        wrapped[-offsets[near]] = blocks[near]
-        if not dense:
-            return np.asarray(fft.rfft(wrapped, axis=0))
-        numbers = np.arange(panels)
-        return floats(wrapped[numbers[:, None] - numbers]).transpose(0, 2, 1, 3).reshape(panels * height, -1)
-
-    def _from_outside(self, blocks: Floats) -> Floats:
-        """The images of a line through 0 below the mesh and of a constant above, per unit of the end panels' means."""
-        mesh, offsets = self.mesh, self._lowest + np.arange(len(blocks))
-        width, numbers = float(mesh.widths[0]), np.arange(mesh.panels)
-        line = blocks @ (mesh.identity[0] / mesh.identity[0, 0]) * np.exp(np.minimum(offsets, 0) * width)[:, None]
-        nothing = np.zeros((1, blocks.shape[1]))
-        falls = np.vstack([nothing, line.cumsum(axis=0)])[np.maximum(-numbers - self._lowest, 0)]
-        rises = np.vstack([blocks[::-1, :, 0].cumsum(axis=0)[::-1], nothing])
-        rises = rises[np.minimum(mesh.panels - numbers - self._lowest, len(blocks))]
-        return np.stack([falls * np.exp(numbers * width)[:, None], rises], axis=-1).reshape(-1, 2)
+            inputs = fft.rfft(padded, axis=0)
+        found = kernel[..., :size, :] @ inputs
+        if self.greeks:
+            moved = kernel[..., size:, :] @ inputs[..., :lives]
+            found[..., RHO * lives : VEGA * lives] += moved[:, :size]
+            found[..., VEGA * lives :] += moved[:, size:]
+        return floats(found if kernel.ndim == 2 else fft.irfft(found, self._padded, axis=0)[:panels])
 
 
-def _blocks(law: Returns, cuts: Floats, size: int) -> Floats:
-    """For each whole number of panels that `cuts` lie from the centre, the matrix from that far ahead to here."""
-    same, following = np.tensordot(law.moments(cuts, 2 * size), _overlaps(size), (1, 1)).transpose(1, 0, 2, 3)
-    blocks = np.zeros((cuts.size, size, size))
+def _blocks(moments: Floats, size: int) -> Floats:
+    """For each whole number of panels in the law's span, the matrix from that far ahead to here."""
+    same, following = (moments @ _overlaps(size)).reshape(2, -1, size, size)
+    blocks = np.zeros((len(moments) + 1, size, size))
     blocks[:-1] = same
     blocks[1:] += following
     return blocks
@@ -122,4 +110,4 @@ def _overlaps(size: int) -> Floats:
         t = start + length * unit
         tests = legendre(t, size) * (length / 2 * rule.weights)[..., None] * rule.norms
         blocks.append(np.tensordot(shifts.to_series, tests.transpose(0, 2, 1) @ legendre(t + moved, size), 1))
-    return floats(blocks)
+    return floats(blocks).reshape(2, 2 * size, -1)

@@ -98,5 +98,5 @@ class Tree:
             return np.zeros(values.size), period.length
         moved = self.market.bumped_returns(period.length)[0]
         assert moved is not None
-        up, down = (np.interp(values, *law.atoms) for law in moved[:2])
+        up, down = (np.interp(values, *law.atoms) for law in (moved.up, moved.down))
         return floats((up - down) / (2 * bump.size) * (chances > 0)), 0.0

@@ -30,7 +30,7 @@ def window(market: Market, schedule: Schedule, ratios: Floats) -> tuple[float, f
     stray = float(np.ptp(np.append((drifts - trend * lengths).cumsum(), 0.0)))
     fall, rise = (np.append(0.0, side) + stray for side in market.reach(years, _LEVELS[1:], trend))
 
-    kinks = [kink for date in {date._replace(premium=0.0) for date in dates} for kink in date.kinks()] or [1.0]
+    kinks = [kink for date in {date._replace(premium=0.0) for date in set(dates)} for kink in date.kinks()] or [1.0]
     drawn = sum(date.withdrawal for date in dates)
     premium = max(date.premium for date in dates)
     lowest, highest = math.log(min(kinks)), math.log(max(*kinks, 1.0) + drawn)
@@ -50,6 +50,9 @@ def window(market: Market, schedule: Schedule, ratios: Floats) -> tuple[float, f
         high = min(high, highest + paid_in + fall[-1], np.maximum(top + rise, highest + paid_in + fall[::-1]).min())
         if not (drawn or premium):
             low = max(low, lowest - rise[-1], np.minimum(bottom - fall, lowest - rise[::-1]).max())
+    if all(date.ratchet or date.last for date in dates):
+        # Above its kinks such a date's value is a straight line as it stands.
+        high = min(high, max(top, math.log(max(kinks))))
     low = min(max(low, min(lowest, bottom if premium else 0.0) - _FARTHEST), -1e-3)
     high = max(min(high, max(top, highest) + _FARTHEST), 1e-3)
     # The mesh also holds values at the start of a period, which are shifted by its drift.

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from app.models.base import Answer, Request
-from app.reports.charts import books, files, options, summaries, tilts, treaties
+from app.reports.charts import books, files, guarantees, options, summaries, tilts, treaties
 from app.reports.drawing import draw
 from app.reports.shapes import AnyChart, Chart, Charts, Curve, Picture
 from app.reports.wording import plain
@@ -11,6 +11,7 @@ from app.reports.wording import plain
 _CHARTS: Charts = {
     **books.CHARTS,
     **files.CHARTS,
+    **guarantees.CHARTS,
     **options.CHARTS,
     **summaries.CHARTS,
     **tilts.CHARTS,
