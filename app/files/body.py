@@ -16,6 +16,7 @@ _SPARE_ROWS = 1_000
 """How many totals rows may stand beside the largest number of data rows."""
 _TAIL_ROWS = 30
 _VALUES_KEPT = 1_000
+_SPLIT_NUMBER = re.compile(r"(?<![0-9.])[0-9]+,([0-9]+(,|$)|[0-9]{3}\.)")
 _SHIFT_MENDS = {
     ",": "If a number or a text holds a comma, put it in quotes, or separate the columns with semicolons.",
     " ": "Give every column a value, without spaces inside it.",
@@ -31,6 +32,7 @@ class Body:
         self.positions = {name: at for name, at in positions.items() if name not in pointing.filters}
         self.filters = [_Filter(name, positions[name], pointing) for name in pointing.filters]
         self.separator, self.width, self.named = separator, width, named
+        self.by_ranges, self.reach = bool(pointing.spans), max(positions.values()) + 2
         self.others = sorted(set(range(width)) - set(self.positions.values()))
         self.pieces: dict[str, list[str]] = {name: [] for name in self.positions}
         self.rows: list[int] = []
@@ -123,7 +125,10 @@ class Body:
             return False
         if self.separator == " ":
             return len(cells) != self.width
-        if any(map(str.strip, cells[self.width :])):
+        overhangs = any(map(str.strip, cells[self.width :]))
+        if self.by_ranges:  # The user has seen the cells, so only a number split at its comma is doubted.
+            return overhangs and self.separator == "," and bool(_SPLIT_NUMBER.search(",".join(cells[: self.reach])))
+        if overhangs:
             return True
         # The tail of an unquoted 1,234 may also land in a last column that is otherwise empty.
         spare = self.named < self.width or (len(cells) > self.width and self.others[-1:] == [self.width - 1])

@@ -59,7 +59,7 @@ def read_cashflows(data: bytes, options: CashflowsFileRequest) -> Schedule:
         table.notes.append("The file has times and no dates, so valuation_date was not used.")
     numbers = read_numbers(table, ["amount"] if by_date else ["time", "amount"], options.decimal)
     times, amounts = _years_to_dates(table, options) if by_date else numbers["time"], numbers["amount"]
-    kept = data_rows(table, amounts, times, options.totals)
+    kept = data_rows(table, amounts, None if table.columns[key].source == "set" else times, options.totals)
     require(table, key, times, kept)
     require(table, "amount", amounts, kept)
     early = f"is before the valuation date, {options.valuation_date}" if by_date else "is a negative time"

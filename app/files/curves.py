@@ -14,7 +14,7 @@ from app.files.columns import JOINT, Table
 from app.files.eiopa import point_into_eiopa
 from app.files.footer import without_footnotes
 from app.files.grid import Grid, listed, shown
-from app.files.header import Layout
+from app.files.header import Layout, NoHeaderError
 from app.files.numbers import GAPS, read_numbers, require, require_within
 from app.files.pointing import pointing_of
 from app.files.table import grids_of, read_table
@@ -43,8 +43,9 @@ _LAYOUT = Layout(
 _TIMES = (1e-6, 1e3)
 _LONGEST_USUAL = 200
 _TINY = 0.002
+_TOP_ROWS = 10
 _PER_YEAR = {MONTHS: 12, "w|wks?|weeks?": 365 / 7, "d|days?": 365}
-_TREASURY_TENOR = re.compile(r"[0-9.]+ (Mo|Month|Yr)")
+_TREASURY_TENOR = re.compile(r"[0-9.]+ (Mo|Month|Yr)", re.IGNORECASE)
 _SPOT = re.compile(r"spot|zero|zéro", re.IGNORECASE)
 _PAR_IN_TITLE = re.compile(r"\bpar[ -](real )?(yield|rate|curve|swap|coupon)|constant maturit", re.IGNORECASE)
 _NOT_SPOT = {
@@ -69,7 +70,10 @@ def read_curve(options: CurveFileRequest, data: bytes) -> CurveFileAnswer:
         grids, pointing, notes, compounding = [eiopa.grid], eiopa.pointing, [eiopa.note], "annual"
     else:
         _refuse_treasury(grids)
-    table = without_footnotes(read_table(grids, _LAYOUT, pointing))
+    try:
+        table = without_footnotes(read_table(grids, _LAYOUT, pointing))
+    except NoHeaderError as refusal:
+        raise InvalidInputError(" ".join([str(refusal), *_other_kinds(grids)]), refusal.field) from None
     _check_kind(table)
     if compounding is None:
         raise InvalidInputError(
@@ -90,19 +94,30 @@ def read_curve(options: CurveFileRequest, data: bytes) -> CurveFileAnswer:
 
 def _refuse_treasury(grids: list[Grid]) -> None:
     """The US Treasury's daily file does not say what it holds, but its header is its own."""
-    for cells in (cells for grid in grids for cells in islice(grid.rows(), 5)):
+    for cells in (cells for grid in grids for cells in islice(grid.rows(), _TOP_ROWS)):
         first, *tenors = [cell.strip() for cell in cells if cell.strip()] or [""]
-        if first == "Date" and len(tenors) > 3 and all(map(_TREASURY_TENOR.fullmatch, tenors)):
+        if first.casefold() == "date" and len(tenors) > 3 and all(map(_TREASURY_TENOR.fullmatch, tenors)):
             raise InvalidInputError(f"The file is the US Treasury's table of par yields. {_BOOTSTRAP}", "file")
+
+
+def _other_kind(heading: str) -> str | None:
+    words = heading[:200].replace("_", " ")
+    return next((kind for pattern, kind in _NOT_SPOT.items() if re.search(pattern, words, re.IGNORECASE)), None)
+
+
+def _other_kinds(grids: list[Grid]) -> list[str]:
+    """Why a file may have no column of spot rates."""
+    cells = (cell for grid in grids for cells in islice(grid.rows(), _TOP_ROWS) for cell in cells[:50])
+    kind = next(filter(None, map(_other_kind, cells)), None)
+    return [f"The file speaks of {kind}. {_BOOTSTRAP}"] if kind else []
 
 
 def _check_kind(table: Table) -> None:
     heading = table.columns["rate"].heading
     if _SPOT.search(heading):
         return
-    for pattern, kind in _NOT_SPOT.items():
-        if re.search(pattern, heading.replace("_", " "), re.IGNORECASE):
-            raise InvalidInputError(f"The column {shown(heading)} holds {kind}. {_BOOTSTRAP}", "file")
+    if kind := _other_kind(heading):
+        raise InvalidInputError(f"The column {shown(heading)} holds {kind}. {_BOOTSTRAP}", "file")
     titles = [] if any(map(_SPOT.search, table.remarks)) else table.remarks
     if title := next(filter(_PAR_IN_TITLE.search, titles), None):
         raise InvalidInputError(f"The text {shown(title)} says that these are par yields. {_BOOTSTRAP}", "file")

@@ -4,21 +4,21 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import replace
-from itertools import count, takewhile
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError
-from app.files.ages import MAX_AGE, ages_out_of_range, index_by_age, rows_without_totals, whole_age, with_ages_found
+from app.files.ages import MAX_AGE, ages_out_of_range, index_by_age, rows_without_totals, with_ages_found
 from app.files.columns import JOINT, Table
 from app.files.footer import without_footnotes
-from app.files.grid import Grid, cell_at, head, listed, shown
-from app.files.header import Layout, NoHeaderError, several_sheets
+from app.files.grid import Grid, listed, shown
+from app.files.header import Layout, NoHeaderError, plain
 from app.files.numbers import GAPS, read_numbers
-from app.files.pointing import Pointing, Span, match_key, pointing_of
+from app.files.pointing import Span, pointing_of, span_of
 from app.files.soa import Publication, publication_or_grids, which_table
 from app.files.table import read_table
+from app.files.year_columns import calendar_year, edge_age, find_year_columns
 from app.models.files import ImprovementFileAnswer, ImprovementFileRequest, ImprovementFragment
 from app.models.mortality import MAX_SCALE_YEARS, ImprovementModel
 from app.models.slips import usual_ranges
@@ -38,8 +38,6 @@ _LAYOUT = Layout(
     choosable="rate",
     rates=("rate",),
 )
-_YEAR = re.compile(r"([12][0-9]{3})(?: ?\+| (?:and|&|or) (?:later|after|beyond))?")
-_AND_YOUNGER = re.compile(r"^(?:≤|<=|=<) ?|(?<=[0-9]) (?:and|or|&) (?:under|younger|below)$", re.IGNORECASE)
 _SCALE = re.compile(r"improvement|projection scale", re.IGNORECASE)
 _TREND = re.compile(r"\btrend|\blamb?da|λ", re.IGNORECASE)
 _LIKE_DEATHS = 0.2
@@ -96,82 +94,57 @@ def _published(publication: Publication, options: ImprovementFileRequest) -> Ent
 def _plain(grids: list[Grid], options: ImprovementFileRequest) -> tuple[Entries, Table]:
     if options.table not in (None, 1):
         raise InvalidInputError("The file holds one table. Leave out table, and use sheet, column or where.", "table")
-    layout, pointing = _LAYOUT, pointing_of(options, _LAYOUT)
-    years: list[str] = []
-    if not (pointing.gives("rate") or pointing.gives("year")) and (matrix := _find_matrix(grids, pointing)):
-        grids, years, pointing = matrix
+    layout, years = _LAYOUT, []
+    year_row, options = _year_row(options)
+    pointing = pointing_of(options, layout)
+    if year_row and pointing.gives("rate"):
+        raise InvalidInputError(
+            "The rates stand below their years and beside their ages. Leave rate out of map.", "map"
+        )
+    if not (pointing.gives("rate") or pointing.gives("year")) and (
+        by_year := find_year_columns(grids, pointing, year_row)
+    ):
+        grids, years, pointing = [by_year.grid], by_year.years, by_year.pointing
         layout = Layout({"age": _LAYOUT.names["age"]}, (("age",),), _LAYOUT.max_rows, rates=tuple(years))
     try:
         table = without_footnotes(read_table(grids, layout, pointing))
     except NoHeaderError as refusal:
         raise (refusal if pointing.gives("age") else with_ages_found(refusal, grids, options.decimal)) from None
     numbers = read_numbers(table, years or ["rate"], options.decimal, GAPS)
-    # The nearest entry holds beyond the edges, so the row "≤ 20" of the MP scales is that of age 20.
-    ages = [_AND_YOUNGER.sub("", cell) for cell in table.columns["age"].words()]
+    ages = list(map(edge_age, table.columns["age"].words()))
     table.columns["age"] = replace(table.columns["age"], text=JOINT.join(ages))
     entries: Entries = {}
-    for year, rows in _rows_by_year(table).items():
+    data = rows_without_totals(table)
+    table.faults = {index: table.faults[index] for index in data if index in table.faults}
+    for year, rows in _rows_by_year(table, data).items():
         indices = index_by_age(table, rows, ages)
         for name, values in numbers.items():
             known = {age: float(values[index]) for age, index in indices.items() if not math.isnan(values[index])}
             entries[int(name) if years else year] = known
-    table.faults = {index: table.faults[index] for index in table.faults.keys() - table.labels.keys()}
     table.refuse_faults("age" if years else "rate")
     return entries, table
 
 
-def _rows_by_year(table: Table) -> dict[int | None, list[int]]:
-    rows = rows_without_totals(table)
+def _year_row(options: ImprovementFileRequest) -> tuple[Span | None, ImprovementFileRequest]:
+    """Years along a row head the columns of rates. They are not paired with the ages, as other ranges are."""
+    for item in options.map:
+        name, _, source = item.partition("=")
+        if plain(name) == "year" and (span := span_of(source.strip())) and span.across:
+            return span, options.model_copy(update={"map": [other for other in options.map if other != item]})
+    return None, options
+
+
+def _rows_by_year(table: Table, rows: list[int]) -> dict[int | None, list[int]]:
     if "year" not in table.columns:
         return {None: rows}
     cells = table.columns["year"].words()
     groups: dict[int | None, list[int]] = defaultdict(list)
     for index in rows:
-        if year := _year(cells[index]):
+        if year := calendar_year(cells[index]):
             groups[year].append(index)
         else:
             table.blame("year", index, f"holds {shown(cells[index])}, which is not a calendar year.")
     return groups
-
-
-def _year(cell: str) -> int | None:
-    match = _YEAR.fullmatch(match_key(cell))
-    return int(match[1]) if match else None
-
-
-def _find_matrix(grids: list[Grid], pointing: Pointing) -> tuple[list[Grid], list[str], Pointing] | None:
-    """A sheet with the years along a row and the ages down its side, as ranges: one field for each year."""
-    found = [(grid, *place) for grid in grids if grid.separator != "" and (place := _row_of_years(grid))]
-    if not found:
-        return None
-    if len(found) > 1 and found[0][0].sheet is not None:
-        raise several_sheets([grid for grid, *_ in found])
-    grid, years, ages = found[0]
-    ages = pointing.spans.get("age", ages)
-    spans = {} if pointing.gives("age") else {"age": ages}
-    spans |= {**pointing.spans, **{str(year): ages._replace(position=at) for year, at in years.items()}}
-    return [grid], list(map(str, years)), replace(pointing, spans=spans)
-
-
-def _row_of_years(grid: Grid) -> tuple[dict[int, int], Span] | None:
-    """The position of each year, and the ages below them, in the nearest column to their left that holds one."""
-    rows = list(head(grid))
-    for number, cells in enumerate(rows, 1):
-        years = {at: year for at, cell in enumerate(cells) if (year := _year(cell))}
-        start = min(years, default=0)
-        run = list(takewhile(years.__contains__, count(start)))
-        if start and len(run) > 1:
-            if len(set(years.values())) < len(years) or len(run) < len(years):
-                raise InvalidInputError(
-                    f"The years in row {number} repeat or have a cell between them, as if tables stood side by side. "
-                    "Put each table on a sheet of its own, or read one year's column with map.",
-                    "file",
-                )
-            for row, below in enumerate(rows[number : number + 3], number + 1):
-                ages = [at for at in range(start) if whole_age(_AND_YOUNGER.sub("", cell_at(below, at))) is not None]
-                if ages:
-                    return {years[at]: at for at in run}, Span(row, ages[-1], None)
-    return None
 
 
 def _rectangle(entries: Entries, notes: list[str]) -> tuple[range, range, Floats]:

@@ -14,7 +14,7 @@ from app.core.errors import InvalidInputError
 from app.files.columns import JOINT, Table
 from app.files.grid import listed, shown
 from app.files.spelling import Mark, spell
-from app.files.units import IN_YEARS, YEARS, column_scale, warn_of_units_in_remarks
+from app.files.units import IN_YEARS, YEARS, Scale, column_scale, warn_of_units_in_remarks
 
 MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 """The values of the option `decimal`."""
@@ -36,17 +36,17 @@ def read_numbers(
     names = [name for name in names if name in table.columns]
     constants = {name: _constant(table, name, decimal) for name in names if table.columns[name].source == "set"}
     names = [name for name in names if name not in constants]
-    for name in set(names).intersection(IN_YEARS):
+    scales = {name: column_scale(table, name) for name in names}
+    for name in (name for name in names if name in IN_YEARS and scales[name] == Scale()):
         table.columns[name] = replace(table.columns[name], text=_without_years(table.columns[name].text))
     mark = MARKS.get(decimal) or _prove_mark(table, names)
     if mark == ",":
         table.notes.append("Numbers were read with a decimal comma.")
-    readers = [_ColumnReader(table, name, mark, gaps) for name in names]
     if table.per is not None and set(names).isdisjoint(table.rates):
         table.warnings.append("No column of rates was read, so per was not used.")
-    if table.per is None and not any(reader.power for reader in readers):
+    if table.per is None and not any(scale.power for scale in scales.values()):
         warn_of_units_in_remarks(table)
-    return constants | {reader.name: reader.read() for reader in readers}
+    return constants | {name: _ColumnReader(table, name, mark, gaps, scales[name]).read() for name in names}
 
 
 def _without_years(text: str) -> str:
@@ -126,9 +126,9 @@ def _prove_mark(table: Table, names: list[str]) -> Mark:
 
 
 class _ColumnReader:
-    def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...]) -> None:
+    def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...], scale: Scale) -> None:
         self.table, self.name, self.mark, self.gaps = table, name, mark, ("", *gaps)
-        self.power, self.divisor = column_scale(table, name)
+        self.power, self.divisor = scale
         self.currency = ""
 
     def read(self) -> Floats:

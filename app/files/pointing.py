@@ -79,7 +79,7 @@ def pointing_of(options: FileRequest, layout: Layout) -> Pointing:
         name = next((name for name in filters if match_key(sources[name]) == match_key(heading)), f"where {heading}")
         sources[name] = heading
         filters.setdefault(name, {})[match_key(value)] = value
-    spans = {name: span for name, source in sources.items() if (span := _span(source))}
+    spans = {name: span for name, source in sources.items() if (span := span_of(source))}
     _require_equal_lengths(spans)
     headings = {name: source for name, source in sources.items() if name not in spans}
     return Pointing(headings, spans, constants, filters, options.per, options.decimal)
@@ -116,7 +116,7 @@ def _by_field(items: list[str], option: str, known: Collection[str]) -> dict[str
     return found
 
 
-def _span(source: str) -> Span | None:
+def span_of(source: str) -> Span | None:
     """None for a heading."""
     match = _RANGE.fullmatch(source.upper())
     if match is None or not (match[3] or match[4]):

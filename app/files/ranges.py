@@ -1,6 +1,6 @@
 """Finding the rows of a table by the ranges of cells that the user gives."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -54,8 +54,10 @@ def region_of_ranges(grids: list[Grid], layout: Layout, pointing: Pointing) -> R
     if grid.separator != " ":  # Rows may stop short of the headings above them.
         width = max([width, *map(len, above)])
     headings = [*(header.cells if header else []), *[""] * width][:width]
+    # Far down a sheet, a range may belong to another table than the one at the top.
+    before = [*above, *deque(islice(grid.rows(), len(above), first.row - 1), HEAD_ROWS)]
     for span in spans.values():
-        headings[span.position] = _heading([cell_at(cells, span.position) for cells in above])
+        headings[span.position] = _heading([cell_at(cells, span.position) for cells in before])
     titles = above[: header.row - 1] if header else [cells for cells in above if not any(map(is_number, cells[1:]))]
     return Region(grid, rows, first.row, positions, headings, titles, width, width)
 

@@ -33,7 +33,7 @@ _HARMLESS = re.compile(
     r"gross|net|nominal|real|paid|incurred|(fe)?males?|p\.?a\.?|per year|annual(ly)?|continuous(ly)?|decimal|[lq]x"
 )
 _SCALE_IN_PROSE = re.compile(
-    r"\b(in|per|pour|pro|je) (thousand|million|billion|tausend|tsd|mio|mille|1[,. ]?000|100[,. ]?000)"
+    r"\b(in|per|pour|pro|je) (thousand|million|billion|tausend|tsd|mio|mille|1[,.\s]?000|100[,.\s]?000)"
     # "At 3.1 percent interest" gives a rate, and no unit.
     r"|(?<![0-9½¼¾])(?<![0-9½¼¾][ -])\b(per ?cent(age)?|in cent)\b|\bin %|\(%\)|‰"
     rf"|({CURRENCY}) ?(['’]?000|k\b|m\b|mn\b|bn\b)|['’]000s?\b(?<!\d['’]000)|\b[kmt](eur|usd|gbp|chf)\b|\b1,?000 ?q",
@@ -99,6 +99,8 @@ def _mend(table: Table, name: str) -> str:
     column = table.columns[name]
     if name == "amount":
         return "Set per to what the numbers must be divided by: 100 for cents, 0.001 for thousands, 1 to leave them."
+    if name in table.rates and _MONEY.fullmatch(split_unit(column.heading)[1].strip()):
+        return f"{name} is a rate: give another column with map, or one value with set={name}=VALUE."
     if name in table.rates:
         return "Set per to what the rates are per: 100 for per cent, 1000, 100000, or 1 for decimals."
     if name in IN_YEARS and column.source == "found" and _ENDS_IN_MONTHS.search(column.heading):

@@ -6,7 +6,14 @@ import zipfile
 import openpyxl
 
 from app.calculations import files
-from app.models.files import CashflowsFileRequest, ClaimsFileRequest, MortalityFileRequest
+from app.models.files import (
+    CashflowsFileRequest,
+    ClaimsFileRequest,
+    CurveFileRequest,
+    ImprovementFileRequest,
+    MortalityFileRequest,
+    PreviewRequest,
+)
 
 
 def _bytes(content):
@@ -23,6 +30,23 @@ def claims(content, **options):
 
 def mortality(content, **options):
     return files.mortality_table(MortalityFileRequest(**options), _bytes(content))
+
+
+def curve(content, **options):
+    return files.yield_curve(CurveFileRequest(**options), _bytes(content))
+
+
+def scale(content, **options):
+    return files.improvement_scale(ImprovementFileRequest(**options), _bytes(content))
+
+
+def preview(content, **options):
+    return files.preview(PreviewRequest(**options), _bytes(content))
+
+
+def life_table(content, **options):
+    table = mortality(content, **options).mortality
+    return table.first_age, table.rates
 
 
 def said(answer):
@@ -58,3 +82,28 @@ def edited(book, old, new, part="xl/worksheets/sheet1.xml"):
         parts = {name: source.read(name) for name in source.namelist()}
     assert old in parts[part]
     return archive(parts | {part: parts[part].replace(old, new)})
+
+
+def _cells(pairs):
+    return "<Axis>" + "".join(f'<Y t="{index}">{value}</Y>' for index, value in pairs) + "</Axis>"
+
+
+def _table(axes, values, description):
+    definitions = "".join(f'<AxisDef id="{name}"><MinScaleValue>{low}</MinScaleValue></AxisDef>' for name, low in axes)
+    metadata = f"<ScalingFactor>0</ScalingFactor><TableDescription>{description}</TableDescription>{definitions}"
+    return f"<Table><MetaData>{metadata}</MetaData><Values>{values}</Values></Table>"
+
+
+def by_age(rates, description="By age", duration=None):
+    return _table([("Age", min(rates))] + [("Duration", duration)] * bool(duration), _cells(rates.items()), description)
+
+
+def by_two(rows, first=1, axis="Duration", description="Select"):
+    values = "".join(f'<Axis t="{age}">{_cells(enumerate(rates, first))}</Axis>' for age, rates in rows.items())
+    return _table([("Age", min(rows)), (axis, first)], values, description)
+
+
+def xtbml(*tables, kind="Insured Lives Mortality", name="Made up"):
+    about = f"<ContentType>{kind}</ContentType><TableName>{name}</TableName>"
+    body = f"<XTbML><ContentClassification>{about}</ContentClassification>{''.join(tables)}</XTbML>"
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}'

@@ -3,40 +3,11 @@
 import pytest
 
 from app.core.errors import InvalidInputError, UnreadableError
-from tests.files.making import mortality, said, workbook
+from tests.files.making import by_age, by_two, mortality, said, workbook, xtbml
+from tests.files.making import life_table as read
 
 SELECT = {40: [0.001, 0.002], 41: [0.0011, 0.0022], 42: [0.0012, 0.0024]}
 ULTIMATE = {42: 0.003, 43: 0.004, 44: 0.5, 45: 1}
-
-
-def _cells(pairs):
-    return "<Axis>" + "".join(f'<Y t="{index}">{value}</Y>' for index, value in pairs) + "</Axis>"
-
-
-def _table(axes, values, description):
-    definitions = "".join(f'<AxisDef id="{name}"><MinScaleValue>{low}</MinScaleValue></AxisDef>' for name, low in axes)
-    metadata = f"<ScalingFactor>0</ScalingFactor><TableDescription>{description}</TableDescription>{definitions}"
-    return f"<Table><MetaData>{metadata}</MetaData><Values>{values}</Values></Table>"
-
-
-def by_age(rates, description="By age", duration=None):
-    return _table([("Age", min(rates))] + [("Duration", duration)] * bool(duration), _cells(rates.items()), description)
-
-
-def by_two(rows, first=1, axis="Duration", description="Select"):
-    values = "".join(f'<Axis t="{age}">{_cells(enumerate(rates, first))}</Axis>' for age, rates in rows.items())
-    return _table([("Age", min(rows)), (axis, first)], values, description)
-
-
-def xtbml(*tables, kind="Insured Lives Mortality", name="Made up"):
-    about = f"<ContentType>{kind}</ContentType><TableName>{name}</TableName>"
-    body = f"<XTbML><ContentClassification>{about}</ContentClassification>{''.join(tables)}</XTbML>"
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}'
-
-
-def read(content, **options):
-    table = mortality(content, **options).mortality
-    return table.first_age, table.rates
 
 
 EXPORT = """Table Name:,"Made up – Male, ANB",

@@ -105,3 +105,52 @@ def test_a_fee_under_another_name_warns_and_a_fee_in_currency_is_refused():
     assert "If it is dividend_yield" in priced(HEADER.replace("\n", ",Annual charge\n") + row).warnings[0]
     with pytest.raises(InvalidInputError, match="unit that is not converted"):
         priced(HEADER.replace("\n", ",Fee (EUR)\n") + row)
+
+
+MODEL_POINTS = (
+    "point_id,age_at_entry,sex,policy_term,policy_count,sum_assured,duration_mth,av_pp_init,fee\n"
+    "1,55,Male,10,20,80000,0,76000,1.5\n2,40,flat,20,5,50000,0,60000,1\n"
+)
+POINTED = {
+    "map": [
+        "id=point_id",
+        "age=age_at_entry",
+        "basis=sex",
+        "maturity=policy_term",
+        "strike=sum_assured",
+        "spot=av_pp_init",
+    ],
+    "set": ["payoff=Put", "lapse_rate=0.04"],
+    "per": 100,
+}
+
+
+def test_model_points_price_as_the_same_policies_do_as_json():
+    with pytest.raises(InvalidInputError, match=r"spot, nor for strike.*map=id=HEADING.*set="):
+        priced(MODEL_POINTS)
+    first = {"id": "1", "age": 55, "basis": "Male", "maturity": 10, "count": 20, "strike": 80000, "spot": 76000}
+    first |= {"payoff": "put", "dividend_yield": 0.015, "lapse_rate": 0.04}
+    expected = portfolio(PortfolioRequest.model_validate(ASSUMPTIONS | {"policies": [first]}))
+    assert priced(MODEL_POINTS, where=["sex=male"], **POINTED).model_dump(exclude={"notes"}) == expected.model_dump()
+
+
+def test_an_age_at_entry_warns_once_policies_are_in_force():
+    (warning,) = priced(MODEL_POINTS.replace("50000,0", "50000,36"), **POINTED).warnings
+    assert '"duration_mth" is not 0' in warning
+
+
+@pytest.mark.parametrize(("constant", "words"), [("payoff=swap", '"put"'), ("count=-1", "from 0"), ("basis=x", "Male")])
+def test_a_bad_value_in_set_is_refused_once(constant, words):
+    with pytest.raises(InvalidInputError, match=words):
+        priced(HEADER + GOOD, set=[constant])
+
+
+def test_set_makes_no_policy_of_a_totals_row():
+    constants = ["maturity=10", "payoff=put", "basis=flat"]
+    content = "id,region,spot\na,N,100\nb,N,50\nNorth Total,,150\nTotal,,150\n"
+    answer = priced(content, map=["strike=spot"], set=constants)
+    assert ([policy.id for policy in answer.policies], len(answer.rejected)) == (["a", "b"], 2)
+
+
+def test_an_age_or_a_term_may_carry_its_unit():
+    assert priced(HEADER + "ok,100,100,10 yrs,put,55 years,Male\n").totals == priced(HEADER + GOOD).totals

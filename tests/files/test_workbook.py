@@ -1,4 +1,7 @@
 import datetime
+import io
+import re
+import zipfile
 
 import pytest
 
@@ -89,3 +92,23 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused():
 def test_a_damaged_workbook_is_unreadable(book):
     with pytest.raises(UnreadableError, match="damaged"):
         cashflows(book)
+
+
+def test_a_strict_open_xml_workbook_keeps_its_dates_formats_and_checks():
+    def strict(book):
+        with zipfile.ZipFile(io.BytesIO(book)) as source:
+            parts = {name: source.read(name) for name in source.namelist()}
+        usual = re.compile(rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006/")
+        return archive({name: usual.sub(rb"purl.oclc.org/ooxml/\1/", part) for name, part in parts.items()})
+
+    dated = workbook({"B2": "0%"}, Plan=[["date", "amount"], [datetime.date(2027, 3, 4), 0.5]])
+    dated = edited(dated, b't="n"><v>46450</v>', b't="d"><v>2027-03-04</v>')
+    answer = cashflows(strict(dated), valuation_date="2027-01-01")
+    assert (answer.times, answer.amounts) == ([62 / 365], [0.5])
+    with pytest.raises(InvalidInputError, match="no saved result"):
+        cashflows(strict(FORMULA))
+
+
+def test_a_total_is_known_in_a_table_that_starts_further_in():
+    rows = [[], [None, "Claim", "Amount"], [None, "a", 120], [None, "b", 340], [None, "Total", 460]]
+    assert claims(workbook(Sheet=rows)).severity.values == [120, 340]

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.files.making import by_age, by_two, xtbml
+
 DOCS = Path(__file__).parents[2] / "docs"
 WIENER = {"type": "wiener", "drift": 0.05, "volatility": 0.2}
 
@@ -99,3 +101,57 @@ def test_the_guide_works_word_for_word(base_url, tmp_path):
         assert (run.stdout, run.stderr) == (output, "")
     assert (tmp_path / "guarantee.csv").read_text().startswith("strike,price,")
     assert (tmp_path / "reserve.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_options_that_point_may_be_repeated_and_others_may_not(client):
+    content = b"x,sex,deaths\n60,M,1000\n60,F,600\n61,F,700\n"
+    pointed = {"map": ["age=A2:A4", "qx=deaths"], "where": "sex=F", "per": "100,000"}
+    assert fragment(upload(client, "mortality-table", content, **pointed))["mortality"]["rates"] == [0.006, 0.007]
+    for options, pointer in (({"per": [1, 2]}, "/per"), ({"map": "age"}, "/map/0"), ({"per": 0}, "/per")):
+        response = upload(client, "mortality-table", content, **options)
+        assert (response.status_code, response.json()["errors"][0]["pointer"]) == (422, pointer)
+
+
+def test_each_route_lists_the_fields_that_its_reader_maps(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    for kind in ("mortality-table", "improvement-scale", "yield-curve", "cashflows", "claims"):
+        (option,) = (each for each in paths[f"/v1/files/{kind}"]["post"]["parameters"] if each["name"] == "map")
+        refusal = upload(client, kind, b"a,b\n1,2\n", map="nothing=a").json()["detail"]
+        assert f"fields are {', '.join(option['schema']['x-fields'])}." in refusal
+
+
+def test_a_curve_a_select_table_and_a_scale_can_be_pasted(client):
+    table = fragment(upload(client, "mortality-table", xtbml(by_two({60: [0.004, 0.008]}), by_age({62: 0.02}))))
+    scale = fragment(upload(client, "improvement-scale", b"age,2030,2031\n60,0.01,0.02\n"))["improvement"]
+    curve = fragment(upload(client, "yield-curve", b"time,rate\n1,2\n3,4\n", per=100, compounding="annual"))
+    mortality = table["mortality"] | {"select": table["select"], "age": 60, "issue_age": 60}
+    mortality["improvement"] = scale | {"base_year": 2029, "year": 2030}
+    request = {
+        "process": WIENER,
+        "spot": 1,
+        "strikes": [100],
+        "maturity": 3,
+        "payoff": "guarantee",
+        "cover": "survival",
+    }
+    response = client.post("/v1/options/price", json=request | curve | {"mortality": mortality})
+    survival = (1 - 0.004 * 0.99) * (1 - 0.008 * 0.99 * 0.98) * (1 - 0.02 * 0.99 * 0.98**2)
+    assert response.json()["on_survival"] == [pytest.approx(100 * survival / 1.04**3, rel=1e-12)], response.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "options"),
+    [
+        ("yield-curve", b"time,rate\n0.5,-0.002\n2,0.021\n", {"compounding": "continuous"}),
+        ("improvement-scale", b"age,rate\n60,0.01\n61,0.02\n", {}),
+        ("improvement-scale", b"age,2030,2031\n60,0.01,-0.02\n61,0.03,0.04\n", {}),
+        ("mortality-table", xtbml(by_two({60: [0.004, ""]}), by_age({62: 0.02, 63: 0.03})), {}),
+    ],
+    ids=["curve", "scale by age", "scale by year", "select table"],
+)
+def test_what_was_read_is_drawn_and_its_csv_reads_the_same(client, kind, content, options):
+    read = fragment(upload(client, kind, content, **options))
+    read.pop("select", None)
+    table = upload(client, kind, content, format="csv", **options).content
+    assert fragment(upload(client, kind, table, **options)) == read
+    assert b"<svg" in upload(client, kind, content, format="svg", **options).content
