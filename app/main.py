@@ -11,9 +11,10 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Route as Path
 
 from app import __version__
-from app.routers import ROUTES, batch, docs, operations
+from app.routers import ROUTES, batch, docs, jobs, operations
 from app.runtime.calculation import Route
-from app.runtime.endpoints import BatchEndpoint, CalculationEndpoint, refuse_unrouted
+from app.runtime.endpoints import BatchEndpoint, CalculationEndpoint, PortfolioEndpoint, refuse_unrouted
+from app.runtime.jobs.manager import Jobs
 from app.runtime.metrics import Metrics
 from app.runtime.middleware import Observer
 from app.runtime.openapi import describe
@@ -25,12 +26,13 @@ def create_app(settings: Settings | None = None, routes: Sequence[Route[Any]] = 
     """The ASGI application. Its workers run between the start and the end of its lifespan."""
     metrics = Metrics()
     pipeline = Pipeline(settings or Settings(), routes, metrics)
+    manager = Jobs(pipeline, metrics)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # Built now, since building it on first use would hold up the probes.
         document()
-        async with pipeline.running():
+        async with pipeline.running(), manager.running():
             yield
 
     @cache
@@ -49,8 +51,13 @@ def create_app(settings: Settings | None = None, routes: Sequence[Route[Any]] = 
         lifespan=lifespan,
         exception_handlers={HTTPException: refuse_unrouted},
     )
-    app.router.routes += [Path(route.path, CalculationEndpoint(route, pipeline), methods=["POST"]) for route in routes]
+    for route in routes:
+        endpoint = (
+            PortfolioEndpoint(route, pipeline, manager) if route.takes_jobs else CalculationEndpoint(route, pipeline)
+        )
+        app.router.routes.append(Path(route.path, endpoint, methods=["POST"]))
     app.router.routes.append(Path(batch.ROUTE.path, BatchEndpoint(batch.ROUTE, pipeline), methods=["POST"]))
+    app.include_router(jobs.router(manager.folder, [route.answer for route in routes if route.takes_jobs]))
     app.include_router(operations.router(pipeline, metrics))
     app.include_router(docs.router(document))
     app.add_middleware(Observer, metrics=metrics)

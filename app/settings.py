@@ -1,6 +1,9 @@
 """Settings, read from ESSCHER_* environment variables."""
 
 import os
+import re
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -13,6 +16,11 @@ def _default_workers() -> int:
     # A container often sees all of its host's cores and may use few of them, hence the cap.
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 4)
+
+
+def _default_jobs_dir() -> Path:
+    # Where the XDG Base Directory Specification puts what should outlast a restart.
+    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "esscher", "jobs")  # noqa: PTH111
 
 
 class Settings(BaseSettings):
@@ -31,6 +39,10 @@ class Settings(BaseSettings):
     cache_bytes: int = Field(default=128 * 2**20, ge=0)
     redis_url: str | None = Field(default=None, pattern=r"^(redis|rediss|unix)://", repr=False)
     redis_expiry_seconds: int = Field(default=86_400, gt=0)
+    jobs_dir: Path = Field(default_factory=_default_jobs_dir)
+    jobs_bytes: int = Field(default=10 * 2**30, ge=0)
+    job_expiry_seconds: float = Field(default=7 * 86_400.0, gt=0)
+    dask_address: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("redis_url")
@@ -49,6 +61,15 @@ class Settings(BaseSettings):
         raise ValueError(
             "Write it as redis://:PASSWORD@HOST:PORT/0, with a password's / ? # [ ] as %2F %3F %23 %5B %5D"
         )
+
+    @field_validator("dask_address")
+    @classmethod
+    def _usable_cluster(cls, address: str | None) -> str | None:
+        if address is not None and not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}/?", address):
+            raise ValueError("Write it as tcp://HOST:PORT or tls://HOST:PORT")
+        if address is not None and not find_spec("distributed"):
+            raise ValueError("Dask is not installed. Install the extra esscher[cluster]")
+        return address and address.rstrip("/")
 
     def deadline(self, portfolio: bool) -> float:
         """The seconds that a request may take. A portfolio never has less than any other request."""

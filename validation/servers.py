@@ -9,6 +9,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from dataclasses import dataclass
@@ -57,14 +58,17 @@ def program(name):
 
 
 @contextlib.contextmanager
-def in_process():
+def in_process(routes=None, **settings):
     """The service on a thread, with no workers."""
     from app.main import create_app
+    from app.routers import ROUTES
     from app.runtime.protocol import Protocol
     from app.settings import Settings
 
     port = free_port()
-    app = create_app(Settings(workers=0, redis_url=None, deadline_seconds=120))
+    jobs = tempfile.TemporaryDirectory()
+    usual = {"workers": 0, "redis_url": None, "dask_address": None, "deadline_seconds": 120, "jobs_dir": jobs.name}
+    app = create_app(Settings(**usual | settings), routes or ROUTES)
     config = uvicorn.Config(app, port=port, http=Protocol, log_config=None, access_log=False, timeout_keep_alive=600)
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, daemon=True)
@@ -75,6 +79,7 @@ def in_process():
     finally:
         server.should_exit = True
         thread.join()
+        jobs.cleanup()
 
 
 @dataclass
@@ -152,6 +157,26 @@ def redis(folder, port=None):
     port = port or free_port()
     command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(folder)]
     return started(command, port, folder)
+
+
+def _dask(folder, port, *arguments, cwd=ROOT):
+    """One of Dask's commands, with every port on loopback."""
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0", "--preload", "app.runtime.jobs.cluster"]
+    threads = {"OPENBLAS_NUM_THREADS": "1", "DASK_TEMPORARY_DIRECTORY": str(folder)}
+    return started(command, port, folder, cwd=cwd, env=os.environ | threads)
+
+
+def dask_scheduler(folder, port=None):
+    port = port or free_port()
+    return _dask(folder, port, "scheduler", "--port", str(port))
+
+
+def dask_worker(folder, scheduler, cwd=ROOT):
+    """One thread, with no nanny to start it again. It runs the code in `cwd`."""
+    port = free_port()
+    options = ["--worker-port", str(port), "--nthreads", "1", "--no-nanny"]
+    return _dask(folder, port, "worker", f"tcp://127.0.0.1:{scheduler.port}", *options, cwd=cwd)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """HTTP around the pipeline. These are plain ASGI, since the pipeline does the parsing that a framework would."""
 
 import asyncio
+import re
 from typing import Any, get_origin
 from urllib.parse import parse_qsl
 
@@ -16,6 +17,7 @@ from app.runtime.bodies import Lease, receive_json, send_body, unless_hung_up
 from app.runtime.calculation import Calculation, Route, Upload
 from app.runtime.chunks import Chunks, size_of
 from app.runtime.forms import Form
+from app.runtime.jobs.manager import Jobs
 from app.runtime.pipeline import Pipeline, Result, Submission
 from app.runtime.problems import Kind, ProblemError, blame
 from app.runtime.steps import Format, Order
@@ -26,6 +28,8 @@ MEDIA_TYPES: dict[Format, str] = {
     "png": "image/png",
     "svg": "image/svg+xml",
 }
+
+_RESPOND_ASYNC = re.compile(rb"(^|,)\s*respond-async\s*($|[,;=])", re.IGNORECASE)
 
 Headers = dict[bytes, bytes]
 
@@ -66,6 +70,13 @@ class CalculationEndpoint:
             await send_body(send, result.body)
 
     async def _result(self, order: Order, headers: Headers, receive: Receive, lease: Lease) -> Result:
+        submission = await self._submission(order, headers, receive, lease)
+        arrived = asyncio.get_running_loop().time()
+        return self._pipeline.recall(submission) or await unless_hung_up(
+            receive, self._pipeline.answer(submission, arrived)
+        )
+
+    async def _submission(self, order: Order, headers: Headers, receive: Receive, lease: Lease) -> Submission:
         file: Chunks = ()
         if isinstance(self._route, Upload):
             form = Form(takes_assumptions="assumptions" in self._route.request.model_fields)
@@ -74,11 +85,7 @@ class CalculationEndpoint:
             body, file = form.assumptions, tuple(form.file.chunks)
         else:
             body = await receive_json(receive, _declared_length(headers), lease)
-        submission = Submission(order, tuple(body.chunks), body.digest.hexdigest(), file, _wants_refresh(headers))
-        arrived = asyncio.get_running_loop().time()
-        return self._pipeline.recall(submission) or await unless_hung_up(
-            receive, self._pipeline.answer(submission, arrived)
-        )
+        return Submission(order, tuple(body.chunks), body.digest.hexdigest(), file, _wants_refresh(headers))
 
     def _order(self, query: bytes) -> Order:
         if not query:
@@ -103,6 +110,33 @@ class CalculationEndpoint:
         return Order(self._route, chosen, {**options, **repeated})
 
 
+class PortfolioEndpoint(CalculationEndpoint):
+    """Serves a portfolio, at once or as a job."""
+
+    def __init__(self, route: Route[Any], pipeline: Pipeline, jobs: Jobs) -> None:
+        super().__init__(route, pipeline)
+        self._jobs = jobs
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if not any(name == b"prefer" and _RESPOND_ASYNC.search(value) for name, value in scope["headers"]):
+            await super().__call__(scope, receive, send)
+            return
+        try:
+            with Lease(self._pipeline.buffer) as lease:
+                order = self._order(scope["query_string"])
+                submission = await self._submission(order, dict(scope["headers"]), receive, lease)
+                job = await unless_hung_up(receive, self._jobs.submit(submission, asyncio.get_running_loop().time()))
+        except ProblemError as problem:
+            await ProblemResponse(problem)(scope, receive, send)
+            return
+        scope["esscher.log"].update(hash=job.id)
+        # Relative, so that it holds behind any prefix.
+        location = "../" * (self._route.path.count("/") - 2) + f"jobs/{job.id}"
+        headers = {"Location": location, "Preference-Applied": "respond-async", "X-Request-Hash": job.id}
+        headers["Cache-Status"] = "esscher; fwd=bypass"
+        await Response(job.to_json(), 202, headers, "application/json")(scope, receive, send)
+
+
 class BatchEndpoint(CalculationEndpoint):
     """Serves many calculations in one call."""
 
@@ -120,7 +154,7 @@ class ProblemResponse(Response):
     def __init__(self, problem: ProblemError, headers: dict[str, str] | None = None) -> None:
         headers = dict(headers or {})
         if problem.status == 503:
-            headers["Retry-After"] = "1"
+            headers["Retry-After"] = "60" if problem.kind is Kind.JOBS_FULL else "1"
         if problem.request_hash:
             headers |= {"X-Request-Hash": problem.request_hash, "Cache-Status": "esscher; fwd=miss"}
         super().__init__(problem.to_json(), problem.status, headers)

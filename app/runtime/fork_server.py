@@ -27,7 +27,11 @@ class ForkServer:
     """The server's end. The process starts on first use, and again if it has died."""
 
     def __init__(self, modules: Iterable[str], settings: Settings) -> None:
-        self._arguments = sorted({*modules, "app.runtime.steps"}), settings.worker_memory_bytes, settings.log_level
+        self._arguments = (
+            sorted({*modules, "app.runtime.jobs.shards"}),
+            settings.worker_memory_bytes,
+            settings.log_level,
+        )
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 

@@ -31,6 +31,10 @@ class Metrics:
         self.redis_round_trip = Gauge(
             "esscher_redis_round_trip_seconds", "The usual time of a read.", registry=registry
         )
+        self.jobs_running = Gauge("esscher_jobs_running", "Jobs that this replica runs.", registry=registry)
+        self.jobs_ended = Counter("esscher_jobs_ended", "Jobs that it saw to their end.", ["state"], registry=registry)
+        self.job_shards = Counter("esscher_job_shards", "Shards that it has finished.", registry=registry)
+        self.job_width = Gauge("esscher_job_width", "Shards of a job that it may have in flight.", registry=registry)
 
     def observe(self, route: str, status: int, seconds: float) -> None:
         if (route, status) not in self._series:

@@ -7,10 +7,12 @@ from typing import Any
 
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
+from app.models.jobs import JobAnswer
 from app.models.problem import ProblemDocument
 from app.runtime import problems
 from app.runtime.calculation import Route, Upload
 from app.runtime.endpoints import MEDIA_TYPES, formats_of
+from app.runtime.steps import Format
 
 Schema = dict[str, Any]
 
@@ -24,6 +26,13 @@ _REFUSALS = {
     "503": "The service is full, or lost the worker. Try again after `Retry-After` seconds.",
     "504": "The request passed its deadline.",
 }
+_PREFER = {
+    "name": "Prefer",
+    "in": "header",
+    "required": False,
+    "description": "`respond-async` makes it a job: the answer is 202, and the routes under *Jobs* give the result.",
+    "schema": {"type": "string", "enum": ["respond-async"]},
+}
 _ANSWER_HEADERS = {
     "X-Request-Hash": "SHA-256 of the route, the validated request and the code.",
     "Cache-Status": "Whether the answer came from the cache (RFC 9211).",
@@ -34,7 +43,7 @@ _ANSWER_HEADERS = {
 def describe(base: Schema, routes: Sequence[Route[Any]]) -> Schema:
     """FastAPI's own document, `base`, with `routes` added."""
     requests, schemas = _schemas([route.request for route in routes], "validation", ())
-    models = [ProblemDocument, *(route.answer for route in routes)]
+    models = [ProblemDocument, JobAnswer, *(route.answer for route in routes)]
     answers, answer_schemas = _schemas(models, "serialization", schemas)
     answer_schemas |= base.get("components", {}).get("schemas", {})
     for schema in answer_schemas.values():
@@ -56,7 +65,7 @@ def describe(base: Schema, routes: Sequence[Route[Any]]) -> Schema:
             "tags": [route.tag],
             "summary": route.summary,
             "description": route.description + (_sample(route) if isinstance(route, Upload) else ""),
-            "parameters": parameters + _format_parameter(route),
+            "parameters": parameters + _format_parameter(route) + [_PREFER] * route.takes_jobs,
             "requestBody": {"required": True, "content": body},
             "responses": _responses(route, answers[route.answer]),
         }
@@ -129,18 +138,33 @@ def _format_parameter(route: Route[Any]) -> list[Schema]:
 
 
 def _responses(route: Route[Any], answer: Schema) -> Schema:
+    def headers(meanings: dict[str, str]) -> Schema:
+        return {name: {"description": meaning, "schema": {"type": "string"}} for name, meaning in meanings.items()}
+
+    content = bodies(answer, formats_of(route))
+    responses = {"200": {"description": "The answer.", "headers": headers(_ANSWER_HEADERS), "content": content}}
+    if route.takes_jobs:
+        responses["202"] = {
+            "description": "The job, if `Prefer` asked for one.",
+            "headers": headers({"Location": "The job's address, relative to that of the request."}),
+            "content": bodies(reference(JobAnswer), ["json"]),
+        }
+    return responses | {status: refusal(status, meaning) for status, meaning in _REFUSALS.items()}
+
+
+def reference(model: type[Any]) -> Schema:
+    return {"$ref": _SCHEMAS + model.__name__}
+
+
+def bodies(answer: Schema, formats: Sequence[Format]) -> Schema:
+    """The content of a response, by media type."""
     text, binary = {"type": "string"}, {"type": "string", "format": "binary"}
-    bodies = {"json": answer, "csv": text, "png": binary, "svg": text}
-    success = {
-        "description": "The answer.",
-        "headers": {name: {"description": meaning, "schema": text} for name, meaning in _ANSWER_HEADERS.items()},
-        "content": {MEDIA_TYPES[name].partition(";")[0]: {"schema": bodies[name]} for name in formats_of(route)},
-    }
-    return {"200": success} | {status: refusal(status, meaning) for status, meaning in _REFUSALS.items()}
+    schemas = {"json": answer, "csv": text, "png": binary, "svg": text}
+    return {MEDIA_TYPES[name].partition(";")[0]: {"schema": schemas[name]} for name in formats}
 
 
 def refusal(status: int | str, meaning: str) -> Schema:
     """The description of a response that is a problem."""
-    content = {problems.MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + ProblemDocument.__name__}}}
+    content = {problems.MEDIA_TYPE: {"schema": reference(ProblemDocument)}}
     retry = {"Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}}
     return {"description": meaning, "content": content} | ({"headers": retry} if int(status) == 503 else {})

@@ -18,8 +18,10 @@ class Kind(Enum):
 
     UNREADABLE = 400, "The request cannot be read"
     NOT_FOUND = 404, "There is no such route"
+    NO_SUCH_JOB = 404, "There is no such job"
     METHOD_NOT_ALLOWED = 405, "The route does not take this method"
     BODY_TIMEOUT = 408, "The body did not arrive in time"
+    NOT_DONE = 409, "The job has no result"
     TOO_LARGE = 413, "The request is too large"
     INVALID = 422, "The request is invalid"
     LIMIT = 422, "The request is past a limit"
@@ -29,6 +31,8 @@ class Kind(Enum):
     NUMERICAL_RANGE = 422, "The answer is out of numerical range"
     HUNG_UP = 499, "The caller hung up"  # nginx's status, which only the log and the metrics see.
     INTERNAL = 500, "The service has a fault"
+    JOB_FAILED = 500, "The job could not be finished"
+    JOBS_FULL = 503, "The jobs folder is full"
     BUSY = 503, "The service is full"
     NOT_READY = 503, "The service is not ready"
     WORKER_LOST = 503, "The worker was lost"
@@ -56,15 +60,17 @@ class ProblemError(Exception):
         self.name = kind.name.lower().replace("_", "-")
         self.request_hash: str | None = None
 
-    def to_json(self) -> bytes:
-        document = ProblemDocument(
+    def document(self) -> ProblemDocument:
+        return ProblemDocument(
             type=f"urn:esscher:problem:{self.name}",
             title=self.kind.value[1],
             status=self.status,
             detail=_encodable(self.detail),
             errors=[FieldFault(pointer=_encodable(at), detail=_encodable(fault)) for at, fault in self.faults],
         )
-        return document.model_dump_json(exclude_defaults=True).encode()
+
+    def to_json(self) -> bytes:
+        return self.document().model_dump_json(exclude_defaults=True).encode()
 
 
 def blame(kind: Kind, pointer: str, detail: str) -> ProblemError:
