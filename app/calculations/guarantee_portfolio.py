@@ -14,6 +14,7 @@ from app.calculations.pricing import Pricing
 from app.core.arrays import Floats, Integers
 from app.core.errors import EsscherError
 from app.core.guarantees import Cohort, Market, Product, RegularPremium, value_guarantees
+from app.core.guarantees.premiums import BAND, SHARES
 from app.core.guarantees.valuation import LARGEST_RATIO
 from app.core.guarantees.workload import Sharing, recursion_workload
 from app.core.mortality import Mortality, issued_at
@@ -174,6 +175,11 @@ class GuaranteePricing(Pricing[GuaranteeAssumptions, GuaranteeColumns]):
             per_year = np.where(self.premium[rows] < 0, premium.per_year, self.premium[rows])
             shares = np.round(np.log(per_year / self.base[rows] + 1e-300), 10) * (elapsed < premium.until)
             schedules, lives = _distinct(elapsed, shares), _distinct(*life, age, elapsed, shares)
+            # Many shares at one duration are interpolated between a few.
+            few = SHARES * math.ceil(np.ptp(shares) / BAND + 1e-9) * _distinct(elapsed)
+            if few < schedules and not market.process.discrete:
+                lives = min(few * cohorts // _distinct(elapsed), 5 * lives)
+                schedules, cohorts = few, lives
         elif market.curve.is_flat and not any(getattr(b, "improvement", None) for b in self.assumptions.bases.values()):
             schedules, lives = 1, _distinct(*life, np.round(age - elapsed, 9))
         else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from app.core.guarantees import Valuation, fair_guarantee_fee, value_guarantees
 from app.core.guarantees.fair_fee import FEE_ACCURACY
-from app.core.guarantees.valuation import ACCURACY, ACCURACY_WITH_ATOMS, FUND_STEP
+from app.core.guarantees.selection import ACCURACY, ACCURACY_WITH_ATOMS, FUND_STEP
 from app.models.base import with_nulls
 from app.models.guarantees import (
     GuaranteeAmounts,

@@ -13,7 +13,8 @@ from app.core.errors import NoSolutionError
 from app.core.guarantees.market import Market
 from app.core.guarantees.product import Product
 from app.core.guarantees.schedule import Cohort
-from app.core.guarantees.valuation import ACCURACY, Valuation, value_guarantees
+from app.core.guarantees.selection import ACCURACY
+from app.core.guarantees.valuation import Valuation, value_guarantees
 
 FEE_ACCURACY = 1e-6
 HIGHEST_FEE = 10.0

@@ -63,24 +63,24 @@ class Curves(NamedTuple):
     slope: Floats
     shift: float
 
-    def at(self, x: Floats, lives: Integers | int) -> Floats:
-        """All `ROWS` at each x of a flat array. At 0 the derivatives are those of the line below the mesh."""
+    def at(self, x: Floats, lives: Integers) -> Floats:
+        """All `ROWS` for each life and each x. At 0 the derivatives are those of the line below the mesh."""
         mesh, (rows, _) = self.mesh, self.slope.shape
         with np.errstate(divide="ignore"):
             y = np.log(x) + self.shift
         place = mesh.place(y)
-        basis, coefficients = mesh.basis(y, place), self.table[place, :, :, lives]
-        slope = self.slope.T[lives]
-        found = np.zeros((x.size, ROWS))
-        found[:, :rows] = (basis[:, None] @ coefficients)[:, 0] + x[:, None] * slope
+        table, slope = self.table[..., lives], self.slope[:, lives].T
         inside = (place >= FIRST) & (place < FIRST + mesh.panels)
-        stretch = 2 / mesh.width
-        derive = derivative(mesh.size)
-        once = coefficients[..., VALUE] @ derive
-        first = (basis * once).sum(axis=1) * stretch
-        second = (basis * (once @ derive)).sum(axis=1) * stretch**2
-        below = self.table[BELOW, 1, VALUE, lives] * math.exp(min(self.shift - mesh.edges[0], 600)) * (place < FIRST)
-        divisor = np.where(inside, x, 1.0)
-        found[:, DELTA] = slope[..., VALUE] + np.where(inside, first / divisor, below)
-        found[:, GAMMA] = np.where(inside, (second - first) / divisor**2, 0.0)
+        derive = derivative(mesh.size).T * (2 / mesh.width)
+        once = derive @ table[:, :, VALUE]
+        series = np.concatenate([table, once[:, :, None], (derive @ once)[:, :, None]], axis=2)
+        sums = mesh.basis(y, place)[:, None] @ series.reshape(len(series), mesh.size, -1)[place]
+        sums = sums.reshape(x.size, rows + 2, lives.size).transpose(2, 0, 1)
+
+        found = np.zeros((lives.size, x.size, ROWS))
+        found[..., :rows] = sums[..., :rows] + x[:, None] * slope[:, None]
+        first, second, divisor = sums[..., -2], sums[..., -1], np.where(inside, x, 1.0)
+        below = table[BELOW, 1, VALUE, :, None] * math.exp(min(self.shift - mesh.edges[0], 600)) * (place < FIRST)
+        found[..., DELTA] = slope[:, VALUE, None] + np.where(inside, first / divisor, below)
+        found[..., GAMMA] = np.where(inside, (second - first) / divisor**2, 0.0)
         return found

@@ -8,77 +8,87 @@ import math
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
-from app.core.guarantees.date import DELTA, FEES, GAMMA, RHO, ROWS, VALUE
+from app.core.arrays import Floats, Integers, floats
+from app.core.guarantees.date import DELTA, FEES, GAMMA, RHO, VALUE
 from app.core.guarantees.legendre import element
 from app.core.guarantees.market import Market
 from app.core.guarantees.mesh import Curves
-from app.core.guarantees.projection import HUGE, Projection, between, cuts_of
+from app.core.guarantees.projection import HUGE, TINY, Projection, between, cuts_of
 from app.core.guarantees.schedule import Period
 
 _RULE = element(14)
 _WIDEST = 0.5
 """Of a piece, in ln x."""
-_NEARLY_EMPTY = 1e-30
+_NEARLY_EMPTY, _SEAM = 1e-9, 1e-7
+_MARGIN, _HIGHEST = 1e-4, 25.0
 
 
 class Opening:
-    """For one life, whose chance of `dying` is that of this period. `after` is the value just after the first date."""
+    """For one life at each resolution. `dying` is for this period, and `after` is the value after the first date."""
 
     def __init__(
-        self, market: Market, period: Period, projection: Projection, after: Curves, life: int, dying: float
+        self, market: Market, period: Period, projection: Projection, after: Curves, lives: Integers, dying: float
     ) -> None:
-        self.period, self.date, self.after, self.life, self.dying = period, projection.date, after, life, dying
+        self.period, self.date, self.after, self.lives, self.dying = period, projection.date, after, lives, dying
         self.law, greeks = market.returns(period.length), len(after.slope) > RHO
         self.bumps = market.bumped_returns(period.length) if greeks else []
-        self.cuts = np.append(cuts_of(self.date, after.mesh, after.shift), projection.boundaries(after, life))
-        self._empty, self._nearly_empty, huge = self._before(floats([0.0, _NEARLY_EMPTY, HUGE]))
-        self.slope = huge / HUGE
-        self.slope[DELTA:] = 0.0
+        boundaries = [projection.boundaries(after, life) for life in lives.tolist()]
+        self.cuts = np.concatenate([cuts_of(self.date, after.mesh, after.shift), *boundaries])
+        self.slope = self._before(floats([HUGE]))[:, 0] / HUGE
+        self.slope[:, DELTA:] = 0.0
+        self._process, self._least = market.process, _NEARLY_EMPTY * min([1.0, *self.date.kinks()])
 
     def __call__(self, x: float) -> Floats:
-        """All rows today."""
+        """All rows today, at each resolution."""
         period = self.period
-        rows = self._expected(x) if x > _NEARLY_EMPTY else self._from_nothing(x)
-        rows[:DELTA] *= period.factor
-        rows[RHO] -= period.length * rows[VALUE]
+        rows = self._expected(x) if x > self._least else self._nearly_empty(x)
+        rows[:, :DELTA] *= period.factor
+        rows[:, RHO] -= period.length * rows[:, VALUE]
         rows += period.kept * x * self.slope
-        rows[DELTA] += period.kept * self.slope[VALUE]
-        rows[FEES] += (1 - period.kept) * x
+        rows[:, DELTA] += period.kept * self.slope[:, VALUE]
+        rows[:, FEES] += (1 - period.kept) * x
         return rows
 
     def _before(self, x: Floats) -> Floats:
-        return self.date.settle(x, self.dying, self.after.at(self.date.onward(x), self.life))
+        after = self.after.at(self.date.onward(x), self.lives)
+        return self.date.settle(np.broadcast_to(x, after.shape[:2]), self.dying, after)
 
-    def _from_nothing(self, x: float) -> Floats:
-        rows: Floats = (self._nearly_empty if x else self._empty).copy()
-        rows[DELTA] = self.period.kept * (self._nearly_empty[DELTA] - self.slope[VALUE])
-        rows[GAMMA] = 0.0
-        return rows
+    def _nearly_empty(self, x: float) -> Floats:
+        """As `_expected`, for a fund so far below every kink that only the mean of its return matters."""
+        length, drift, factor, kept = self.period
+        ratios = floats([x * kept / factor, max(x * kept / factor, TINY)])
+        rows, funded = self._before(ratios).transpose(1, 0, 2) - ratios[:, None, None] * self.slope
+        rows[:, DELTA] = kept * (funded[:, DELTA] - self.slope[:, VALUE])
+        squared = factor * np.exp(2 * drift + length * self._process.cumulant(2.0))
+        rows[:, GAMMA] = np.where(
+            funded[:, GAMMA] == 0, 0.0, funded[:, GAMMA] * squared if squared < np.inf else np.nan
+        )
+        return floats(rows)
 
     def _expected(self, x: float) -> Floats:
         """Of the bounded part: undiscounted for the amounts, and discounted for delta and gamma."""
-        start, (low, high) = math.log(x) + self.period.drift, self.law.span
-        low, high = low - 1e-4, high + 1e-4
+        start, (low, high), size = math.log(x) + self.period.drift, self.law.span, _RULE.nodes.size
+        # Further up, the bounded part would be lost in the rounding of the rest.
+        low, high = low - _MARGIN, min(high, max(low, -start, 0.0) + _HIGHEST) + _MARGIN
         cuts = between(np.linspace(low, high, math.ceil((high - low) / _WIDEST) + 1), self.cuts - start)
-        ratios = np.exp(start + cuts[:-1, None] + np.diff(cuts)[:, None] * (_RULE.nodes + 1) / 2)
-        rows = self._before(ratios.ravel()).reshape(*ratios.shape, ROWS) - ratios[..., None] * self.slope
-        # Far up, the bounded part is lost in the rounding of the rest, but there is no mass there.
-        rows[ratios > 1e12 * max(x, 1)] = 0.0
-        rows[..., DELTA] = (rows[..., DELTA] - self.slope[VALUE]) * ratios * (ratios <= 1e12 * max(x, 1))
+        ratios = np.exp(start + cuts[:-1, None] + np.diff(cuts)[:, None] * (_RULE.nodes + 1) / 2).ravel()
+        rows = self._before(ratios) - ratios[:, None] * self.slope[:, None]
+        # From here on, the derivatives are x u' and x² u''.
+        rows[..., DELTA] = (rows[..., DELTA] - self.slope[:, VALUE, None]) * ratios
         rows[..., GAMMA] *= ratios**2
 
-        size = _RULE.nodes.size
-        coefficients = (_RULE.to_series @ rows).reshape(-1, ROWS)
-        found: Floats = self.law.moments(cuts, size).ravel() @ coefficients
+        found: Floats = (self.law.moments(cuts, size) @ _RULE.to_series).ravel() @ rows
         for row, bump in enumerate(self.bumps, RHO):
-            found[row] += bump.moments(cuts, size).ravel() @ coefficients[:, VALUE] if bump else 0.0
+            found[:, row] += rows[..., VALUE] @ (bump.moments(cuts, size) @ _RULE.to_series).ravel() if bump else 0.0
         if self.law.edges.size:
             # As the fund moves, mass crosses the cuts, where the value or its slope may jump.
-            ends = _RULE.to_ends @ rows[..., [VALUE, DELTA]]
-            jump, kink = (ends[1:, 0] - ends[:-1, 1]).T
+            ends = _RULE.to_ends @ rows[..., [VALUE, DELTA]].reshape(len(rows), -1, size, 2)
+            jump, kink = (ends[:, 1:, 0] - ends[:, :-1, 1]).transpose(2, 0, 1)
             density, gradient = self.law.density(cuts[1:-1])
-            found[DELTA] += jump @ np.where(np.abs(jump) > 1e-9, density, np.nan_to_num(density))
-            found[GAMMA] += (kink - jump) @ density - jump @ gradient
-        found[DELTA:] *= self.period.factor / floats([x, x * x])
+            # On a singular peak a jump leaves no delta, and a kink no gamma. One this small is only a seam.
+            seam = np.abs(jump) < _SEAM
+            found[:, DELTA] += np.where(seam & np.isnan(density), 0.0, jump * density).sum(axis=1)
+            bends = (kink - jump) * density - jump * gradient
+            found[:, GAMMA] += np.where(seam & (np.abs(kink) < _SEAM) & np.isnan(density), 0.0, bends).sum(axis=1)
+        found[:, DELTA:] *= self.period.factor / floats([x, x * x])
         return found

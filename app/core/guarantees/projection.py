@@ -12,14 +12,17 @@ from numpy.polynomial.legendre import leg2poly
 from scipy import sparse
 
 from app.core.arrays import Floats, Integers, floats
-from app.core.guarantees.date import AMOUNTS, VALUE, Date
+from app.core.guarantees.date import AMOUNTS, ROWS, VALUE, Date
 from app.core.guarantees.legendre import element, legendre
 from app.core.guarantees.mesh import ABOVE, FIRST, Curves, Mesh
 
 HUGE = 1e60
 """A ratio at which all but the slope of a value is lost in rounding."""
-_TINY = 1e-60
-_PAID = np.arange(AMOUNTS)
+TINY = 1e-60
+"""A ratio that stands for the limit at 0, which is not the value at 0 if an empty fund cannot lapse."""
+_TO_SURVIVORS = np.pad(np.eye(AMOUNTS), ((0, AMOUNTS + 1), (0, ROWS - AMOUNTS)))[..., None]
+_TO_THE_DEAD_INSTEAD = np.roll(_TO_SURVIVORS, AMOUNTS, axis=0) - _TO_SURVIVORS
+"""Which of a projection's `known` columns go into which row."""
 _SLIVER = 1e-13
 _MOST_DENSE = 120
 
@@ -46,7 +49,7 @@ class Projection:
         widths = np.diff(cuts)
         y = cuts[:-1, None] + widths[:, None] * (rule.nodes + 1) / 2
         x = np.empty((widths.size + 3, size))
-        x[0], x[1], x[FIRST:ABOVE], x[ABOVE] = 0.0, _TINY, np.exp(y), HUGE
+        x[0], x[1], x[FIRST:ABOVE], x[ABOVE] = 0.0, TINY, np.exp(y), HUGE
         target = mesh.place(y[:, size // 2])
 
         tests = np.zeros((len(x), size, size))
@@ -70,15 +73,15 @@ class Projection:
 
     def __call__(self, after: Curves, dying: Floats) -> Floats:
         """The table of coefficients just before the date, with the values at the three ratios in its outer places."""
-        places, size, rows, lives = after.table.shape
-        coefficients = after.table.reshape(places, size, -1)[self.source]
+        places, size, rows, _ = after.table.shape
+        coefficients = after.table.reshape(places, size, -1).take(self.source, axis=0)
         pieces = self.blocks @ coefficients
         if self.date.lapse.optimal and not self.date.last:
             pieces += self.tests @ self._surrenders(after, coefficients)
-        shares = np.zeros((2 * AMOUNTS + 1, rows, lives))
-        shares[_PAID, _PAID], shares[AMOUNTS + _PAID, _PAID], shares[-1] = 1 - dying, dying, (1 - dying) * after.slope
+        living, shares = 1 - dying, _TO_SURVIVORS[:, :rows] + _TO_THE_DEAD_INSTEAD[:, :rows] * dying
+        shares[-1] = living * after.slope
         table = self._sum(pieces).reshape(places * size, -1)
-        table *= np.tile(1 - dying, rows) if lives > 1 else 1 - dying[0]
+        table *= living[None].repeat(rows, axis=0).ravel()
         table += self.known @ shares.reshape(len(shares), -1)
         return table.reshape(after.table.shape)
 

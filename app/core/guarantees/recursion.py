@@ -25,23 +25,32 @@ class Holding(NamedTuple):
     life: int
 
 
+class Level(NamedTuple):
+    """A width of panel, with one or two resolutions on it."""
+
+    width: float
+    sizes: tuple[int, ...]
+    """The number of coefficients on a panel, rising."""
+    resolved: bool
+    """Whether the panels resolve the density of a period's return. A value is then smooth on each of them, and its
+    error falls geometrically."""
+
+
 class Found(NamedTuple):
     rows: Floats
+    """By resolution and policy."""
     read: Booleans
     """Where the rows were read off the mesh, and not integrated over the first period."""
 
 
 def recurse(
-    market: Market, schedule: Schedule, transition: Transition, dying: Floats, holdings: list[Holding], resolved: bool
+    market: Market, schedule: Schedule, transition: Transition, dying: Floats, holdings: list[Holding], level: Level
 ) -> list[Found]:
-    """The rows of each holding. `dying` has a row for each date and a column for each life.
-
-    If the mesh has `resolved` a period's law, the value a whole period before any date is smooth on every panel.
-    """
-    mesh, rows = transition.mesh, DELTA if transition.greeks else AMOUNTS
-    after = Curves(
-        mesh, np.zeros((mesh.panels + 3, mesh.size, rows, dying.shape[1])), np.zeros((rows, dying.shape[1])), 0.0
-    )
+    """The rows of each holding. `dying` has a row for each date and a column for each life."""
+    mesh, rows, lives = transition.mesh, DELTA if transition.greeks else AMOUNTS, dying.shape[1]
+    # A second resolution on the same panels is a second set of lives, whose last coefficients are dropped.
+    dying = np.tile(dying, len(level.sizes))
+    after = Curves(mesh, np.zeros((mesh.panels + 3, mesh.size, rows, len(dying.T))), np.zeros((rows, len(dying.T))), 0)
     project = lru_cache(maxsize=4)(lambda date, shift: Projection(date, mesh, shift))
     starting: dict[int, list[int]] = {}
     for index, holding in enumerate(holdings):
@@ -50,18 +59,21 @@ def recurse(
     for step in range(len(schedule.dates) - 1, min(starting) - 1, -1):
         projection = project(schedule.dates[step], after.shift)
         before = transition(projection(after, dying[step]), schedule.periods[step])
+        before.table[:, level.sizes[0] :, :, :lives] = 0.0
         for index in starting.get(step, ()):
             cohort, ratios, life = holdings[index]
-            values, read = np.empty((ratios.size, ROWS)), np.zeros(ratios.size, np.bool_)
+            columns = life + lives * np.arange(len(level.sizes))
+            values, read = np.empty((columns.size, ratios.size, ROWS)), np.zeros(ratios.size, np.bool_)
             if cohort.on_a_date:
-                read = _readable(before, ratios, life, resolved, projection.date.premium > 0)
+                read = _readable(before, ratios, life, level.resolved, projection.date.premium > 0)
                 chosen = np.flatnonzero(read)
-                for part in np.split(chosen, range(_READ_AT_ONCE, chosen.size, _READ_AT_ONCE)):
-                    values[part] = before.at(ratios[part], life)
+                for start in range(0, chosen.size, _READ_AT_ONCE):
+                    part = chosen[start : start + _READ_AT_ONCE]
+                    values[:, part] = before.at(ratios[part], columns)
             if not read.all():
                 period = schedule.opening(cohort.position)
-                opening = Opening(market, period, projection, after, life, float(cohort.dying[0]))
-                values[~read] = [opening(ratio) for ratio in ratios[~read].tolist()]
+                opening = Opening(market, period, projection, after, columns, float(cohort.dying[0]))
+                values[:, ~read] = np.stack([opening(ratio) for ratio in ratios[~read].tolist()], axis=1)
             found[index] = Found(values, read)
         after = before
     return [found[index] for index in range(len(holdings))]

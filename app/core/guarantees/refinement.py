@@ -10,7 +10,7 @@ from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.guarantees.date import AMOUNTS, CHARGES, COST, DELTA, FEES, GAMMA, RHO, ROWS, VALUE
 from app.core.guarantees.market import Market
 from app.core.guarantees.mesh import Mesh
-from app.core.guarantees.recursion import Found, Holding, recurse
+from app.core.guarantees.recursion import Found, Holding, Level, recurse
 from app.core.guarantees.schedule import Schedule
 from app.core.guarantees.transition import Transition
 from app.core.guarantees.window import TRUNCATION, window
@@ -45,24 +45,16 @@ class Refined(NamedTuple):
         return Refined(self.rows[chosen], self.error[chosen], self.rough_greeks[chosen])
 
 
-class Level(NamedTuple):
-    width: float
-    size: int
-    resolved: bool
-    """Whether the panels resolve the density of a period's return, so that the error falls geometrically."""
-
-
 def levels(market: Market, length: float) -> Iterator[Level]:
-    """Meshes in rising order of accuracy. A smooth law starts with two degrees on panels that fit its density."""
+    """Meshes in rising order of accuracy. A smooth law gets two degrees on panels that fit its density."""
     coarse = min(5 * market.stdev(max(length, 1 / 12)), _WIDEST)
     frequencies = _FREQUENCIES / market.stdev(length)
     felt = length * market.process.exponent(frequencies.astype(np.complex128) * np.complex128(1j)).real > math.log(1e-8)
     fitting = min(18 / float(frequencies[felt].max(initial=frequencies[0])), _WIDEST)
     if fitting > coarse / 6 and not market.process.discrete:
-        yield Level(fitting, 10, True)
-        yield from (Level(fitting / 2**halvings, 14, True) for halvings in range(60))
+        yield from (Level(fitting / 2**halvings, (10, 14), True) for halvings in range(60))
     else:
-        yield from (Level(coarse / 2**halvings, 10, False) for halvings in range(60))
+        yield from (Level(coarse / 2**halvings, (10,), False) for halvings in range(60))
 
 
 def most_panels(dates: float) -> float:
@@ -78,8 +70,8 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
     distinct = len(set(zip(schedule.dates, (period.drift for period in schedule.periods), strict=True)))
     most = most_panels(dates + (REBUILDING - 1) * distinct)
     ladder = list(levels(market, length))
-    if (high - low) / ladder[0].width > most / 4:
-        ladder = [Level((high - low) / most * 2.0**doublings, 10, False) for doublings in (2, 1, 0)]
+    if (high - low) / ladder[0].width > most / (1 if ladder[0].resolved else 4):
+        ladder = [Level((high - low) / most * 2.0**doublings, (10,), False) for doublings in (2, 1, 0)]
     # A panel ends where the ratchet and the benefits have their kink.
     origin = math.log1p(schedule.dates[-1].withdrawal)
 
@@ -89,14 +81,16 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
         if not open_.any() or (high - low) / level.width > most * 1.001:
             break
         steps = np.arange(math.floor((low - origin) / level.width) - 1, math.ceil((high - origin) / level.width) + 2)
-        mesh = Mesh(origin + level.width * steps, level.size)
-        transition = Transition(market, mesh, length, effort.greeks and number > 0)
-        new, read = _run(market, schedule, transition, dying, holdings, open_, level.resolved)
-        moved, earlier = np.abs(new - rows[open_]), change[open_]
+        mesh = Mesh(origin + level.width * steps, level.sizes[-1])
+        compared = number > 0 or level.resolved
+        transition = Transition(market, mesh, length, effort.greeks and compared)
+        found, read = _run(market, schedule, transition, dying, holdings, open_, level)
+        new, earlier = found[-1], change[open_]
+        moved = np.abs(new - (found[0] if level.resolved else rows[open_]))
         rows[open_] = new
         if math.isinf(effort.accuracy):
             break
-        if number == 0:
+        if not compared:
             continue
         change[open_] = latest = moved[:, :AMOUNTS].max(axis=1)
         # Where convergence is slow and uneven, two meshes can agree by chance, so the change before counts too.
@@ -106,8 +100,10 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
         floor = size * (_LEAST_ERROR[level.resolved] + 1000 * EPSILON * dates)
         error[open_] = shown + floor + imbalance(new, ratios[open_])
         if effort.greeks and not market.process.discrete:
-            moved[:, RHO:DELTA] *= number > 1
-            rough[open_] = (moved[:, RHO:] > _allowed(new, ratios[open_])).any(axis=1) & ~(read & level.resolved)
+            moved[:, RHO:DELTA] *= number > 1 or level.resolved
+            rough[open_] = (moved[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1) & ~(
+                read & level.resolved
+            )
         open_[open_] = (error[open_] > np.maximum(effort.accuracy * scale[open_], 2 * floor)) | rough[open_]
     return Refined(rows, error, rough)
 
@@ -117,7 +113,7 @@ def imbalance(rows: Floats, ratios: Floats) -> Floats:
     return floats(np.abs(rows[:, VALUE] - ratios - rows[:, COST] + rows[:, FEES] + rows[:, CHARGES]))
 
 
-def _allowed(rows: Floats, ratios: Floats) -> Floats:
+def allowed_in_greeks(rows: Floats, ratios: Floats) -> Floats:
     """The error that each Greek of the liability may have: 1e-4 of itself, or 1e-6 at a fund of 100."""
     greeks, size = rows[:, RHO:].copy(), np.maximum(ratios, 1.0)
     greeks[:, DELTA - RHO] -= 1
@@ -134,7 +130,7 @@ def _run(
     dying: Floats,
     holdings: list[Holding],
     chosen: Booleans,
-    resolved: bool,
+    level: Level,
 ) -> Found:
     """The chosen policies, from recursions over a few lives at a time."""
     masks = np.split(chosen, np.cumsum([holding.ratios.size for holding in holdings])[:-1])
@@ -144,13 +140,15 @@ def _run(
         if holding.ratios.size:
             by_life.setdefault(holding.life, []).append(index)
     lives, found = list(by_life), dict[int, Found]()
-    at_once = max(_CELLS // (transition.mesh.panels * transition.mesh.size * DELTA), 1)
+    at_once = max(_CELLS // (transition.mesh.panels * transition.mesh.size * DELTA * len(level.sizes)), 1)
     for start in range(0, len(lives), at_once):
         batch = lives[start : start + at_once]
         members = {
             index: wanted[index]._replace(life=column) for column, life in enumerate(batch) for index in by_life[life]
         }
-        results = recurse(market, schedule, transition, dying[:, batch], list(members.values()), resolved)
+        results = recurse(market, schedule, transition, dying[:, batch], list(members.values()), level)
         found.update(zip(members, results, strict=True))
     ordered = [found[index] for index in sorted(found)]
-    return Found(np.concatenate([part.rows for part in ordered]), np.concatenate([part.read for part in ordered]))
+    return Found(
+        np.concatenate([part.rows for part in ordered], axis=1), np.concatenate([part.read for part in ordered])
+    )

@@ -6,15 +6,17 @@ Legendre polynomials, which is itself a polynomial, so the law's moments on each
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from app.core.arrays import Floats, floats
-from app.core.guarantees.date import FEES, RHO, VALUE, VEGA
+from app.core.guarantees.date import FEES, RHO, VALUE
 from app.core.guarantees.legendre import element, legendre
 from app.core.guarantees.market import Market
-from app.core.guarantees.mesh import ABOVE, BELOW, FIRST, Curves, Mesh
+from app.core.guarantees.mesh import ABOVE, BELOW, EMPTY, FIRST, Curves, Mesh
 from app.core.guarantees.projection import HUGE
 from app.core.guarantees.schedule import Period
 
@@ -38,57 +40,72 @@ class Transition:
         moments = [law.moments(cuts, 2 * mesh.size)]
         for bump in market.bumped_returns(length) if greeks else ():
             moments.append(bump.moments(cuts, 2 * mesh.size) if bump else 0 * moments[0])
-        # The blocks for the rows, and under them those for what VALUE adds to RHO and to VEGA.
-        blocks = np.concatenate([_blocks(each, mesh.size) for each in moments], axis=1)
         self._padded = mesh.panels + cuts.size - 1
-        if cuts.size > _WIDEST_BAND:
+        self._direct = cuts.size <= _WIDEST_BAND
+        if not self._direct:
             self._padded = fft.next_fast_len(self._padded, real=True)
-            self._kernel = fft.rfft(blocks, self._padded, axis=0).conj()
-        else:
-            self._kernel = blocks.transpose(1, 0, 2).reshape(blocks.shape[1], -1)
-        # A line through 0 on the panels below the mesh, per unit of its mean on the first panel.
-        self._line = np.outer(np.exp(width * np.arange(-self._below, 0)), mesh.identity[0] / mesh.identity[0, 0])
+        blocks = [_blocks(each, mesh.size) for each in moments]
+        self._kernel = self._operator(blocks[0])
+        if greeks:
+            # What VALUE adds to RHO and to VEGA, in alternate rows.
+            self._moving = self._operator(np.stack(blocks[1:], axis=2).reshape(cuts.size, -1, mesh.size))
+        self._ends = np.array([BELOW, FIRST, ABOVE - 1, ABOVE])
+        self._extension = self._extending()
         self._to_edge = math.exp(mesh.edges[0]) / mesh.identity[0, 0]
 
     def __call__(self, before: Floats, period: Period) -> Curves:
         """The value at the start of the period, from the table of a `Projection` at its end."""
         mesh, (places, size, rows, lives) = self.mesh, before.shape
         before = before.reshape(places, size, -1)
-        slope, intercept = before[ABOVE, 0] / HUGE, before[BELOW, 0]
-        # The fund earns the interest rate, so the part that grows with x needs no integral.
-        padded, end = np.zeros((self._padded, size, rows * lives)), self._below + mesh.panels
-        bounded = padded[self._below : end]
-        np.subtract(before[FIRST:ABOVE], mesh.identity[..., None] * slope, out=bounded)
-        bounded[:, 0] -= intercept
-        np.multiply(self._line[..., None], bounded[0, 0], out=padded[: self._below])
-        padded[end:, 0] = bounded[-1, 0]
+        ends = before[:, 0].take(self._ends, axis=0)
+        bounded = (self._extension @ ends).reshape(self._padded, size, -1)
+        bounded[self._below : self._below + mesh.panels] += before[FIRST:ABOVE]
 
         table: Floats = np.zeros(before.shape)
-        inner = table[FIRST:ABOVE]
-        inner[:] = self._convolved(padded, lives)
-        table[BELOW, 1] = inner[0, 0] * self._to_edge
-        inner[:, 0] += intercept
-        table[:FIRST, 0], table[ABOVE, 0] = before[:FIRST, 0], inner[-1, 0]
+        table[FIRST:ABOVE] = self._convolved(bounded, lives)
+        means = table[:, 0]
+        table[BELOW, 1], means[ABOVE] = means[FIRST] * self._to_edge, means[ABOVE - 1]
+        means += ends[0]
+        means[EMPTY] = before[EMPTY, 0]
         table *= period.factor
-        table, slope = table.reshape(places, size, rows, lives), period.kept * slope.reshape(rows, lives)
+        table, slope = table.reshape(places, size, rows, lives), (period.kept / HUGE * ends[-1]).reshape(rows, lives)
         if self.greeks:
             table[:, :, RHO] -= period.length * table[:, :, VALUE]
         slope[FEES] += 1 - period.kept
         return Curves(mesh, table, slope, period.drift + self.centre)
 
-    def _convolved(self, padded: Floats, lives: int) -> Floats:
-        kernel, panels, size = self._kernel, self.mesh.panels, self.mesh.size
-        if kernel.ndim == 2:
+    def _operator(self, blocks: Floats) -> NDArray[Any]:
+        if self._direct:
+            return blocks.transpose(1, 0, 2).reshape(blocks.shape[1], -1)
+        return np.asarray(fft.rfft(blocks, self._padded, axis=0)).conj()
+
+    def _extending(self) -> Floats:
+        """The matrix that, from the value just above 0, the means of the end panels and the value at `HUGE`, gives
+        what makes a table bounded and carries it past the mesh.
+
+        It takes out the value just above 0, and the part that grows with x, which need no integral because the fund
+        earns the interest rate. What is left goes on as a line through 0 below the mesh and as a constant above.
+        """
+        mesh, below = self.mesh, self._below
+        matrix = np.zeros((self._padded, mesh.size, 4))
+        inner = matrix[below : below + mesh.panels]
+        inner[:, 0, 0], inner[..., 3] = -1.0, -mesh.identity / HUGE
+        line = np.outer(np.exp(mesh.width * np.arange(-below, 0)), mesh.identity[0] / mesh.identity[0, 0])
+        matrix[:below] = line[..., None] * (inner[0, 0] + [0, 1, 0, 0])
+        matrix[below + mesh.panels :, 0] = inner[-1, 0] + [0, 0, 1, 0]
+        return matrix.reshape(-1, 4)
+
+    def _convolved(self, bounded: Floats, lives: int) -> Floats:
+        panels, (_, size, columns) = self.mesh.panels, bounded.shape
+        if self._direct:
             # For each panel, a view of the coefficients of all the panels within the law's span.
-            inputs = np.ndarray((panels, kernel.shape[1], padded.shape[2]), buffer=padded, strides=padded.strides)
+            inputs = np.ndarray((panels, self._kernel.shape[1], columns), buffer=bounded, strides=bounded.strides)
         else:
-            inputs = fft.rfft(padded, axis=0)
-        found = kernel[..., :size, :] @ inputs
+            inputs = fft.rfft(bounded, axis=0)
+        found: Floats = self._kernel @ inputs
         if self.greeks:
-            moved = kernel[..., size:, :] @ inputs[..., :lives]
-            found[..., RHO * lives : VEGA * lives] += moved[:, :size]
-            found[..., VEGA * lives :] += moved[:, size:]
-        return floats(found if kernel.ndim == 2 else fft.irfft(found, self._padded, axis=0)[:panels])
+            found[..., RHO * lives :] += (self._moving @ inputs[..., :lives]).reshape(len(found), size, -1)
+        return found if self._direct else floats(fft.irfft(found, self._padded, axis=0)[:panels])
 
 
 def _blocks(moments: Floats, size: int) -> Floats:

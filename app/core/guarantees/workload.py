@@ -10,7 +10,7 @@ from app.core.guarantees.tree import MOST_BRANCHES
 from app.core.processes.base import Workload
 
 # In seconds on one core: for a mesh, a date, a panel on a date, a cohort, an opening, a policy, and a tree's branch.
-_SETUP, _DATE, _PANEL, _COHORT, _OPENING, _POLICY, _BRANCH = 2e-3, 8e-5, 1.5e-6, 3e-4, 1.5e-3, 2e-6, 4e-7
+_SETUP, _DATE, _PANEL, _COHORT, _OPENING, _POLICY, _BRANCH = 3e-3, 1e-4, 2e-6, 3e-4, 1.5e-3, 2e-6, 4e-7
 
 
 class Sharing(NamedTuple):
@@ -34,9 +34,9 @@ def recursion_workload(market: Market, product: Product, years: float, sharing: 
     rebuilt = dates if product.regular_premium else min(dates, 8 if market.curve.is_flat else 8 + years)
     first, span = next(levels(market, length)), min(9 * market.stdev(max(years, length)), 38) + 1
     if first.resolved:
-        meshes = [span / first.width, 2 * span / first.width]
+        meshes = [3 * span / first.width]
     else:
-        often = product.ratchet is not None and product.ratchet.every < 1
+        often = product.lapse.optimal or (product.ratchet is not None and product.ratchet.every < 1)
         width = market.stdev(length) / 2 if often or market.process.discrete else first.width / 4
         finest = min(span / width, most_panels(dates + (REBUILDING - 1) * rebuilt))
         meshes = [finest / 4, finest / 2, finest]
