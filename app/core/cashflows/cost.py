@@ -7,19 +7,21 @@ from app.core.cashflows.methods import Method, why_unavailable
 from app.core.processes import Process
 
 
-def forecast(process: Process, methods: Iterable[Method], payments: int, streams: int, values: int) -> float:
+def forecast(
+    process: Process, methods: Iterable[Method], payments: int, streams: int, values: int, one_life: bool = False
+) -> float:
     """Rough seconds on one core, for `values` evaluations of each law. Every bound has a budget that caps its share."""
     terms = payments + 100 * bool(streams) + 16 * streams
     seconds = 0.0
     for method in methods:
-        if why_unavailable(process, method):
+        if why_unavailable(process, method, one_life):
             continue
         if method == "exact":
-            seconds += exact_cost(payments, streams, values, process.discrete)
+            seconds += exact_cost(payments * (1 + one_life), streams, values, process.discrete)
         elif method == "improved_upper":
             seconds += 0.02 + min(4e-3 * terms, 3.0) + 3e-5 * values
-        elif method == "upper" and process.bridge() is None:
-            seconds += 0.02 + min(4e-3 * terms, 4.0) + 3e-6 * values
+        elif method == "upper":
+            seconds += 0.01 + min(4e-3 * terms, 4.0 if process.discrete else 0.5) + 3e-6 * values
         else:
             seconds += 0.005 + min(3e-4 * terms, 2.0) + 3e-6 * values
     return seconds

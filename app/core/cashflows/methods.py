@@ -1,25 +1,19 @@
-"""The five methods, and which process has which."""
+"""The five methods, which cash flow has which, and what is known of an amount beyond its law's values."""
 
-from typing import Literal, NamedTuple, TypeAlias, get_args
+import math
+from typing import NamedTuple, get_args
 
-from app.core.cashflows.bounds import continuous, discrete
-from app.core.cashflows.bounds.compared import Compared
-from app.core.cashflows.bounds.scaled import ScaledLaw
-from app.core.cashflows.bounds.spread import stdev_range, variance_is_cut_off
-from app.core.cashflows.exact import exact_law
+from app.core.cashflows.bounds.variance import checked_stdev
+from app.core.cashflows.lives import OneLife
+from app.core.cashflows.selection import Method as Method
+from app.core.cashflows.selection import engine_for
 from app.core.cashflows.terms import Terms
 from app.core.errors import InvalidInputError, NoSolutionError
-from app.core.law import Accuracy, Law
-from app.core.laws.atomic import Constant
+from app.core.law import Extent, Law
 from app.core.processes.base import Process
-from app.core.processes.bridges import ContinuousBridge, CountingBridge, WienerBridge
 
-Method: TypeAlias = Literal["lower", "weighted_lower", "exact", "improved_upper", "upper"]
 METHODS: tuple[Method, ...] = get_args(Method)
 """In convex order, except that neither of the first two need lie below the other."""
-
-_STREAM_ACCURACY = 1e-5
-_STDEV_ACCURACY = 1e-6
 
 
 class Valuation(NamedTuple):
@@ -29,9 +23,13 @@ class Valuation(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def why_unavailable(process: Process, method: Method) -> str | None:
-    """A sentence on why the process lacks the method, or None if it has it."""
-    if method == "weighted_lower" and not isinstance(process.bridge(), WienerBridge):
+def why_unavailable(process: Process, method: Method, one_life: bool = False) -> str | None:
+    """A sentence on why the process, or a cash flow for one life, lacks the method; or None if it has it."""
+    if one_life and method != "exact":
+        return (
+            f'{method} leaves out the date of death, so lives "one" has exact alone. Ask for that, or for lives "many".'
+        )
+    if method == "weighted_lower" and process.brownian_volatility is None:
         return (
             "weighted_lower conditions on a weighted sum of log returns, whose law is known for the wiener process "
             "alone. Ask for exact instead."
@@ -44,44 +42,23 @@ def why_unavailable(process: Process, method: Method) -> str | None:
     return None
 
 
-def valuation(terms: Terms, method: Method) -> Valuation:
-    """The law of the amount, or of one of its bounds. Raises NoSolutionError if the process lacks the method."""
+def valuation(terms: Terms | OneLife, method: Method) -> Valuation:
+    """The law of the amount, or of one of its bounds. Raises NoSolutionError if the cash flow lacks the method."""
     if method not in METHODS:
         raise InvalidInputError(f"The method must be one of {', '.join(METHODS)}.", field="methods")
-    if reason := why_unavailable(terms.process, method):
+    if reason := why_unavailable(terms.process, method, isinstance(terms, OneLife)):
         raise NoSolutionError(reason, field="methods")
-    if terms.certain:
-        return Valuation(Constant(terms.constant))
-    if method == "exact":
-        return Valuation(exact_law(terms))
-    law = _bound(terms, method)
-    if law.stdev is None:
+    law = engine_for(terms, method).law()
+    if isinstance(terms, OneLife) or terms.certain or method == "exact":
         return Valuation(law)
-    if not variance_is_cut_off(terms, law):
-        if isinstance(law, Compared) and law.stdev_error > 10 * _STDEV_ACCURACY * law.stdev:
-            return Valuation(law, (f"The stdev may be off by {law.stdev_error:.1e}. {law.limitation}",))
-        return Valuation(law)
-    least, most = stdev_range(terms, law.stdev, above_exact=method in ("improved_upper", "upper"))
-    law.stdev = least
-    if most <= least * (1 + _STDEV_ACCURACY):
-        return Valuation(law)
-    warning = (
-        f"The stdev is at least the {least:.6g} given and at most {most:.6g}: part of the variance lies in outcomes "
-        "too rare for double precision."
-    )
-    return Valuation(law, (warning,))
+    return Valuation(law, checked_stdev(terms, law, above_exact=method in ("improved_upper", "upper")))
 
 
-def _bound(terms: Terms, method: Method) -> ScaledLaw | discrete.Listed | Compared:
-    share = _STREAM_ACCURACY if terms.streams else 1e-7 if method == "improved_upper" else 1e-8
-    accuracy, bridge = Accuracy(share, share * terms.scale), terms.process.bridge()
-    # One term is comonotonic with itself, so it needs no conditioning.
-    alone = terms.durations.size == 1 and not terms.streams
-    if method == "upper" or (method == "improved_upper" and alone):
-        return (discrete.upper if terms.process.discrete else continuous.upper)(terms, accuracy)
-    if method == "weighted_lower" and isinstance(bridge, WienerBridge):
-        return continuous.weighted_lower(terms, accuracy, bridge)
-    if isinstance(bridge, CountingBridge):
-        return (discrete.lower if method == "lower" else discrete.improved_upper)(terms, accuracy, bridge)
-    assert isinstance(bridge, ContinuousBridge)
-    return (continuous.lower if method == "lower" else continuous.improved_upper)(terms, accuracy, bridge)
+def extent_of(terms: Terms | OneLife) -> Extent:
+    """How far the amount and its bounds reach. A term has the moments that exp(sign X) has."""
+    index = abs(terms.process.strip[terms.sign > 0])
+    # Terms of duration 0, which only a life leaves in doubt, are bounded.
+    exposed = terms.means[terms.starts > 0] if isinstance(terms, OneLife) else terms.means
+    lower, upper = (index if (side * exposed > 0).any() else math.inf for side in (-1, 1))
+    low, high = (side * math.inf if (side * terms.means > 0).any() else terms.constant for side in (-1, 1))
+    return Extent(low, high, lower, upper)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.core.arrays import EPSILON, Floats, floats
+from app.core.arrays import EPSILON, Floats, Integers, floats
 from app.core.cashflows.terms import Stream, Terms
+from app.core.curves import DiscountCurve, Interest, as_curve
 from app.core.errors import InvalidInputError, NumericalRangeError
 from app.core.processes import Process, whole_steps
 
@@ -28,45 +29,37 @@ def terms_of(
     *,
     horizon: float | None = None,
     value: Value = "accumulated",
-    interest_rate: float | None = None,
+    interest_rate: Interest | None = None,
+    earns_curve: bool = False,
 ) -> Terms:
     """The value of `amounts` at `times` and of `streams` of (start, end, amount per year), under `process` as it is.
 
-    `accumulated` is Σ amount exp(X(horizon) - X(time)), `discounted` is that times exp(-interest_rate horizon), and
-    `present` is Σ amount exp(-X(time)). The horizon is the last date unless it is given.
+    `accumulated` is Σ amount exp(X(horizon) - X(time)), `discounted` is that times D(horizon), and `present` is
+    Σ amount exp(-X(time)). The horizon is the last date unless it is given. With `earns_curve`, as under the Esscher
+    measure, the fund earns on top of X what the curve of `interest_rate` adds to its one-year rate.
     """
     times, amounts, flows = floats(times), floats(amounts), floats(list(streams)).reshape(-1, 3)
-    _check(process, times, amounts, flows)
-    last = float(np.max(np.concatenate([times, flows[:, 1]])))
-    horizon = last if horizon is None else horizon
-    if step := process.step:
-        times, horizon = floats(whole_steps(times, step, "times")), float(whole_steps(horizon, step, "horizon"))
-    if not (times.max() if step else last * (1 - _SAME_DATE)) <= horizon < math.inf:
-        raise InvalidInputError(
-            f"The horizon is before the last date, {last:.12g}. Move it there or later, or leave it out.", "horizon"
-        )
-    years = horizon * (step or 1.0)
-    factor = _discount(value, interest_rate, years)
-
-    # The increments of X read backwards from the horizon have the law of X itself.
-    dates = np.concatenate([times, flows[:, 0], flows[:, 1]])
-    durations = _snap(dates if value == "present" else horizon - dates, horizon) * (step or 1.0)
-    due, starts, ends = np.split(durations, [times.size, times.size + len(flows)])
+    check_payments(process, times, amounts, flows)
+    if flows.size and isinstance(interest_rate, DiscountCurve):
+        raise streams_refused("a curve of interest rates")
+    dates = dates_of(process, times, flows, horizon, value, interest_rate, earns_curve)
+    netted = dates.net(amounts) * dates.factors
+    starts, ends = np.sort(dates.stream_durations, axis=1).T
     if (starts == ends).any():
         raise InvalidInputError(
             "A stream is too short to tell its end from its start. Give it as a payment.", "streams"
         )
-    due, netted = _net(due, amounts)
-    paid = (due > 0) & (netted != 0)
-    terms = Terms(
-        process,
-        sign=-1 if value == "present" else 1,
-        constant=factor * float(netted[due == 0].sum()),
-        durations=due[paid],
-        amounts=factor * netted[paid],
-        streams=_net_streams(np.minimum(starts, ends), np.maximum(starts, ends), factor * flows[:, 2]),
-        horizon=years,
-    )
+    streams = _net_streams(starts, ends, dates.discount * flows[:, 2])
+    return checked_terms(process, dates.sign, dates.durations, netted, dates.horizon, streams)
+
+
+def checked_terms(
+    process: Process, sign: int, durations: Floats, amounts: Floats, horizon: float, streams: tuple[Stream, ...] = ()
+) -> Terms:
+    """From distinct durations in any order, of which one may be 0, and amounts, of which any may be."""
+    paid = np.flatnonzero((durations > 0) & (amounts != 0))
+    paid = paid[np.argsort(durations[paid])]
+    terms = Terms(process, sign, float(amounts[durations == 0].sum()), durations[paid], amounts[paid], streams, horizon)
     if not terms.certain and not 1e-200 < float(np.abs(terms.means).sum()) < 1e150:
         raise NumericalRangeError(
             "The value is too large or too small for double precision. Use another currency unit or a shorter term.",
@@ -75,7 +68,76 @@ def terms_of(
     return terms
 
 
-def _check(process: Process, times: Floats, amounts: Floats, flows: Floats) -> None:
+class Dates(NamedTuple):
+    """The distinct dates of a cash flow, rising, and what each means for the value."""
+
+    times: Floats
+    durations: Floats
+    """How long the payment at each date is exposed to X."""
+    factors: Floats
+    """The certain factor on a payment at each date: `discount`, and what the fund earns from the curve."""
+    place: Integers
+    """Which of the dates each given time is."""
+    stream_durations: Floats
+    discount: float
+    sign: int
+    horizon: float
+
+    def net(self, amounts: Floats) -> Floats:
+        """The net amount at each date. One that is only rounding, like 0.1 + 0.2 - 0.3, is 0."""
+        net, gross = (np.bincount(self.place, each, self.times.size) for each in (amounts, np.abs(amounts)))
+        return np.where(np.abs(net) <= 2 * EPSILON * gross, 0.0, net)
+
+
+def dates_of(
+    process: Process,
+    times: Floats,
+    flows: Floats,
+    horizon: float | None,
+    value: Value,
+    interest_rate: Interest | None,
+    earns_curve: bool,
+) -> Dates:
+    last, year = float(np.max(np.concatenate([times, flows[:, 1]]))), process.step or 1.0
+    horizon = last if horizon is None else horizon
+    if step := process.step:
+        times, horizon = floats(whole_steps(times, step, "times")), float(whole_steps(horizon, step, "horizon"))
+    if not (times.max() if step else last * (1 - _SAME_DATE)) <= horizon < math.inf:
+        raise InvalidInputError(
+            f"The horizon is before the last date, {last:.12g}. Move it there or later, or leave it out.", "horizon"
+        )
+    if value not in get_args(Value):
+        raise InvalidInputError(f"The value must be one of {', '.join(get_args(Value))}.", field="value")
+    if value == "discounted" and interest_rate is None:
+        raise InvalidInputError("A discounted value needs an interest_rate. Give one.", field="interest_rate")
+
+    # The increments of X read backwards from the horizon have the law of X itself.
+    sign, edges = -1 if value == "present" else 1, np.append(times, flows[:, :2])
+    snapped = _snap(edges if sign < 0 else horizon - edges, horizon) * year
+    _, first, place = np.unique(-sign * snapped[: times.size], return_index=True, return_inverse=True)
+    times, horizon, curve = times[first] * year, horizon * year, as_curve(interest_rate or 0.0)
+    log_discount = float(curve.log_discount(horizon)) if value == "discounted" else 0.0
+    logs = log_discount + earns_curve * ((sign > 0) * curve.excess(horizon) - curve.excess(times))
+    if not (largest := np.abs(np.append(logs, log_discount)).max()) <= _LARGEST_LOG_DISCOUNT:
+        raise NumericalRangeError(
+            f"Discounting over {horizon:.6g} years takes a factor of exp(±{largest:.6g}), past the "
+            f"exp(±{_LARGEST_LOG_DISCOUNT:g}) that double precision allows here. Check that rates are decimals "
+            "and that times are years from now.",
+            field="interest_rate",
+        )
+    of_streams = snapped[place.size :].reshape(-1, 2)
+    return Dates(times, snapped[first], np.exp(logs), place, of_streams, math.exp(log_discount), sign, horizon)
+
+
+def streams_refused(beside: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"Streams cannot be valued beside {beside}. Use monthly payments: a twelfth of amount_per_year in the middle "
+        "of each month, in times and amounts.",
+        field="streams",
+    )
+
+
+def check_payments(process: Process, times: Floats, amounts: Floats, flows: Floats) -> None:
     if times.ndim != 1 or times.shape != amounts.shape:
         raise InvalidInputError(
             f"There are {times.size} times and {amounts.size} amounts. Give one amount for each time.", "amounts"
@@ -103,22 +165,6 @@ def _check(process: Process, times: Floats, amounts: Floats, flows: Floats) -> N
         )
 
 
-def _discount(value: Value, interest_rate: float | None, horizon: float) -> float:
-    if value not in get_args(Value):
-        raise InvalidInputError(f"The value must be one of {', '.join(get_args(Value))}.", field="value")
-    if value != "discounted":
-        return 1.0
-    if interest_rate is None:
-        raise InvalidInputError("A discounted value needs an interest_rate. Give one.", field="interest_rate")
-    if not abs(interest_rate * horizon) <= _LARGEST_LOG_DISCOUNT:
-        raise NumericalRangeError(
-            f"Discounting at {interest_rate:.6g} over {horizon:.6g} years is past the exp(±{_LARGEST_LOG_DISCOUNT:g}) "
-            "that double precision allows here. Check that the rate is a decimal and that times are years from now.",
-            field="interest_rate",
-        )
-    return math.exp(-interest_rate * horizon)
-
-
 def _snap(durations: Floats, horizon: float) -> Floats:
     """`durations`, with those that differ only by rounding made equal, to each other or to 0 or the horizon."""
     slack = _SAME_DATE * horizon
@@ -126,13 +172,6 @@ def _snap(durations: Floats, horizon: float) -> Floats:
     fresh = np.diff(distinct, prepend=-np.inf) > slack
     snapped = distinct[fresh][np.cumsum(fresh) - 1][index]
     return np.where(snapped <= slack, 0.0, np.where(snapped >= horizon - slack, horizon, snapped))
-
-
-def _net(durations: Floats, amounts: Floats) -> tuple[Floats, Floats]:
-    """The distinct durations and their net amounts, of which one that is only rounding, like 0.1 + 0.2 - 0.3, is 0."""
-    distinct, index = np.unique(durations, return_inverse=True)
-    net, gross = (np.bincount(index, each, distinct.size) for each in (amounts, np.abs(amounts)))
-    return distinct, np.where(np.abs(net) <= 2 * EPSILON * gross, 0.0, net)
 
 
 def _net_streams(starts: Floats, ends: Floats, rates: Floats) -> tuple[Stream, ...]:

@@ -84,6 +84,11 @@ class Terms:
         """The longest duration of any payment."""
         return max([0.0, *self.durations[-1:].tolist(), *(stream.end for stream in self.streams[-1:])])
 
+    @property
+    def starts(self) -> Floats:
+        """The shortest duration in each of `means`."""
+        return np.append(self.durations, [stream.start for stream in self.streams])
+
     @cached_property
     def growth(self) -> float:
         """κ(sign): E exp(sign X(d)) = exp(growth d)."""

@@ -44,6 +44,7 @@ def certified_quantiles(
     *,
     limits: tuple[ArrayLike, ArrayLike] = (-_FARTHEST, _FARTHEST),
     tolerance: float = 0.0,
+    rounding: float = ON_ATOM,
     origin: float | None = None,
     nearest_atom: Callable[[Floats], Floats] | None = None,
 ) -> Estimate:
@@ -51,13 +52,14 @@ def certified_quantiles(
 
     `knots` are one or more points to start from: the nearer they lie to the quantiles, the fewer calls are made.
     `limits` surely hold each quantile, by the support or by Markov's inequality, and cap the error where a level is
-    within the cdf's error of 0 or 1. A bracket as narrow as `tolerance` is closed. Above an `origin`, such as the least
-    claim total, quantiles may lie at distances of any order of size. `nearest_atom` gives the atom nearest to each
-    point, or an infinity: a quantile that is an atom then comes back as exactly that.
+    within the cdf's error of 0 or 1. A bracket is closed once it is as narrow as `tolerance` plus a few times the
+    relative `rounding` of a point. Above an `origin`, such as the least claim total, quantiles may lie at distances of
+    any order of size. `nearest_atom` gives the atom nearest to each point, or an infinity: a quantile that is an atom
+    then comes back as exactly that.
     """
     if not levels.size:
         return Estimate(levels, levels)
-    search = _Search(probabilities, levels, limits, tolerance)
+    search = _Search(probabilities, levels, limits, tolerance, max(rounding, ON_ATOM))
     search.bracket(np.unique(floats(knots)))
     if origin is not None:
         search.narrow_geometrically(origin)
@@ -79,8 +81,9 @@ class _Search:
         levels: Floats,
         limits: tuple[ArrayLike, ArrayLike],
         tolerance: float,
+        rounding: float,
     ) -> None:
-        self._probabilities, self._levels, self._tolerance = probabilities, levels, tolerance
+        self._probabilities, self._levels, self._tolerance, self._rounding = probabilities, levels, tolerance, rounding
         self._targets, self._all = normal_score(levels, 1 - levels), np.arange(levels.size)
         self._least, self._most = (np.clip(np.broadcast_to(end, levels.shape), -_FARTHEST, _FARTHEST) for end in limits)
         self.low, self.high = np.full(levels.size, -np.inf), np.full(levels.size, np.inf)
@@ -89,7 +92,7 @@ class _Search:
         self._margins = np.zeros(levels.size)
 
     def closed_width(self, points: Floats) -> Floats:
-        return self._tolerance + 3 * ON_ATOM * np.abs(points) + _NEAREST
+        return self._tolerance + 3 * self._rounding * np.abs(points) + _NEAREST
 
     def _open(self) -> Booleans:
         return np.asarray(self.high - self.low > self.closed_width(self.high))
@@ -152,8 +155,10 @@ class _Search:
                 return
             low, high = self.low[which], self.high[which]
             atom, edge = nearest_atom(low / 2 + high / 2), high - self.closed_width(high) * 2 / 3
-            between = (atom > low + ON_ATOM * np.abs(low)) & (atom < edge)
-            ends_on_atom = np.abs(nearest_atom(high) - high) <= ON_ATOM * np.abs(high) if not between.all() else between
+            between = (atom > low + self.closed_width(low) / 3) & (atom < edge)
+            ends_on_atom = (
+                np.abs(nearest_atom(high) - high) <= self.closed_width(high) / 3 if not between.all() else between
+            )
             trial, useful = np.where(between, atom, edge), between | ends_on_atom
             if not useful.any():
                 return

@@ -6,7 +6,8 @@ A panel's points include its ends, so no jump can hide between two panels. Value
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import Floats, Integers, floats
+from app.core.numerics.roots import increasing_roots
 
 DEGREE = 16
 SIZE = DEGREE + 1
@@ -99,3 +100,36 @@ def horner(coefficients: Floats, t: Floats) -> tuple[Floats, Floats]:
         value *= t
         value += coefficient
     return value, slope
+
+
+TO_POWERS = to_powers(SIZE)
+
+
+def rising_roots(
+    powers: Floats, targets: Floats, cells: Integers, shares: Floats, margins: Floats
+) -> tuple[Floats, Floats]:
+    """Where polynomials, as for `horner`, pass their targets to within `margins`, and their slopes there.
+
+    Each rises between the points numbered `cells` and the next, and is first tried at a share of the way. Two Newton
+    steps settle nearly all, and only the rest pay for the guards of `increasing_roots`.
+    """
+    low, high = NODES.take(cells), NODES.take(cells + 1)
+    t, misses = low + shares * (high - low), []
+    with np.errstate(all="ignore"):
+        for _ in range(2):
+            value, slope = horner(powers, t)
+            value -= targets
+            newton = t - value / slope
+            t = np.fmin(np.fmax(newton, low), high)
+            misses.append(np.where(t == newton, np.abs(value), np.nan))
+        # The second step squares the relative miss, as the first one did.
+        left = np.abs(value) * np.fmin(100 * (misses[1] / misses[0]) ** 2, 1.0)
+    (rest,) = (left > margins / 4).nonzero()
+
+    def miss(x: Floats, which: Integers) -> tuple[Floats, Floats]:
+        value, slope[rest[which]] = horner(powers.take(rest[which], axis=1), x)
+        return (value - targets[rest[which]]) / margins[rest[which]], slope[rest[which]] / margins[rest[which]]
+
+    if rest.size:
+        t[rest] = increasing_roots(miss, low[rest], high[rest], t[rest], tolerance=1e-15, residual=0.25)
+    return t, slope

@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import hermite_e, legendre
+from numpy.polynomial import legendre
 
 from app.core.arrays import Floats, floats
 
@@ -29,18 +29,12 @@ def gauss_legendre(size: int) -> Rule:
 
 
 @cache
-def gauss_hermite(size: int) -> Rule:
-    """The rule for E f(Z), with Z standard normal, that is exact up to degree 2 size - 1."""
-    nodes, weights = hermite_e.hermegauss(size)
-    return _shared(nodes, weights / weights.sum())
-
-
-@cache
 def gauss_kronrod(size: int) -> Rule:
     """Kronrod's extension of `gauss_legendre(size)` to 2 size + 1 nodes, exact up to degree 3 size + 1.
 
     The weights have two columns. The first gives the integral, and the second its difference from Gauss's rule on
-    the same values, which for a smooth function is far above the error of the first.
+    the same values, which for a smooth function is far above the error of the first. SciPy's `cubature` and
+    `tanhsinh` have such estimates too, but took 17 and 50 times as long on one smooth integral.
     """
     gauss = gauss_legendre(size)
     # The new nodes are the roots of the Stieltjes polynomial, orthogonal to every lower degree under the weight P_size.

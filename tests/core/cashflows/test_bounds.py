@@ -8,8 +8,11 @@ import pytest
 from scipy import special, stats
 
 from app.core.cashflows import terms_of, valuation, why_unavailable
-from app.core.cashflows.bounds import discrete, rules
-from app.core.cashflows.bounds.staircase import Grain
+from app.core.cashflows.bounds.atomic.improved_upper import ImprovedUpper
+from app.core.cashflows.bounds.atomic.step_quantile import MergeTolerance
+from app.core.cashflows.bounds.atomic.upper import Upper
+from app.core.cashflows.bounds.quadrature import compress, dense
+from app.core.cashflows.selection import accuracy_of
 from app.core.processes import Kou, Lattice, RandomWalk, ShiftedGamma, ShiftedPoisson, Wiener
 from app.core.summary import Grids, summarise
 from app.models.cashflows import BoundsRequest
@@ -88,19 +91,31 @@ def test_many_payments_are_compressed_without_loss(process, method):
 
 
 @pytest.mark.parametrize("process", [GAMMA, INVERSE_GAUSSIAN])
-def test_compressed_monthly_bridges_agree_with_the_full_sum(process, monkeypatch):
-    terms, points = terms_for({"process": process, **MONTHLY}), np.linspace(-1e4, 2e5, 7)
-    compressed = valuation(terms, "improved_upper").law.cdf(points)
-    monkeypatch.setattr(rules, "_FEW", 1_000)
-    full = valuation(terms, "improved_upper").law.cdf(points)
-    assert (np.abs(compressed.value - full.value) <= compressed.error).all()
-    assert compressed.error.max() < 1e-7
+def test_compressed_monthly_bridges_agree_with_the_full_sum(process):
+    terms = terms_for({"process": process, **MONTHLY})
+    end, bridge = terms.process.marginal(np.array(terms.horizon)), terms.process.bridge()
+
+    def terms_at(payments, scores):
+        logs = bridge.quantile(payments.durations, terms.horizon, end.quantile(scores), scores)
+        return np.exp(logs - terms.growth * payments.durations).reshape(scores.size**2, -1)
+
+    rules = compress(terms, lambda payments: terms_at(payments, np.linspace(-3, 3, 5)), np.ones(25), 400)
+    assert rules.fine.weights.size < 160
+    fine, full = (terms_at(each, np.array([-2.2, 0.4, 1.9])) * each.weights for each in (rules.fine, dense(terms)))
+    assert (np.abs(fine.sum(axis=1) - full.sum(axis=1)) <= 1e-10 * np.abs(full).sum(axis=1)).all()
 
 
 def test_the_lower_bound_turns():
-    ends = np.linspace(-3, 3, 61)[:, None]
+    """The conditional mean falls and then rises, so its least value is where the law starts, with a cdf like a root."""
     flow = oracle.Flow({"process": WIENER, **TURNING})
-    assert 0 < (flow.conditional_mean(flow.durations, ends) @ flow.amounts).argmin() < 60
+    means = flow.conditional_mean(flow.durations, np.linspace(-3, 3, 60_001)[:, None]) @ flow.amounts
+    terms = terms_for({"process": WIENER, **TURNING})
+    law, means = valuation(terms, "lower").law, terms.constant + means
+    assert 0 < means.argmin() < 60_000
+    below, near, further = law.cdf(means.min() + np.array([-1e-6, 1e-4, 4e-4])).value
+    assert below == 0
+    assert further / near == pytest.approx(2, rel=1e-2)
+    assert law.quantile(np.array([1e-9])).value == pytest.approx(means.min(), abs=1e-7)
 
 
 @pytest.mark.parametrize("small", [1e-2, -1e-5])
@@ -202,32 +217,40 @@ def test_a_point_on_the_atom_of_a_process_with_no_diffusion(amounts, level):
     assert law.quantile(np.array([level - 0.01])).value == pytest.approx(atom, rel=1e-14)
 
 
-@pytest.mark.parametrize("method", ["improved_upper", "upper"])
-@pytest.mark.parametrize("limits", [{"_MOST_ATOMS": 100}, {"_MOST_CELLS": 0}], ids=["merged", "coarsened"])
-def test_too_many_atoms_cost_accuracy_but_not_honesty(method, limits, monkeypatch):
+def upper(terms):
+    return Upper(terms, accuracy_of(terms, "upper"))
+
+
+def improved_upper(terms):
+    return ImprovedUpper(terms, accuracy_of(terms, "improved_upper"), terms.process.bridge())
+
+
+@pytest.mark.parametrize(
+    ("method", "engine"),
+    [
+        ("upper", lambda terms: upper(terms).by_steps(MergeTolerance(1e-3, 0.1))),
+        ("improved_upper", lambda terms: improved_upper(terms).by_steps(merge=1e-4)),
+        ("improved_upper", lambda terms: improved_upper(terms).on_pooled_dates(cells=240_000)),
+    ],
+    ids=["merged", "merged given the end", "pooled"],
+)
+def test_too_many_atoms_cost_accuracy_but_not_honesty(method, engine):
     terms = terms_of(RandomWalk(-0.05, 0.06, 0.52, 12), np.arange(100) / 12, [10] * 70 + [-15] * 30)
     exact = valuation(terms, method).law
     levels = np.linspace(0.013, 0.987, 41)
     # On the atoms, and a rounding error below them, which counts as on them too.
     points = np.outer(exact.quantile(levels).value, [1, 1 - 2e-16, 1 + 1e-6]).ravel()
-    monkeypatch.setattr(discrete, "_LARGEST_GRID", 512)
-    monkeypatch.setattr(discrete, "_GRID_GRAIN", Grain(1e-3, 0.1))
-    limits = {name: value or (4_000 if method == "upper" else 240_000) for name, value in limits.items()}
-    for name, value in {**limits, "_UPPER_GRAIN": Grain(1e-3, 0.1), "_JOINT_GRAIN": 1e-4, "_SCORE_CELLS": 2e3}.items():
-        monkeypatch.setattr(discrete, name, value)
-    rough = valuation(terms, method).law
+    rough = engine(terms)
     for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
         found, expected = getattr(rough, name)(grid), getattr(exact, name)(grid).value
         assert np.abs(found.value - expected).max() > 1e-9
         assert (np.abs(found.value - expected) <= found.error + 1e-11).all()
 
 
-def assert_grids_agree_with_listing(terms, levels, monkeypatch):
+def assert_grids_agree_with_listing(terms, levels):
     listed = valuation(terms, "upper").law
     points = listed.quantile(levels).value
-    monkeypatch.setattr(discrete, "_MOST_CELLS", 0)
-    monkeypatch.setattr(discrete, "_LARGEST_GRID", 2_048)
-    gridded = valuation(terms, "upper").law
+    gridded = upper(terms).on_grids(largest=2_048)
     for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
         found = getattr(gridded, name)(grid)
         assert (np.abs(found.value - getattr(listed, name)(grid).value) <= found.error).all()
@@ -236,18 +259,18 @@ def assert_grids_agree_with_listing(terms, levels, monkeypatch):
 
 @pytest.mark.parametrize("value", ["accumulated", "present"])
 @pytest.mark.parametrize("width", [0.05, 0.4])
-def test_a_lattice_on_grids_agrees_with_its_listed_atoms(width, value, monkeypatch):
+def test_a_lattice_on_grids_agrees_with_its_listed_atoms(width, value):
     process = Lattice(tuple(np.exp(width * np.array([-1.3, -0.21, 0.47, 1.1]))), (0.2, 0.3, 0.35, 0.15), 12)
     terms = terms_of(process, np.arange(0, 49, 4) / 12, [10] * 9 + [-15] * 4, value=value)
     levels = np.array([1e-6, 0.001, 0.2, 0.5, 0.9975, 1 - 1e-6])
-    listed, gridded = assert_grids_agree_with_listing(terms, levels, monkeypatch)
+    listed, gridded = assert_grids_agree_with_listing(terms, levels)
     assert 0 < abs(gridded.stdev - listed.stdev) <= gridded.stdev_error
 
 
-def test_rows_of_atoms_that_every_grid_blurs_are_in_the_estimate(monkeypatch):
+def test_rows_of_atoms_that_every_grid_blurs_are_in_the_estimate():
     process = Lattice(tuple(np.exp(0.004 + np.array([-0.02, 1e-7, 0.02]))), (0.25, 0.5, 0.25), 12)
     terms = terms_of(process, np.arange(150) / 12, np.ones(150), horizon=37.5)
-    assert_grids_agree_with_listing(terms, np.linspace(0.001, 0.999, 999), monkeypatch)
+    assert_grids_agree_with_listing(terms, np.linspace(0.001, 0.999, 999))
 
 
 def test_a_lattice_with_too_many_atoms_to_list_still_has_an_upper_bound():

@@ -42,12 +42,13 @@ def points_of(terms):
 def test_means_are_equal_and_premiums_in_convex_order(terms):
     laws, points = laws_of(terms), points_of(terms)
     premiums = {name: law.stop_loss(points) for name, law in laws.items()}
+    mean = terms.constant + terms.amounts @ np.exp(terms.process.cumulant(float(terms.sign)) * terms.durations)
     for law in laws.values():
+        assert law.mean == pytest.approx(mean, abs=1e-13 * terms.scale)
         # So far down, the premium is the mean that the law really has, less the retention.
         far = law.quantile(np.array([1e-10])).value
         found = law.stop_loss(far)
-        assert law.mean == terms.mean
-        assert abs(found.value + far - terms.mean) <= found.error + 1e-8 * terms.scale
+        assert abs(found.value + far - mean) <= found.error + 1e-8 * terms.scale
     for smaller, larger in ORDER:
         if smaller in laws:
             assert laws[smaller].stdev <= laws[larger].stdev * (1 + 1e-7)

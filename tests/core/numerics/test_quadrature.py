@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.core.numerics.quadrature import composite, gauss_hermite, gauss_kronrod, gauss_legendre
+from app.core.numerics.quadrature import composite, gauss_kronrod, gauss_legendre
 
 
 @pytest.mark.parametrize("size", [3, 5, 7, 10, 15])
@@ -16,11 +16,6 @@ def test_kronrod_is_exact_to_its_degree_and_its_difference_shows_gauss_failing(s
 
 def test_kronrod_matches_the_outer_node_of_quadpacks_15_point_rule():
     assert 2 * gauss_kronrod(7).nodes[-1] - 1 == pytest.approx(0.991455371120812639, abs=1e-15)
-
-
-def test_hermite_gives_the_lognormal_mean():
-    nodes, weights = gauss_hermite(20)
-    assert weights @ np.exp(nodes) == pytest.approx(np.exp(0.5), rel=1e-14)
 
 
 def test_a_composite_rule_integrates_across_a_kink_on_an_edge():

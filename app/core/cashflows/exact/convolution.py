@@ -1,8 +1,12 @@
-"""One step of growth on one side of zero: f(y) becomes E f(y - Z), where y is the logarithm of the amount's size.
+"""One step of growth on one side of zero: S(y) becomes E S(y - Z), where y is the logarithm of the amount's size.
 
-The function is sampled on a base grid, and again on finer grids wherever a low-pass filter changes it by more than a
-threshold. Each finer layer hands its low frequencies down to the next coarser, and what it keeps is a detail that the
-step cannot carry far. So every layer is convolved by one short FFT, however singular f or Z may be.
+That is a convolution, which an FFT does with the exact transform of Z. One grid serves wherever its own spectrum shows
+that S is resolved. Otherwise S is sampled again on finer grids, wherever a low-pass filter changes it by more than a
+threshold. Each finer level hands its low frequencies down to the next coarser, and what it keeps is a detail that the
+step cannot carry far. So every level is convolved by one short FFT, however singular S or Z may be.
+
+`error` adds up the sizes of what was measured and left out. It is a bound but for what falls between samples, which is
+allowed for by factors of 2 to 8 that were calibrated on `validation.sweeps.exact`.
 """
 
 import math
@@ -11,12 +15,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.fft import irfft, rfft
+from numpy.fft import irfft, rfft
 
-from app.core.arrays import EPSILON, Floats, floats
+from app.core.arrays import EPSILON, Complexes, Floats
 from app.core.cashflows.exact.effort import Allowance
 from app.core.cashflows.exact.increments import Increments
-from app.core.cashflows.exact.profile import EMPTY, Layer, Profile
+from app.core.cashflows.exact.multiresolution import EMPTY, Level, MultiresolutionSurvival
 from app.core.numerics.bandlimited import (
     FILTER_REACH,
     HIGH_PASS,
@@ -36,15 +40,18 @@ _WIDEST_SPACING, _FINEST_SPACING = 0.5, 1e-14
 _RUNGS_PER_OCTAVE = 4
 # Spare samples at each end of the base grid, since interpolation reaches a little further than the step itself.
 _GUARD = 8
-# An error in a finer layer sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
+# An error in a finer level sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
 _EASING = 2.0
+# A single grid that misses no more than this is tried again, a rung finer, before any levels are added.
+_NEARLY_RESOLVED, _RUNG = 1e-5, 2 ** (1 / _RUNGS_PER_OCTAVE)
 
 
 @dataclass(frozen=True)
 class Tail:
     """A function that falls from `mass` at `low` to 0 at `high`, and a further fall by `atom` at y = 0."""
 
-    function: Callable[[Floats], Floats]
+    function: Callable[[Floats, float], Floats]
+    """Its values at some y that lie a given spacing apart."""
     low: float
     high: float
     mass: float
@@ -52,37 +59,75 @@ class Tail:
 
 
 class Convolution:
-    """One step on a base grid of about `samples` points. `profile` is the outcome, without what stays in the atom."""
+    """One step on a base grid of about `samples` points. `survival` is the outcome, without what stays in the atom."""
 
     def __init__(self, tail: Tail, increments: Increments, time: float, allowance: Allowance, samples: float) -> None:
         self._tail, self._increments, self._time, self._allowance = tail, increments, time, allowance
         self._reach = increments.reach(time)
-        self._stay = increments.stay(time) if tail.atom else 0.0
-        self.spacing = self._choose_spacing(samples)
+        self._no_jump = increments.no_jump_probability(time) if tail.atom else 0.0
+        self.samples, self.spacing = samples, self._choose_spacing(samples)
         self.error = 0.0
         """The most that the step can have added to the error of any probability."""
         self.roughness = 0.0
         """The largest detail that the base grid missed."""
-        self.starved = False
+        self.over_budget = False
         """Whether a larger allowance would have resolved more."""
+        self.level_sizes: list[int] = []
 
-        falls, residuals = self._sample()
-        self.layer_sizes = [layer.values.size for layer in residuals]
-        atom_depth = self._atom_depth() if tail.atom else 0
-        details: list[Layer] = []
-        handed_down = EMPTY
-        for depth in range(max(len(residuals), atom_depth), 0, -1):
-            layer = residuals[depth - 1].plus(handed_down) if depth <= len(residuals) else handed_down
-            handed_down, detail = self._convolve_detail(layer, depth, tail.atom if depth <= atom_depth else 0.0)
-            details.append(detail)
-        if handed_down.values.size:
-            falls = falls.plus(_falls(handed_down))
-        base = self._convolve_base(falls)
+        self._sampled = self._sample()
+        single = self._on_one_grid() if tail.mass and not (tail.atom or increments.process.discrete) else None
+        base, details = self._on_levels() if single is None else (single, [])
         self.base_size = base.values.size
         # Nothing true lies past the step's reach. Were a tail cut below the noise there, it would grow at every step.
         negligible = max(allowance.negligible, 4 * max(map(abs, base.values[-_GUARD:].tolist())))
         self.error += 4 * negligible
-        self.profile = Profile(self.spacing, base, details[::-1], negligible)
+        self.survival = MultiresolutionSurvival(self.spacing, base, details, negligible)
+
+    def _on_one_grid(self) -> Level | None:
+        """The outcome, if the base grid or a slightly finer one resolves the function."""
+        while True:
+            start, values = self._sampled
+            spectrum, size = self._transform(Level(start + 1, values[:-1] - values[1:]))
+            missed = float(np.abs(spectrum) @ self._increments.unresolved(self._time, self.spacing, size))
+            if missed <= self._allowance.threshold:
+                self.error = self.roughness = missed
+                return _accumulate(self._grown(spectrum, size, start + 1))
+            if missed > _NEARLY_RESOLVED or self.samples * _RUNG > self._allowance.single_grid:
+                return None
+            self.samples *= _RUNG
+            self.spacing = self._choose_spacing(self.samples)
+            self._sampled = self._sample()
+
+    def _on_levels(self) -> tuple[Level, list[Level]]:
+        """The outcome on the base grid, and its ever finer details."""
+        falls, residuals = self._decompose()
+        self.level_sizes = [level.values.size for level in residuals]
+        atom, step = self._tail.atom, _atom_levels()[0]
+        atom_depth = self._atom_depth() if atom else 0
+        details: list[Level] = []
+        handed_down = EMPTY
+        for depth in range(max(len(residuals), atom_depth), 0, -1):
+            level = residuals[depth - 1].plus(handed_down) if depth <= len(residuals) else handed_down
+            handed_down, detail = self._convolve_detail(level, depth, atom if depth <= atom_depth else 0.0)
+            details.append(detail)
+        if handed_down.values.size:
+            falls = falls.plus(Level(handed_down.start, np.convolve(handed_down.values, (-1.0, 1.0))))
+        if atom:
+            falls = falls.plus(Level(step.start, atom * step.values))
+        falls = self._grown(*self._transform(falls), falls.start)
+        if self._no_jump:
+            falls = falls.plus(Level(step.start, -atom * self._no_jump * step.values))
+        return _accumulate(falls), details[::-1]
+
+    def _transform(self, falls: Level) -> tuple[Complexes, int]:
+        """The FFT of falls on the base grid, with room for the step's reach, and its size."""
+        room = math.ceil(self._reach[1] / self.spacing) - math.floor(self._reach[0] / self.spacing) + 2 * _GUARD
+        size = _fft_size(falls.values.size + room)
+        return rfft(falls.values, size), size
+
+    def _grown(self, spectrum: Complexes, size: int, start: int) -> Level:
+        spectrum *= self._increments.multiplier(self._time, self.spacing, size)
+        return _unwrapped(irfft(spectrum, size), start, math.floor(self._reach[0] / self.spacing) - _GUARD)
 
     def _choose_spacing(self, samples: float) -> float:
         """A spacing from a fixed ladder, so that steps can share their multipliers."""
@@ -97,48 +142,54 @@ class Convolution:
     def _threshold(self, depth: int) -> float:
         return self._allowance.threshold * _EASING**depth
 
-    def _sample(self) -> tuple[Layer, list[Layer]]:
-        """The falls of the function on the base grid, and what each finer grid adds to all coarser ones."""
-        tail = self._tail
+    def _sample(self) -> Level:
+        tail, spacing = self._tail, self.spacing
         if not tail.mass:
-            return EMPTY, []
-        start = math.floor(tail.low / self.spacing) - 1
-        values = tail.function(floats(np.arange(start, math.ceil(tail.high / self.spacing) + 2) * self.spacing))
+            return EMPTY
+        start = math.floor(tail.low / spacing) - 1
+        values = tail.function(np.arange(start, math.ceil(tail.high / spacing) + 2.0) * spacing, spacing)
         values[0], values[-1] = tail.mass, 0.0
-        falls = Layer(start + 1, values[:-1] - values[1:])
-        rough = Layer(falls.start - FILTER_REACH, np.convolve(falls.values, _HIGH_PASS_OF_FALLS))
+        return Level(start, values)
+
+    def _decompose(self) -> tuple[Level, list[Level]]:
+        """The falls of the function on the base grid, and what each finer grid adds to all coarser ones."""
+        start, values = self._sampled
+        if not values.size:
+            return EMPTY, []
+        falls = Level(start + 1, values[:-1] - values[1:])
+        rough = Level(falls.start - FILTER_REACH, np.convolve(falls.values, _HIGH_PASS_OF_FALLS))
         self.roughness = float(np.abs(rough.values).max())
         if self.roughness <= self._threshold(0):
             self.error += self.roughness
             return falls, []
-        sampled = Layer(start, values)
-        cells = self._cells_to_refine(rough, sampled, 0)
-        smooth = Layer(falls.start - FILTER_REACH, np.convolve(falls.values, LOW_PASS))
+        cells = self._cells_to_refine(rough, self._sampled, 0)
+        smooth = Level(falls.start - FILTER_REACH, np.convolve(falls.values, LOW_PASS))
         if cells is None:
             return smooth, []
         return smooth, self._zoom(_accumulate(smooth), cells, start * self.spacing)
 
-    def _zoom(self, known: Layer, cells: tuple[int, int] | None, floor: float) -> list[Layer]:
-        residuals: list[Layer] = []
+    def _zoom(self, known: Level, cells: tuple[int, int] | None, floor: float) -> list[Level]:
+        residuals: list[Level] = []
         while cells is not None:
             depth = len(residuals) + 1
             first, last = cells
-            y = np.arange(first * RATIO, last * RATIO) * (self.spacing / RATIO**depth)
-            values = self._tail.function(np.maximum(y, floor))
+            spacing = self.spacing / RATIO**depth
+            values = self._tail.function(np.maximum(np.arange(first * RATIO, last * RATIO) * spacing, floor), spacing)
             residual = values - refine(known.window(first - MARGIN, last + MARGIN), MARGIN, MARGIN + last - first)
-            smooth = Layer(first * RATIO - FILTER_REACH, np.convolve(residual, LOW_PASS))
+            smooth = Level(first * RATIO - FILTER_REACH, np.convolve(residual, LOW_PASS))
             rough = residual - smooth.values[FILTER_REACH:-FILTER_REACH]
             residuals.append(smooth)
-            known = Layer(first * RATIO, values - rough)
+            known = Level(first * RATIO, values - rough)
             # The residual is cut off at the ends of its stretch, which is no detail of the function.
-            cells = self._cells_to_refine(Layer(known.start + MARGIN, rough[MARGIN:-MARGIN]), known, depth)
+            cells = self._cells_to_refine(Level(known.start + MARGIN, rough[MARGIN:-MARGIN]), known, depth)
         return residuals
 
-    def _cells_to_refine(self, rough: Layer, sampled: Layer, depth: int) -> tuple[int, int] | None:
+    def _cells_to_refine(self, rough: Level, sampled: Level, depth: int) -> tuple[int, int] | None:
         """The stretch that needs a finer grid and can have one. What is left unresolved goes into `error`."""
         spacing = self.spacing / RATIO**depth
         # Rounding moves each sample sideways a little. No grid resolves that.
-        jitter = 4 * EPSILON * (max(abs(sampled.start), abs(sampled.end)) + self._drift_in_cells(spacing))
+        drift = abs(self._increments.drift) * self._time / spacing
+        jitter = 4 * EPSILON * (max(abs(sampled.start), abs(sampled.end)) + drift)
         threshold = self._threshold(depth) + jitter * float(np.abs(sampled.values[1:] - sampled.values[:-1]).max())
         self.error += threshold
         wanted = rough.above(threshold)
@@ -149,7 +200,7 @@ class Convolution:
             self.error += 4 * largest
             return None
         while (wanted.values.size + 8) * RATIO > self._allowance.samples:
-            self.starved = True
+            self.over_budget = True
             threshold *= 4
             wanted = wanted.above(threshold)
             self.error += 4 * threshold
@@ -158,22 +209,23 @@ class Convolution:
                 return None
         return (wanted.start - 4, wanted.end + 4) if wanted.values.size else None
 
-    def _drift_in_cells(self, spacing: float) -> float:
-        return abs(self._increments.drift) * self._time / spacing
-
     def _atom_depth(self) -> int:
-        """The layers that the atom needs once the step has spread it."""
+        """The levels that the atom needs once the step has spread it."""
         bandwidth = self._increments.bandwidth(self._time, self._allowance.threshold / self._tail.atom)
         needed = math.ceil(math.log(max(bandwidth * self.spacing / PASS, 1.0), RATIO))
         possible = max(min(self._allowance.depth, math.floor(math.log(self.spacing / _FINEST_SPACING, RATIO))), 0)
-        self.error += self._allowance.threshold if needed <= possible else self._tail.atom
+        self.error += self._allowance.threshold
+        if needed > possible:
+            self.error += self._tail.atom * self._increments.beyond_band(
+                self._time, PASS * RATIO**possible / self.spacing
+            )
         return min(needed, possible)
 
-    def _convolve_detail(self, layer: Layer, depth: int, atom: float) -> tuple[Layer, Layer]:
-        """The layer's low frequencies on the next coarser grid, and the rest of it after the step."""
+    def _convolve_detail(self, level: Level, depth: int, atom: float) -> tuple[Level, Level]:
+        """The level's low frequencies on the next coarser grid, and the rest of it after the step."""
         spacing, threshold = self.spacing / RATIO**depth, self._threshold(depth) / 8
-        layer = layer.above(threshold / 8)
-        ends = [layer.start, layer.end] if layer.values.size else []
+        level = level.above(threshold / 8)
+        ends = [level.start, level.end] if level.values.size else []
         if atom:
             ends += [0, 1]
         if not ends:
@@ -181,77 +233,59 @@ class Convolution:
         start = (min(ends) - _SPREAD) // RATIO * RATIO
         length = max(ends) + _SPREAD - start
 
-        surviving = (atom + float(np.abs(layer.values).max(initial=0.0))) * self._increments.gain(self._time, spacing)
+        surviving = (atom + float(np.abs(level.values).max(initial=0.0))) * self._increments.gain(self._time, spacing)
         shift, travel, carried = 0, 0, True
         if surviving > threshold:
             low, high = self._increments.detail_reach(self._time, spacing)
-            shift = min(math.floor(low / spacing), 0) if self._stay else math.floor(low / spacing)
-            travel = max(math.ceil(high / spacing), 0 if self._stay else shift) - shift
+            shift = min(math.floor(low / spacing), 0) if self._no_jump else math.floor(low / spacing)
+            travel = max(math.ceil(high / spacing), 0 if self._no_jump else shift) - shift
             if travel > 2 * self._allowance.samples:
-                self.starved, self.error = True, self.error + 2 * surviving
+                self.over_budget, self.error = True, self.error + 2 * surviving
                 shift, travel, carried = 0, 0, False
         self.error += 2 * threshold
 
         size = _fft_size(length + travel)
-        spectrum = rfft(_placed(layer, start, size))
+        spectrum = rfft(_placed(level, start, size))
         low_part = spectrum * coarse_response(size)
         coarse = irfft(low_part[: size // RATIO // 2 + 1], size // RATIO) / RATIO
-        handed_down = Layer(start // RATIO, coarse[: length // RATIO + 1]) if layer.values.size else EMPTY
+        handed_down = Level(start // RATIO, coarse[: length // RATIO + 1]) if level.values.size else EMPTY
         if surviving <= threshold:
             return handed_down, EMPTY
         # Where jumps would scatter copies of a detail too widely, only the share that does not jump is kept.
         increments, time = self._increments, self._time
-        multiplier = increments.multiplier(time, spacing, size) if carried else increments.stay(time)
+        multiplier = increments.multiplier(time, spacing, size) if carried else increments.no_jump_probability(time)
         spectrum = (spectrum - low_part) * multiplier
         if atom:
-            spectrum += atom * (multiplier - self._stay) * rfft(_placed(_atom_layers()[1], start, size))
+            spectrum += atom * (multiplier - self._no_jump) * rfft(_placed(_atom_levels()[1], start, size))
         return handed_down, _unwrapped(irfft(spectrum, size), start, shift).above(threshold)
-
-    def _convolve_base(self, falls: Layer) -> Layer:
-        atom, step = self._tail.atom, _atom_layers()[0]
-        if atom:
-            falls = falls.plus(Layer(step.start, atom * step.values))
-        shift = math.floor(self._reach[0] / self.spacing) - _GUARD
-        size = _fft_size(falls.values.size + math.ceil(self._reach[1] / self.spacing) + _GUARD - shift)
-        spectrum = rfft(falls.values, size)
-        spectrum *= self._increments.multiplier(self._time, self.spacing, size)
-        falls = _unwrapped(irfft(spectrum, size), falls.start, shift)
-        if self._stay:
-            falls = falls.plus(Layer(step.start, -atom * self._stay * step.values))
-        return _accumulate(falls)
 
 
 @cache
-def _atom_layers() -> tuple[Layer, Layer]:
+def _atom_levels() -> tuple[Level, Level]:
     """A unit fall at y = 0: its falls on the base grid, and the detail that every finer grid adds."""
     step = smooth_step()
     coarse = step[::RATIO]
     fine = np.concatenate([np.ones(_SPREAD - FILTER_REACH), coarse, np.zeros(_SPREAD - FILTER_REACH)])
-    return Layer(1 - FILTER_REACH, coarse[:-1] - coarse[1:]), Layer(-_SPREAD, fine - step)
+    return Level(1 - FILTER_REACH, coarse[:-1] - coarse[1:]), Level(-_SPREAD, fine - step)
 
 
-def _falls(layer: Layer) -> Layer:
-    """Sample i of the outcome is f(i - 1) - f(i)."""
-    return Layer(layer.start, np.convolve(layer.values, (-1.0, 1.0)))
-
-
-def _accumulate(falls: Layer) -> Layer:
+def _accumulate(falls: Level) -> Level:
     """The function that has these falls and ends at 0. Adding up from that end keeps the upper tail's digits."""
     values = np.zeros(falls.values.size + 1)
     falls.values[::-1].cumsum(out=values[-2::-1])
-    return Layer(falls.start - 1, values)
+    return Level(falls.start - 1, values)
 
 
-def _placed(layer: Layer, start: int, size: int) -> Floats:
+def _placed(level: Level, start: int, size: int) -> Floats:
     values = np.zeros(size)
-    values[layer.start - start :][: layer.values.size] = layer.values
+    values[level.start - start :][: level.values.size] = level.values
     return values
 
 
-def _unwrapped(values: Floats, start: int, shift: int) -> Layer:
+def _unwrapped(values: Floats, start: int, shift: int) -> Level:
     """The period of a circular convolution that begins `shift` samples after its input did."""
     cut = shift % values.size
-    return Layer(start + shift, np.concatenate([values[cut:], values[:cut]]))
+    return Level(start + shift, np.concatenate([values[cut:], values[:cut]]))
 
 
 def _fft_size(least: int) -> int:

@@ -1,4 +1,4 @@
-"""What the recursion needs to know of a step, all of it read from the process's exponent."""
+"""The transform of one step, E exp(iω Z(t)) = exp(t ψ(iω)), and all else that the recursion reads from ψ."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -12,6 +12,7 @@ from scipy.special import erfc
 from app.core.arrays import Complexes, Floats, floats
 from app.core.errors import LimitError
 from app.core.numerics.bandlimited import PASS, RATIO, STOP
+from app.core.numerics.chernoff import chernoff_range
 from app.core.processes.base import Atoms, Process
 
 _T = TypeVar("_T")
@@ -70,21 +71,17 @@ class Increments:
         return np.where(np.isfinite(growth), np.minimum(growth, 1e200), 1e200)
 
     @cached_property
-    def _chernoff(self) -> list[tuple[Floats, Floats]]:
-        """For the lower tail and the upper: tilts inside the strip, and the cumulant at each."""
-        tables = []
-        for side, end in zip((-1, 1), sorted(self.sign * end for end in self.process.strip), strict=True):
-            tilts = (
-                _TILTS
-                if math.isinf(end)
-                else np.append(_TILTS[: _TILTS.searchsorted(abs(end) / 2)], abs(end) * _NEAR_END)
-            )
-            tables.append((tilts, self._growth(side * tilts)))
-        return tables
+    def _cumulants(self) -> tuple[Floats, Floats]:
+        """Tilts of both signs inside the strip, and the cumulant at each."""
+        sides = []
+        for end in (self.sign * end for end in self.process.strip):
+            near_end = end * _NEAR_END if math.isfinite(end) else []
+            sides += [np.copysign(_TILTS[: _TILTS.searchsorted(abs(end) / 2)], end), floats(near_end)]
+        return np.concatenate(sides), self._growth(np.concatenate(sides))
 
     def reach(self, time: float) -> tuple[float, float]:
         """The range of Z(time), by Chernoff's bound."""
-        return self._remember(("reach", time), 0, lambda: _bounds(self._chernoff, time, _LOG_TAIL))
+        return self._remember(("reach", time), 0, lambda: _range(*self._cumulants, time, _LOG_TAIL))
 
     def detail_reach(self, time: float, spacing: float) -> tuple[float, float]:
         """How far a step carries a detail on a grid of that spacing.
@@ -93,12 +90,12 @@ class Increments:
         shows this when it is taken along the detail's own frequencies, where the exponent continues past the strip.
         """
 
-        def tables() -> list[tuple[Floats, Floats]]:
-            tilts, frequencies = _BAND_TILTS / spacing, 1j * _BAND / spacing
-            return [(tilts, self._growth(side * tilts[:, None] + frequencies).max(axis=1)) for side in (-1, 1)]
+        def cumulants() -> tuple[Floats, Floats]:
+            tilts = np.append(-_BAND_TILTS, _BAND_TILTS) / spacing
+            return tilts, self._growth(tilts[:, None] + 1j * _BAND / spacing).max(axis=1)
 
         def narrowed() -> tuple[float, float]:
-            low, high = _bounds(self._remember(("band", spacing), 60, tables), time, _LOG_DETAIL_TAIL)
+            low, high = _range(*self._remember(("band", spacing), 60, cumulants), time, _LOG_DETAIL_TAIL)
             least, most = self.reach(time)
             return max(low, least), max(min(high, most), low, least)
 
@@ -117,15 +114,24 @@ class Increments:
         lowest = max(int(_FREQUENCIES.searchsorted(PASS / RATIO / spacing)) - 1, 0)
         return math.exp(time * self._least_damping[lowest])
 
+    def _continuous_transform(self, time: float) -> Floats:
+        """At each of `_FREQUENCIES`, the size of the transform of Z(time) without its atom, less its rounding."""
+        atom = self.no_jump_probability(time)
+        size = np.abs(np.exp(time * self._spectrum) - atom) if atom else np.exp(time * self._least_damping)
+        return floats(np.maximum(size - 1e-15 * atom * abs(self.drift) * time * _FREQUENCIES, 0.0))
+
     def bandwidth(self, time: float, threshold: float) -> float:
-        """The frequency past which the transform of the continuous part of Z(time) stays below `threshold`."""
-        stay = self.stay(time)
-        size = np.abs(np.exp(time * self._spectrum) - stay) if stay else np.exp(time * self._least_damping)
-        rounding = 1e-15 * stay * abs(self.drift) * time * _FREQUENCIES
-        return float(_FREQUENCIES[size > threshold + rounding].max(initial=0.0))
+        """The frequency past which that transform stays below `threshold`."""
+        return float(_FREQUENCIES[self._continuous_transform(time) > threshold].max(initial=0.0))
+
+    def beyond_band(self, time: float, frequency: float) -> float:
+        """What the higher frequencies add to the cdf of Z(time): at most ∫ |transform| dω / (π ω), and 1."""
+        sizes = self._continuous_transform(time)[max(int(_FREQUENCIES.searchsorted(frequency)) - 1, 0) :]
+        # The table's last entry stands for a further 40 powers of e, which a transform that falls at all must not need.
+        return min(float(sizes.sum() * math.log(_FREQUENCIES[1] / _FREQUENCIES[0]) + 40 * sizes[-1]), 1.0)
 
     def multiplier(self, time: float, spacing: float, size: int) -> Complexes:
-        """E exp(-iω Z(time)) at the frequencies of a real FFT, faded out where a layer holds only rounding noise."""
+        """E exp(-iω Z(time)) at the frequencies of a real FFT, faded out where a grid holds only rounding noise."""
 
         def table() -> tuple[Complexes, Floats]:
             angles = np.arange(size // 2 + 1) * (2 * math.pi / size)
@@ -141,18 +147,34 @@ class Increments:
 
         return self._remember(("multiplier", time, spacing, size), size, product)
 
-    def stay(self, time: float) -> float:
+    def unresolved(self, time: float, spacing: float, size: int) -> Floats:
+        """Weights that turn the sizes of a real FFT of a survival function's falls into the error of a step on it.
+
+        What outlasts the step above `STOP` cannot be interpolated, and counts 30 times since it rings into the tails.
+        What lies near Nyquist's frequency stands for the aliases beyond it: 8 times as much, for a jump or a kink.
+        """
+
+        def weights() -> Floats:
+            angles = np.arange(1, size // 2 + 1) * (2 * math.pi / size)
+            gain = np.exp(time * self._least_damping[np.maximum(_FREQUENCIES.searchsorted(angles / spacing) - 1, 0)])
+            return np.append(0.0, (30 * gain * (angles > STOP) + 8 * (angles > 2.7)) / (size * np.sin(angles / 2)))
+
+        return self._remember(("unresolved", time, spacing, size), size, weights)
+
+    def no_jump_probability(self, time: float) -> float:
         """P(Z(time) = 0): the chance of no jump, where nothing else moves the process off its drift."""
 
         def chance() -> float:
             if not self.process.discrete:
                 return float(self.process.atoms(time).probabilities.sum())
             factors = self.factors(time)
-            return float(factors.probabilities @ ~self.jumps(factors.values, time).astype(bool)) if factors else 0.0
+            return (
+                float(factors.probabilities @ ~self.jump_sizes(factors.values, time).astype(bool)) if factors else 0.0
+            )
 
         return self._remember(("stay", time), 0, chance) if self._follows_singularity else 0.0
 
-    def jumps(self, factors: Floats, time: float) -> Floats:
+    def jump_sizes(self, factors: Floats, time: float) -> Floats:
         """How far each growth factor is from that of the path with no jumps."""
         no_jump = math.exp(min(self.sign * (self.process.singular_drift or 0.0) * time, 700.0))
         distances = np.abs(factors - no_jump)
@@ -168,11 +190,11 @@ class Increments:
                 return None
             kept = probabilities > 1e-17
             self._cached_numbers += int(kept.sum())
-            return Atoms(floats(np.exp(self.sign * values[kept])), probabilities[kept] / probabilities[kept].sum())
+            return Atoms.of(np.exp(self.sign * values[kept]), probabilities[kept] / probabilities[kept].sum())
 
         return self._remember(("factors", time), 0, listed)
 
 
-def _bounds(tables: list[tuple[Floats, Floats]], time: float, log_tail: float) -> tuple[float, float]:
-    below, above = (float(((time * growth + log_tail) / tilts).min()) for tilts, growth in tables)
-    return -below, above
+def _range(tilts: Floats, cumulants: Floats, time: float, depth: float) -> tuple[float, float]:
+    low, high = chernoff_range(tilts, time * cumulants, depth)
+    return float(low), float(high)

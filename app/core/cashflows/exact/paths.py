@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, Integers, floats
-from app.core.processes.base import Atoms
+from app.core.cashflows.exact.increments import Increments
+from app.core.cashflows.exact.recursion import Schedule
+from app.core.cashflows.terms import Terms
+from app.core.laws.atoms import Atoms
 
 # A path's rarity is the logarithm of how much less likely it is than the likeliest, in eighths. The rarest are dropped.
 _PER_UNIT, _RARITIES = 8, 480
 # The paths that a half always keeps, and the most that it may. Every evaluation passes over the first half.
-_FIRST_PATHS, _REST_PATHS = (2**8, 2**17), (2**18, 2**21)
-_FIRST_COST = 100
+FIRST_PATHS, REST_PATHS = (2**8, 2**17), (2**18, 2**21)
+_FIRST_COST, _MOST_STEPS, _MOST_FACTORS = 100, 120, 2_500_000
 _NEGLIGIBLE, _MOST_LOST = 1e-13, 1e-7
 
 
@@ -35,16 +38,41 @@ class _Half(NamedTuple):
     lost: float
 
 
-def halves(amounts: Floats, steps: Sequence[Atoms]) -> tuple[Paths, Paths] | None:
-    """The paths of (B, G) and of R, given each step's growth factors; None if too much mass would be dropped."""
-    firsts, rests = _plans(steps, *_FIRST_PATHS), _plans(steps[::-1], *_REST_PATHS)[::-1]
+class Split(NamedTuple):
+    """Where to cut the terms, and the rarest path that each half keeps."""
+
+    steps: list[Atoms]
+    """The growth factors of each step, by rising duration."""
+    cut: int
+    rarest: tuple[int, int]
+
+    def halves(self, amounts: Floats) -> tuple[Paths, Paths]:
+        """The paths of (B, G) and of R."""
+        steps, k, (first, rest) = self
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _listed(amounts[:k], steps[:k], first), _listed(amounts[k:], steps[k:], rest)
+
+
+def split_of(
+    terms: Terms, first_paths: tuple[int, int] = FIRST_PATHS, rest_paths: tuple[int, int] = REST_PATHS
+) -> Split | None:
+    """The cheapest split for payments under a process of atoms, or None if every one would drop too much mass."""
+    if terms.amounts.size > _MOST_STEPS:
+        return None
+    increments, steps = Increments(terms.process, terms.sign, terms.reach), list[Atoms]()
+    for gap in Schedule(terms.durations, terms.amounts).gaps().tolist():
+        factors = increments.factors(gap)
+        if factors is None or factors.size + sum(step.size for step in steps) > _MOST_FACTORS:
+            return None
+        steps.append(factors)
+    firsts, rests = _plans(steps, *first_paths), _plans(steps[::-1], *rest_paths)[::-1]
     lost = floats([first.lost + rest.lost for first, rest in zip(firsts, rests, strict=True)])
     if lost.min() > _MOST_LOST:
         return None
     work = floats([_FIRST_COST * first.paths + rest.paths for first, rest in zip(firsts, rests, strict=True)])
-    work[0] *= rests[0].paths > _REST_PATHS[0]
+    work[0] *= rests[0].paths > rest_paths[0]
     k = int(np.where(lost <= 2 * (lost.min() + _NEGLIGIBLE), work, np.inf).argmin())
-    return _listed(amounts[:k], steps[:k], firsts[k].rarest), _listed(amounts[k:], steps[k:], rests[k].rarest)
+    return Split(steps, k, (firsts[k].rarest, rests[k].rarest))
 
 
 def _rarities(step: Atoms) -> Integers:

@@ -1,7 +1,17 @@
-"""Horner's rule on laws: from the longest duration to the shortest, add a payment and grow for one gap."""
+"""Horner's rule on laws. From the longest duration to the shortest, the amount is the Markov chain
+
+    A' = (A + c) exp(sign ΔX),  so  P(A' > x) = E P(A > x exp(-sign ΔX) - c).
+
+A life adds a killing step. For a present value the chain runs back in time, and a death, which has the chance q, puts
+its benefit b in the place of all that would have followed: A' = (b if it dies, else A + c) exp(-ΔX). For an accumulated
+value the chain runs forward, and the dead get a second chain D, which each death joins with A + b and which only grows.
+
+Neither a payment, nor a death, nor growth can enlarge an error in the cdf, so the steps' errors add up to a bound.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +19,19 @@ import numpy as np
 from app.core.arrays import EPSILON, Floats, floats
 from app.core.cashflows.exact.convolution import Convolution, Tail
 from app.core.cashflows.exact.effort import Allowance, Effort
-from app.core.cashflows.exact.enumeration import grow_atoms, split_atoms
 from app.core.cashflows.exact.increments import Increments
-from app.core.cashflows.exact.profile import Profile
-from app.core.cashflows.exact.state import NO_MASS, Frame, Masses, State
+from app.core.cashflows.exact.state import Frame, Gridded, Mixture, Part, State, UniformMasses
+from app.core.cashflows.exact.tails import tails_of
+from app.core.laws.atoms import NO_ATOMS, Atoms
 
 _FIRST_SAMPLES, _FEWEST_SAMPLES = 384.0, 128.0
-# Up to this size a finer base grid is cheaper than one more layer.
+# Up to this size a finer base grid is cheaper than one more level.
 _CHEAP_SAMPLES = 2_000
-# Rounding cannot tell zero from a sum that is this many powers of e below its terms.
-_NEAR_ZERO = 45.0
 # Of an atom and a growth factor in one step, which bounds the memory.
 _MOST_PRODUCTS = 2e6
-# Atoms leave every grid rough. In so long a schedule, only the last steps can afford layers of detail.
-_LONG, _LAST_STEPS = 2_500, 1_000
+# Once no atom is heavier than `_LIGHT`, listing them gains nothing over a grid.
+_LIGHT, _DUST = 1e-9, 1e-19
+_ZERO = State(atoms=Atoms(np.zeros(1), np.ones(1)))
 
 
 class Schedule(NamedTuple):
@@ -30,10 +39,13 @@ class Schedule(NamedTuple):
 
     durations: Floats
     amounts: Floats
-    flows: Floats
+    flows: Floats | None = None
     """The rate of the stream, if any, that was cut up over the gap before each payment."""
     certain: float = 0.0
     """What is paid at duration 0."""
+    death_amounts: Floats | None = None
+    death_rates: Floats | None = None
+    """For one life: the chance of dying by each date, if alive at the one before. A duration may then be 0."""
 
     def gaps(self) -> Floats:
         """The gaps between durations, made equal where they differ by rounding alone so that they share their work."""
@@ -45,18 +57,26 @@ class Schedule(NamedTuple):
         return gaps
 
 
+class _Date(NamedTuple):
+    left: int
+    """The number of steps after this one."""
+    gap: float
+    amount: float
+    flow: float
+    death_amount: float
+    death_rate: float
+
+
 @dataclass(frozen=True)
 class Run:
     """The outcome of the recursion at one resolution."""
 
-    state: State
-    certain: float
-    """To be added to the amount of `state`."""
+    law: Mixture
     bound: float
-    """The sum of the steps' errors. Neither a payment nor growth can enlarge an error in the cdf, so it bounds that."""
+    """The sum of the steps' errors in the cdf."""
     floor: float
     """The error that no comparison of runs can see, from rounding and from the tails that every run cuts off."""
-    starved: bool
+    over_budget: bool
     """Whether a larger budget would have resolved more."""
     work: float
     """Rough seconds spent, counted from sizes so that the same request always gets the same answer."""
@@ -67,122 +87,157 @@ class Recursion:
 
     def __init__(self, increments: Increments, growth: float, schedule: Schedule, effort: Effort) -> None:
         self._increments, self._growth, self._schedule, self._effort = increments, growth, schedule, effort
-        self._discrete = increments.process.discrete
-        self._samples = {1: _FIRST_SAMPLES, -1: _FIRST_SAMPLES}
-        self._products = effort.products(schedule.amounts.size)
+        self._discrete, self._steps = increments.process.discrete, schedule.amounts.size
+        self._samples: dict[tuple[str, int], float] = {}
+        self._grown_atoms: dict[tuple[float, int], Convolution] = {}
+        self._products = effort.products(self._steps)
         self._most_products = min(self._products / 6, _MOST_PRODUCTS)
-        self._bound, self._starved, self._work = 0.0, False, -increments.work
+        self._signs: set[bool] = set()
+        self._bound, self._over_budget, self._work = 0.0, False, -increments.work
 
     def run(self) -> Run:
-        _, amounts, flows, certain = self._schedule
-        gaps = self._schedule.gaps()
-        state = State(0.0, 0.0, atoms=Masses(np.zeros(1), np.ones(1))) if self._discrete else State(0.0, 1.0)
-        mean, first_sign, mixed = 0.0, amounts[-1] > 0, False
-        for left, amount, gap, flow in zip(
-            range(gaps.size - 1, -1, -1), amounts[::-1].tolist(), gaps[::-1].tolist(), flows[::-1].tolist(), strict=True
-        ):
-            mean += amount
-            mixed = mixed or (amount > 0) != first_sign
-            upside = float(state.stop_loss(floats([-amount]))[0]) if mixed else max(mean, 0.0)
-            state = self._step(state, amount, gap, flow, left, upside)
-            mean *= math.exp(self._growth * gap)
-        floor = 2e-11 + 3e-13 * gaps.size + abs(state.lost)
-        return Run(state, certain, self._bound, floor, self._starved, self._work + self._increments.work)
+        start = _ZERO if self._discrete else State(no_jump_mass=1.0)
+        accumulates_deaths = self._schedule.death_rates is not None and self._increments.sign > 0
+        law = self._forward_with_deaths(start) if accumulates_deaths else self._one_chain(start)
+        floor = 2e-11 + 3e-13 * self._steps + sum(part.weight * abs(part.state.lost_mass) for part in law.parts)
+        return Run(law, self._bound, floor, self._over_budget, self._work + self._increments.work)
 
-    def _step(self, state: State, amount: float, gap: float, flow: float, left: int, upside: float) -> State:
-        """The law of (A + amount) exp(sign X(gap)), where `upside` is E max(A + amount, 0)."""
-        atoms, spill = NO_MASS, NO_MASS
-        if state.atoms.values.size:
-            state, atoms, spill = self._step_atoms(state, amount, gap, flow, left)
-        allowance = self._effort.allowance(self._schedule.amounts.size, left)
-        path = state.path + amount
-        if abs(path) <= 4 * EPSILON * abs(amount):
-            path = 0.0
-        factor = math.exp(self._increments.drift * gap)
-        sides = tuple(
-            (
-                Frame(frame.side, path * factor, frame.unit * factor),
-                self._convolve(frame.side, tail, gap, left, allowance),
-            )
-            for frame, tail in _tails(state, amount, path, allowance.negligible)
-        )
-        still = state.still * self._increments.stay(gap) if state.still and path else state.still
-        spills = (spill,) if spill.total else ()
-        return State(path * factor, still, sides, atoms, spills, upside * math.exp(self._growth * gap))
+    def _dates(self) -> Iterator[_Date]:
+        schedule, zeros = self._schedule, np.zeros(self._steps)
+        columns = (schedule.gaps(), schedule.amounts, schedule.flows, schedule.death_amounts, schedule.death_rates)
+        rows = zip(*((zeros if column is None else column).tolist() for column in columns), strict=True)
+        for left, row in reversed(list(enumerate(rows))):
+            date = _Date(left, *row)
+            self._signs |= {amount > 0 for amount in (date.amount, date.death_amount) if amount}
+            yield date
 
-    def _step_atoms(
-        self, state: State, amount: float, gap: float, flow: float, left: int
-    ) -> tuple[State, Masses, Masses]:
-        """Grow the heaviest atoms that the budget allows. The state that is returned has the rest as its spill."""
-        factors = self._increments.factors(gap)
+    def _one_chain(self, state: State) -> Mixture:
+        for date in self._dates():
+            parts = Part(1 - date.death_rate, state, date.amount), Part(date.death_rate, _ZERO, date.death_amount)
+            state = self._step("all", parts, date)
+        return Mixture.of(Part(1.0, state, self._schedule.certain))
+
+    def _forward_with_deaths(self, living: State) -> Mixture:
+        """Each chain is a law given that the life is alive, or dead."""
+        dead, alive, died = _ZERO, 1.0, 0.0
+        for date in self._dates():
+            dying = alive * date.death_rate
+            departed = Part(died, dead), Part(dying, living, date.death_amount)
+            alive, died = alive * (1 - date.death_rate), died + dying
+            if not date.gap:
+                return Mixture.of(*departed, Part(alive, living, date.amount))
+            if died:
+                dead = self._step("dead", [part._replace(weight=part.weight / died) for part in departed], date)
+            if alive:
+                living = self._step("living", [Part(1.0, living, date.amount)], date)
+        return Mixture.of(Part(died, dead), Part(alive, living))
+
+    def _step(self, chain: str, parts: Sequence[Part], date: _Date) -> State:
+        """The law of the mixture of `parts`, times exp(sign X(gap)). The first part keeps the reference path."""
+        parts = [part for part in parts if part.weight]
+        deaths = self._schedule.death_rates is not None
+        allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths and self._increments.sign < 0)
+        mean = sum(weight * (state.mean + amount) for weight, state, amount in parts)
+        positive_mean = max(mean, 0.0)
+        if len(self._signs) > 1:
+            positive_mean = sum(weight * float(state.stop_loss(floats([-c]))[0]) for weight, state, c in parts)
+        weight, state, amount = parts[0]
+        path = state.path + amount if abs(state.path + amount) > 4 * EPSILON * abs(amount) else 0.0
+        no_jump_mass = weight * state.no_jump_mass
+
+        atoms, grids = _atoms_off_the_path(parts), list[Gridded]()
+        unlisted: tuple[Atoms | UniformMasses, ...] = ()
+        if atoms.size and self._discrete:
+            atoms, light, unlisted = self._multiply_atoms(atoms, date)
+            parts += [Part(1.0, State(unlisted=(light,)))] if light.size else []
+        elif atoms.size:
+            atoms, grids, unlisted = self._spread_atoms(atoms, date.gap, allowance)
+        factor, growth = math.exp(self._increments.drift * date.gap), math.exp(self._growth * date.gap)
+        for frame, tail in tails_of(parts, path, no_jump_mass, allowance.negligible):
+            step = self._convolve((chain, frame.side), tail, date.gap, allowance)
+            grids.append(Gridded(Frame(frame.side, path * factor, frame.unit * factor), step.survival))
+        if no_jump_mass and path:
+            no_jump_mass *= self._increments.no_jump_probability(date.gap)
+        return State(path * factor, no_jump_mass, tuple(grids), atoms, unlisted, mean * growth, positive_mean * growth)
+
+    def _multiply_atoms(self, atoms: Atoms, date: _Date) -> tuple[Atoms, Atoms, tuple[UniformMasses, ...]]:
+        """For a process of atoms: the heaviest after growth, the rest before it, and what a stream has smeared.
+
+        Where a stream pays during the step, a jump lifts a share of the money that depends on its time, which is
+        uniform.
+        """
+        factors = self._increments.factors(date.gap)
+        if factors is None:
+            self._over_budget = True
+            return NO_ATOMS, atoms, ()
         # Unspent budget is carried forward, so a law that can be listed in full is.
-        products = min(self._products / min(left + 1, 2 + left / 2), self._most_products)
-        heavy, light = split_atoms(state.atoms, products / factors.values.size if factors else 0)
-        if light.values.size:
-            self._starved = True
-            state = replace(state, spills=(*state.spills, light))
-        if factors is None or not heavy.values.size:
-            return state, NO_MASS, NO_MASS
-        count = heavy.values.size * factors.values.size
-        self._products -= count
-        self._work += 1e-4 + 8e-8 * count
-        spreads = abs(flow) * gap / 2 * self._increments.jumps(factors.values, gap) if flow else None
-        return state, *grow_atoms(heavy, amount, factors, spreads)
+        most = int(min(self._products / min(date.left + 1, 2 + date.left / 2), self._most_products) / factors.size)
+        light = NO_ATOMS
+        if atoms.size > most:
+            is_heavy = atoms.masses > max(float(np.partition(atoms.masses, -most - 1)[-most - 1]), _LIGHT)
+            atoms, light, self._over_budget = atoms.select(is_heavy), atoms.select(~is_heavy), True
+        self._products -= atoms.size * factors.size
+        self._work += 1e-4 + 8e-8 * atoms.size * factors.size
+        values, masses = np.outer(factors.values, atoms.values).ravel(), np.outer(factors.masses, atoms.masses).ravel()
+        kept, smeared = masses > _DUST, tuple[UniformMasses, ...]()
+        if date.flow:
+            widths = (abs(date.flow) * date.gap / 2 * self._increments.jump_sizes(factors.values, date.gap)).repeat(
+                atoms.size
+            )
+            jumped, kept = kept & (widths > 0), kept & (widths == 0)
+            smeared = (UniformMasses(Atoms(values[jumped], masses[jumped]), widths[jumped]),) if jumped.any() else ()
+        return Atoms.of(values[kept], masses[kept], within=4 * EPSILON), light, smeared
 
-    def _convolve(self, side: int, tail: Tail, gap: float, left: int, allowance: Allowance) -> Profile:
-        """One side's step, which also sizes that side's next base grid."""
-        budget = self._effort.samples(self._schedule.amounts.size, left)
-        samples = budget if self._discrete else self._samples[side]
-        if self._discrete and self._schedule.amounts.size > _LONG and left > _LAST_STEPS:
-            samples, allowance = 2.5 * samples, replace(allowance, depth=0)
-        largest = max(budget, 800 * 3.0**self._effort.level)
+    def _spread_atoms(
+        self, atoms: Atoms, gap: float, allowance: Allowance
+    ) -> tuple[Atoms, list[Gridded], tuple[Atoms, ...]]:
+        """For any other process: the atom at zero, the grown laws of the others, and their share with no jump."""
+        moving = atoms.select((atoms.values != 0) & (atoms.masses > allowance.negligible))
+        if moving.size and (key := (gap, allowance.depth)) not in self._grown_atoms:
+            unit = Tail(lambda y, _: y, 0.0, 0.0, mass=0.0, atom=1.0)
+            self._grown_atoms = dict(list(self._grown_atoms.items())[-16:])
+            self._grown_atoms[key] = Convolution(unit, self._increments, gap, allowance, _FIRST_SAMPLES)
+        values, grids = moving.values * math.exp(self._increments.drift * gap), []
+        for value, mass in zip(values.tolist(), moving.masses.tolist(), strict=True):
+            grown = self._grown_atoms[gap, allowance.depth]
+            grids.append(Gridded(Frame(1 if value > 0 else -1, value, abs(value)), grown.survival, mass))
+            self._bound += mass * grown.error
+        no_jump = Atoms(values, moving.masses * self._increments.no_jump_probability(gap))
+        return atoms.select(atoms.values == 0), grids, (no_jump,) if no_jump.total else ()
+
+    def _convolve(self, grid: tuple[str, int], tail: Tail, gap: float, allowance: Allowance) -> Convolution:
+        samples = allowance.base_samples if self._discrete else self._samples.get(grid, _FIRST_SAMPLES)
         step = Convolution(tail, self._increments, gap, allowance, samples)
         self._bound += step.error
-        self._starved = self._starved or step.starved
-        sizes = step.layer_sizes
-        self._work += 1.5e-4 + 2.5e-4 * len(sizes) + 1.5e-7 * (step.base_size + 2 * sum(sizes))
-        if step.starved:
-            samples = min(2 * samples, largest)
-        elif (len(sizes) == 1 and samples < _CHEAP_SAMPLES) or (sizes and sizes[0] > max(2 * samples, _CHEAP_SAMPLES)):
-            samples = min(1.4 * samples, largest)
-        elif step.roughness > allowance.threshold / 3 and not sizes:
-            samples = min(1.1 * samples, largest)
-        elif step.roughness < allowance.threshold / 30 or (len(sizes) > 1 and samples > 2 * sizes[0]):
-            samples = max(samples / 1.05, _FEWEST_SAMPLES)
-        self._samples[side] = samples
-        return step.profile
+        self._over_budget = self._over_budget or step.over_budget
+        self._work += 1.5e-4 + 2.5e-4 * len(step.level_sizes) + 1.5e-7 * (step.base_size + 2 * sum(step.level_sizes))
+        self._samples[grid] = max(min(_next_samples(step, allowance), allowance.single_grid), _FEWEST_SAMPLES)
+        return step
 
 
-def _tails(state: State, amount: float, path: float, negligible: float) -> list[tuple[Frame, Tail]]:
-    """For each side of zero that B = A + amount reaches, the probability that B is on that side and past y."""
-    ends = [(value + amount, offset) for value, offset in state.extent()]
-    total = state.gridded
-    positive = total if ends and ends[0][0] > 0 else 0.0
-    if ends and ends[0][0] <= 0 < ends[1][0]:
-        positive = float(state.beyond(1, floats([-amount]), floats([-path]))[0])
-        positive = 0.0 if positive < negligible else total if total - positive < negligible else positive
-    tails = []
-    for side, mass in ((1, positive), (-1, total - positive)):
-        frame = Frame(side, path, abs(path or amount))
-        atom = state.still if frame.holds_path and state.still > negligible else 0.0
-        if mass > negligible:
-            tails.append((frame, _tail(state, amount, frame, ends[::side], mass, atom, negligible)))
-        elif atom:
-            tails.append((frame, Tail(np.zeros_like, 0.0, 0.0, 0.0, atom)))
-    return tails
+def _next_samples(step: Convolution, allowance: Allowance) -> float:
+    """The size of the next base grid: more where that saves levels of detail, and fewer where there is room."""
+    samples, levels = step.samples, step.level_sizes
+    if step.over_budget:
+        return 2 * samples
+    if (len(levels) == 1 and samples < _CHEAP_SAMPLES) or (levels and levels[0] > max(2 * samples, _CHEAP_SAMPLES)):
+        return 1.4 * samples
+    if step.roughness > allowance.threshold / 3 and not levels:
+        return 1.1 * samples
+    if step.roughness < allowance.threshold / 30 or (len(levels) > 1 and samples > 2 * levels[0]):
+        return samples / 1.03
+    return samples
 
 
-def _tail(
-    state: State, amount: float, frame: Frame, ends: list[tuple[float, float]], mass: float, atom: float, cut: float
-) -> Tail:
-    def function(y: Floats) -> Floats:
-        values, offsets = frame.amounts(y)
-        before = offsets + state.path if abs(amount) > abs(state.path) else values - amount
-        return state.beyond(frame.side, before, offsets)
-
-    low, high = frame.log(*ends[0]), frame.log(*ends[1])
-    if frame.side * ends[0][0] <= 0:
-        # The law runs through zero, which is at y = -∞. Go down until the mass that is left does not matter.
-        y = np.arange(min(high, math.log(abs(amount)) - math.log(frame.unit)) - _NEAR_ZERO, high)
-        low = float(y[max(int(np.append(mass - function(y) > cut, True).argmax()) - 1, 0)])
-    return Tail(function, low, max(low, high), mass, atom)
+def _atoms_off_the_path(parts: Sequence[Part]) -> Atoms:
+    """All the atoms of the parts, after their payments, but the first part's atom of no jumps."""
+    found = []
+    for index, (weight, state, amount) in enumerate(parts):
+        no_jump = (
+            Atoms(floats([state.path]), floats([state.no_jump_mass])) if index and state.no_jump_mass else NO_ATOMS
+        )
+        for values, masses in (state.atoms, no_jump):
+            if values.size:
+                sums = values + amount
+                found.append(Atoms(np.where(np.abs(sums) <= 8 * EPSILON * abs(amount), 0.0, sums), weight * masses))
+    return Atoms.union(found, within=0.0) if len(found) > 1 else found[0] if found else NO_ATOMS

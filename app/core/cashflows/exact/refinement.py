@@ -1,27 +1,29 @@
-"""Ever better approximations, each worked out only when the one before has proved too rough."""
+"""Ever better approximations of the exact law, each worked out only when the one before has proved too rough."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from app.core.arrays import EPSILON
-from app.core.cashflows.exact.approximation import FOR_ATOMS, FOR_DENSITIES, Approximation, Blend, Errors, compare
+from app.core.cashflows.exact.comparison import FOR_ATOMS, FOR_DENSITIES, Approximation, Errors, compare
 from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.recursion import Recursion, Run, Schedule
+from app.core.cashflows.exact.state import Mixture, Part, State
 from app.core.cashflows.exact.streams import cut_streams
+from app.core.cashflows.lives import OneLife
 from app.core.cashflows.terms import Terms
 from app.core.errors import LimitError
-from app.core.processes.base import Atoms
 
 # No run beyond the first two is started that is forecast to take more seconds than this.
 _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
 _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
-# Past this many payments, streams get two runs and no more: without atoms, and with them.
-_LONG_SCHEDULE = {False: 1_500, True: 400}
-_MOST_FACTORS = 2_500_000
+# A level of effort cuts the error by up to this much. One that cannot lead to the aim may cost only so many seconds.
+_GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
+# With one life, a run for each date of death takes dates² / 2 steps.
+_MOST_DEATH_DATES = 120
 # The range of the log return times the number of steps, which sets the least work.
 _MOST_WIDTH = 1e7
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
@@ -31,34 +33,34 @@ _ROMBERG = (
     (1 / 45, -20 / 45, 64 / 45),
     (-1 / 2835, 84 / 2835, -1344 / 2835, 4096 / 2835),
 )
-# With streams, the runs' own bound is small enough to stand for their error up to here.
-_SMALL_BOUND = 1e-9
-# Finer payments gain nothing once the extrapolation moves by only this many times the rounding noise.
-_SETTLED = 20
+# Streams aim lower, so their grids may miss this many times more.
+_STREAM_SLACK = 30.0
+# Finer payments gain nothing once the extrapolation moves by no more than the grids' noise.
+_SETTLED = 5e-9
 # One change can be small by chance, so a share of the one before counts too: more where a singular point slows things.
 _EARLIER_SHARE = {False: 1 / 64, True: 1 / 6}
 
 
 class Refinement:
-    """The source of a law's approximations."""
+    """The source of a law's approximations. Each of its four sequences is an engine that `selection` may choose."""
 
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
-        self._increments = Increments(terms.process, terms.sign, terms.reach)
+    def __init__(self, terms: Terms | OneLife) -> None:
+        self.terms, self.increments = terms, Increments(terms.process, terms.sign, terms.reach)
         self._check_width()
-        drift, signs = self._increments.drift, np.sign(terms.means)
+        drift, signs = self.increments.drift, np.sign(terms.means)
         self.scale = float(np.abs(terms.means).sum())
         """The sum of the absolute term means, without the constant."""
         self.rounding = (32 + terms.amounts.size + 256 * bool(terms.streams) + abs(drift) * terms.reach) * EPSILON
         """The relative rounding error of an amount that has been through every step."""
-        durations = np.concatenate([terms.durations, [stream.start for stream in terms.streams]])
-        typical = np.abs(terms.means) * np.exp(np.minimum((drift - terms.growth) * durations, 0.0))
-        self.cancelling = abs(terms.constant) + (float(typical.sum()) if signs.min() != signs.max() else 0.0)
+        typical = np.abs(terms.means) * np.exp(np.minimum((drift - terms.growth) * terms.starts, 0.0))
+        self.cancelling = abs(terms.constant) + (float(typical.sum()) if signs.min() < 0 < signs.max() else 0.0)
         """The size of the sums whose rounding errors an amount near zero inherits."""
+        self.shortfall = 1.0
+        """How many times its aim the worst error is. The law sets it before it asks for the next approximation."""
 
     def _check_width(self) -> None:
-        low, high = self._increments.reach(self._terms.reach)
-        steps = self._terms.amounts.size + (4 * len(self._terms.streams) + 1_600 if self._terms.streams else 0)
+        low, high = self.increments.reach(self.terms.reach)
+        steps = self.terms.amounts.size + (4 * len(self.terms.streams) + 1_600 if self.terms.streams else 0)
         if not (high - low) * max(steps, 200) <= _MOST_WIDTH:
             raise LimitError(
                 f"Under this process a payment can shrink by a factor as large as exp({high - low:.3g}), which is too "
@@ -66,96 +68,102 @@ class Refinement:
                 field="process",
             )
 
-    def __iter__(self) -> Iterator[Approximation]:
-        if not self._terms.streams:
-            return self._with_payments()
-        schedule = cut_streams(self._terms, self._increments.drift, 0)
-        if schedule.amounts.size > _LONG_SCHEDULE[self._terms.process.discrete]:
-            return self._with_long_streams(schedule)
-        return self._with_streams()
-
-    def factors(self) -> list[Atoms] | None:
-        """The growth factors of each step by rising duration, where the law is made of atoms that can be listed."""
-        if self._terms.streams or not self._terms.process.discrete:
-            return None
-        steps, count = [], 0
-        for gap in self._payments().gaps().tolist():
-            factors = self._increments.factors(gap)
-            if factors is None or (count := count + factors.values.size) > _MOST_FACTORS:
-                return None
-            steps.append(factors)
-        return steps
-
-    def _payments(self) -> Schedule:
-        return Schedule(self._terms.durations, self._terms.amounts, np.zeros(self._terms.amounts.size))
-
     def _run(self, schedule: Schedule, effort: Effort) -> Run:
-        return Recursion(self._increments, self._terms.growth, schedule, effort).run()
+        return Recursion(self.increments, self.terms.growth, schedule, effort).run()
 
-    def _compare(self, fine: Blend, coarse: Blend) -> Errors:
-        atomic = self._terms.process.discrete and self._terms.amounts.size > 0
-        return compare(fine, coarse, self.rounding, self.scale, FOR_ATOMS if atomic else FOR_DENSITIES)
+    def _compare(self, fine: Mixture, coarse: Mixture) -> Errors:
+        process, blind = self.terms.process, 4 * abs(coarse.parts[-1].amount) * bool(self.terms.streams)
+        deaths_leave_atoms = isinstance(self.terms, OneLife) and process.atoms(self.terms.reach / 1e3).size > 0
+        atomic = (process.discrete and self.terms.amounts.size > 0) or deaths_leave_atoms
+        return compare(fine, coarse, self.rounding, self.scale, FOR_ATOMS if atomic else FOR_DENSITIES, blind)
 
-    def _with_payments(self) -> Iterator[Approximation]:
+    def of_payments(self) -> Iterator[Approximation]:
+        return self._by_effort(partial(self._run, Schedule(self.terms.durations, self.terms.amounts)))
+
+    def _by_effort(self, run: Callable[[Effort], Run], highest: int = _HIGHEST_LEVEL) -> Iterator[Approximation]:
         """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
-        schedule = self._payments()
-
-        def compared(fine: Run, coarse: Run) -> Approximation:
-            errors = self._compare(Blend((fine,)), Blend((coarse,)))
-            return Approximation(Blend((fine,)), fine.bound, fine.floor, (errors,))
-
-        fine = self._run(schedule, Effort(1))
-        yield Approximation(Blend((fine,)), fine.bound, fine.floor)
+        fine = run(Effort(1))
+        yield Approximation(fine.law, fine.bound, fine.floor)
         if not fine.bound:
             return
-        yield compared(fine, self._run(schedule, Effort(0)))
-        for level in range(2, _HIGHEST_LEVEL + 1):
-            if not fine.starved or 2.2 * fine.work > _LONGEST_RUN:
+        yield Approximation(fine.law, fine.bound, fine.floor, (self._compare(fine.law, run(Effort(0)).law),))
+        for level in range(2, highest + 1):
+            affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(highest + 1 - level))
+            promising = self.shortfall <= _GAIN_PER_LEVEL**affordable or 2.2 * fine.work <= _CHEAP_RUN
+            if not (fine.over_budget and affordable and promising):
                 return
-            coarse, fine = fine, self._run(schedule, Effort(level))
-            yield compared(fine, coarse)
+            coarse, fine = fine, run(Effort(level))
+            yield Approximation(fine.law, fine.bound, fine.floor, (self._compare(fine.law, coarse.law),))
 
-    def _with_long_streams(self, schedule: Schedule) -> Iterator[Approximation]:
+    def of_one_life(self) -> Iterator[Approximation]:
+        """The recursion with its killing step. Where deaths leave peaks too sharp for that, one run for each date."""
+        life = self.terms
+        assert isinstance(life, OneLife)
+        order = slice(None, None, -life.sign)
+        columns = (life.durations, life.amounts, life.death_amounts, life.death_rates)
+        durations, amounts, death_amounts, death_rates = (column[order] for column in columns)
+        killed = partial(self._run, Schedule(durations, amounts, None, 0.0, death_amounts, death_rates))
+        if life.process.discrete or durations.size > _MOST_DEATH_DATES:
+            yield from self._by_effort(killed)
+        else:
+            yield from self._by_effort(killed, highest=1)
+            yield from self._by_effort(partial(self._run_by_date_of_death, life), highest=1)
+
+    def _run_by_date_of_death(self, life: OneLife, effort: Effort) -> Run:
+        parts, bound, floor = [], 0.0, 0.0
+        for chance, terms in life.given_death():
+            if terms.certain:
+                parts.append(Part(chance, State(no_jump_mass=1.0), terms.constant))
+                continue
+            run = self._run(Schedule(terms.durations, terms.amounts, None, terms.constant), effort)
+            parts.append(run.law.parts[0]._replace(weight=chance))
+            bound, floor = bound + chance * run.bound, max(floor, run.floor)
+        return Run(Mixture.of(*parts), bound, floor, over_budget=False, work=math.inf)
+
+    @property
+    def has_many_payments(self) -> bool:
+        """Whether so many payments lie among the streams' first cells that two runs are all that is affordable."""
+        return self._cut(0).amounts.size > (400 if self.terms.process.discrete else 1_500)
+
+    def _cut(self, halvings: int) -> Schedule:
+        assert isinstance(self.terms, Terms)
+        return cut_streams(self.terms, self.increments.drift, halvings)
+
+    def of_streams_among_many_payments(self) -> Iterator[Approximation]:
         """One extrapolation. Its two runs differ in both grids and cells, so their distance shows both errors."""
-        coarse = self._run(schedule, Effort(0))
-        fine = self._run(cut_streams(self._terms, self._increments.drift, 1), Effort(1))
-        blend = Blend((coarse, fine), _ROMBERG[1])
-        yield Approximation(blend, math.inf, fine.floor, (self._compare(blend, Blend((coarse,))),))
+        coarse, fine = (self._run(self._cut(level), Effort(level)) for level in (0, 1))
+        law = Mixture.combined((coarse.law, fine.law), _ROMBERG[1], fine.law.nodes)
+        yield Approximation(law, math.inf, fine.floor, (self._compare(law, coarse.law),))
 
-    def _with_streams(self) -> Iterator[Approximation]:
-        """Ever more payments, extrapolated to the limit. The change in the extrapolation measures its error."""
+    def of_streams(self) -> Iterator[Approximation]:
+        """Ever more payments, extrapolated to the limit by Romberg's rule.
+
+        The change in the extrapolation measures its error. No two runs share a grid, so it shows the grids' noise too.
+        """
+        process = self.terms.process
         runs: list[Run] = []
-        previous: Blend | None = None
+        previous: Mixture | None = None
         earlier: tuple[Errors, ...] = ()
-        effort = Effort(2 if self._terms.process.discrete else 1)
         for halvings in range(_MOST_HALVINGS + 1):
-            schedule = cut_streams(self._terms, self._increments.drift, halvings)
+            schedule, effort = self._cut(halvings), Effort(2 if process.discrete else 1, _STREAM_SLACK, halvings)
             run = self._run(schedule, effort)
             runs = [*runs, run][-len(_ROMBERG) :]
-            blend = Blend(tuple(runs), _ROMBERG[len(runs) - 1])
+            law = Mixture.combined([each.law for each in runs], _ROMBERG[len(runs) - 1], run.law.nodes)
             if previous is not None:
-                change = self._compare(blend, previous)
-                last = 2 * run.work > _LONGEST_STREAM_RUN * (2 if halvings == 1 else 1)
-                last = last or change.probability.max() < _SETTLED * run.floor
+                change = self._compare(law, previous)
+                largest = float(change.probability.values.max())
+                # Rare runs of jumps have kinks of their own, too faint for the comparison to see at every one.
+                floor = run.floor + 1e-3 * largest * process.discrete
+                last = 2 * run.work > _LONGEST_STREAM_RUN * (2 if halvings == 1 else 1) or largest < _SETTLED
                 if earlier or last:
-                    yield self._extrapolated(blend, (change, *earlier), schedule, effort)
+                    # Where the budget or the depth ran out, all runs may blur alike, which only a lesser effort shows.
+                    blurred = run.over_budget or run.bound > 1e-4
+                    pending = partial(self._grid_errors, run, schedule, effort) if blurred else None
+                    yield Approximation(law, math.inf, floor, (change, *earlier), pending)
                 if last:
                     return
-                earlier = (change.times(_EARLIER_SHARE[self._terms.process.singular_drift is not None]),)
-            previous = blend
-
-    def _extrapolated(
-        self, blend: Blend, changes: tuple[Errors, ...], schedule: Schedule, effort: Effort
-    ) -> Approximation:
-        run = blend.runs[-1]
-        bound = sum(abs(weight) * each.bound for weight, each in zip(blend.weights, blend.runs, strict=True))
-        if bound <= _SMALL_BOUND:
-            return Approximation(blend, math.inf, run.floor + bound, changes)
-        # Rare runs of jumps have kinks of their own, too faint for the comparison to see at every one.
-        faint = 1e-3 * float(changes[0].probability.max()) if self._terms.process.discrete else 0.0
-        return Approximation(
-            blend, math.inf, run.floor + faint, changes, partial(self._grid_errors, run, schedule, effort)
-        )
+                earlier = (change.times(_EARLIER_SHARE[process.singular_drift is not None]),)
+            previous = law
 
     def _grid_errors(self, run: Run, schedule: Schedule, effort: Effort) -> Errors:
-        return self._compare(Blend((run,)), Blend((self._run(schedule, Effort(effort.level - 1)),)))
+        return self._compare(run.law, self._run(schedule, Effort(effort.level - 1, 3.0)).law)

@@ -1,13 +1,15 @@
 """The law of the amount between two steps of the recursion."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.cashflows.exact.profile import Profile
+from app.core.cashflows.exact.multiresolution import MultiresolutionSurvival
+from app.core.laws.atoms import NO_ATOMS, Atoms, remaining_total
 
 _TINY = 5e-324
 # No mass lies this far above the reference path, and exp does not yet overflow there.
@@ -34,7 +36,7 @@ class Frame:
     def amounts(self, y: Floats) -> tuple[Floats, Floats]:
         """The values and the offsets at `y`."""
         y = np.minimum(y, _HIGHEST)
-        values = self.side * self.unit * np.exp(y)
+        values = (self.side * self.unit) * np.exp(y)
         return values, self.path * np.expm1(y) if self.holds_path else values - self.path
 
     def amount(self, y: float) -> tuple[float, float]:
@@ -55,137 +57,171 @@ class Frame:
         return math.log(max(self.side * value, _TINY)) - math.log(self.unit)
 
 
-@dataclass(frozen=True)
-class Masses:
-    """Point masses in rising order, or masses spread evenly over `half_widths` on either side of their values."""
+class Gridded(NamedTuple):
+    """Mass on one side of zero: `weight` times `survival` is the probability of being on that side and past y."""
 
-    values: Floats
-    probabilities: Floats
-    half_widths: Floats | None = None
+    frame: Frame
+    survival: MultiresolutionSurvival
+    weight: float = 1.0
 
-    @cached_property
-    def total(self) -> float:
-        return float(self.probabilities.sum())
+    @property
+    def mass(self) -> float:
+        return self.weight * self.survival.mass
 
-    @cached_property
-    def extent(self) -> tuple[float, float]:
-        widths = 0.0 if self.half_widths is None else self.half_widths
-        return float((self.values - widths).min()), float((self.values + widths).max())
+    def beyond(self, side: int, values: Floats, offsets: Floats | None) -> Floats:
+        """The mass above each amount, or below it for a `side` of -1. Without `offsets` the mass is a narrow part."""
+        frame, survival, weight = self
+        if offsets is None:
+            ends = sorted(frame.amount(y)[0] for y in (survival.low, survival.high))
+            mass = np.where(values < ends[0] if side > 0 else values > ends[1], self.mass, 0.0)
+            (inside,) = ((values >= ends[0]) & (values <= ends[1])).nonzero()
+            mass[inside] = self.beyond(side, values[inside], values[inside] - frame.path)
+            return mass
+        if frame.holds_path and survival.low > -3:
+            y = np.log1p(np.maximum(offsets / frame.path, -0.999))
+        else:
+            y = frame.logs(values, offsets)
+        past = survival(y) if weight == 1 else weight * survival(y)
+        return past if frame.side == side else self.mass - past
 
-    @cached_property
-    def _above(self) -> Floats:
-        return _sums_from(self.probabilities)
 
-    @cached_property
-    def _premiums(self) -> Floats:
-        if self.half_widths is None:
-            return _sums_from(np.diff(self.values) * self._above[1:-1])
-        corners, above = self._corners
-        return _sums_from(np.diff(corners) * (above[1:] + above[:-1]) / 2)
+class UniformMasses:
+    """Masses that are each spread evenly over `half_widths` on either side of their values."""
+
+    def __init__(self, centres: Atoms, half_widths: Floats) -> None:
+        widths = np.maximum(half_widths, 1e-6 * half_widths.max() + 1e-15 * np.abs(centres.values))
+        corners = np.concatenate([centres.values - widths, centres.values + widths])
+        heights = centres.masses / (corners[widths.size :] - corners[: widths.size])
+        self.values, changes = Atoms.of(corners, np.concatenate([heights, -heights]))
+        above = remaining_total(np.cumsum(changes)[:-1] * np.diff(self.values))
+        self.total, self._above = centres.total, above * (centres.total / above[0])
 
     def survival(self, points: Floats) -> Floats:
-        if self.half_widths is None:
-            return self._above[self.values.searchsorted(points, side="right")]
-        return floats(np.interp(points, *self._corners))
-
-    @cached_property
-    def _corners(self) -> tuple[Floats, Floats]:
-        assert self.half_widths is not None
-        widths = np.maximum(self.half_widths, 1e-6 * self.half_widths.max() + 1e-15 * np.abs(self.values))
-        corners = np.concatenate([self.values - widths, self.values + widths])
-        heights = self.probabilities / (corners[widths.size :] - corners[: widths.size])
-        order = np.argsort(corners)
-        masses = np.cumsum(np.concatenate([heights, -heights])[order])[:-1] * np.diff(corners[order])
-        above = _sums_from(masses)
-        return corners[order], above * (self.total / above[0])
+        return floats(np.interp(points, self.values, self._above))
 
     def stop_loss(self, retentions: Floats) -> Floats:
-        knots = self.values if self.half_widths is None else self._corners[0]
-        index = np.minimum(knots.searchsorted(retentions), knots.size - 1)
-        if self.half_widths is None:
-            return floats(self._premiums[index] + np.maximum(knots[index] - retentions, 0.0) * self._above[index])
-        heights = (self.survival(retentions) + self._corners[1][index]) / 2
-        return floats(self._premiums[index] + np.maximum(knots[index] - retentions, 0.0) * heights)
-
-
-def _sums_from(terms: Floats) -> Floats:
-    """The sum of the terms from each one on, and then 0. Millions of equal terms would all round the same way."""
-    return np.append(floats(np.cumsum(terms[::-1], dtype=np.longdouble)[::-1]), 0.0)
-
-
-NO_MASS = Masses(np.zeros(0), np.zeros(0))
+        premiums = remaining_total(np.diff(self.values) * (self._above[1:] + self._above[:-1]) / 2)
+        index = np.minimum(self.values.searchsorted(retentions), self.values.size - 1)
+        heights = (self.survival(retentions) + self._above[index]) / 2
+        return floats(premiums[index] + np.maximum(self.values[index] - retentions, 0.0) * heights)
 
 
 @dataclass(frozen=True)
 class State:
     """The law of an amount A, in four parts whose masses add up to 1."""
 
-    path: float
+    path: float = 0.0
     """The value of A on the reference path."""
-    still: float
+    no_jump_mass: float = 0.0
     """The atom on that path."""
-    sides: tuple[tuple[Frame, Profile], ...] = ()
-    """For each side of zero, the probability on the grids that A is on that side and past y."""
-    atoms: Masses = NO_MASS
-    """The atoms of a process that has nothing else."""
-    spills: tuple[Masses, ...] = ()
+    grids: tuple[Gridded, ...] = ()
+    atoms: Atoms = NO_ATOMS
+    """The atoms that are listed one by one."""
+    unlisted: tuple[Atoms | UniformMasses, ...] = ()
     """Mass that the next step will move onto the grids."""
-    upside: float = 0.0
+    mean: float = 0.0
+    positive_mean: float = 0.0
     """E max(A, 0). It holds the part of the mean that a heavy tail carries beyond any grid."""
 
     @property
-    def gridded(self) -> float:
+    def gridded_mass(self) -> float:
         """The mass on the grids or bound for them."""
-        return sum(profile.mass for _, profile in self.sides) + sum(spill.total for spill in self.spills)
+        return sum(part.mass for part in self.grids) + sum(part.total for part in self.unlisted)
 
     @property
-    def lost(self) -> float:
+    def lost_mass(self) -> float:
         """The mass that was too light to keep."""
-        return 1 - self.still - self.gridded - self.atoms.total
+        return 1 - self.no_jump_mass - self.gridded_mass - self.atoms.total
 
-    def beyond(self, side: int, values: Floats, offsets: Floats) -> Floats:
-        """The part of the gridded mass that is above each amount, or below it for a `side` of -1."""
-        parts = []
-        for frame, profile in self.sides:
-            if frame.holds_path and profile.low > -3:
-                y = np.log1p(np.maximum(offsets / self.path, -0.999))
+    def beyond(self, side: int, values: Floats, offsets: Floats, edges: Floats | None = None) -> Floats:
+        """The part of the gridded mass that is above each amount, or below it for a `side` of -1.
+
+        Between the `edges` of a grid's cells, unlisted atoms are averaged. Sampled, they would move by up to half a
+        cell.
+        """
+        parts = [part.beyond(side, values, offsets if part.frame.path == self.path else None) for part in self.grids]
+        for part in self.unlisted:
+            if edges is None or not isinstance(part, Atoms):
+                above = part.survival(values)
             else:
-                y = frame.logs(values, offsets)
-            parts.append(profile(y) if frame.side == side else profile.mass - profile(y))
-        for spill in self.spills:
-            above = spill.survival(values)
-            parts.append(above if side > 0 else spill.total - above)
+                above = np.diff(part.stop_loss(edges)) / -np.diff(edges)
+                above[1:-1] -= np.diff(above, 2) / 24  # Takes back the variance that averaging adds.
+            parts.append(above if side > 0 else part.total - above)
         return sum(parts[1:], parts[0]) if parts else np.zeros(values.size)
 
     def extent(self) -> list[tuple[float, float]]:
         """The least and the greatest amount of the gridded mass, each as value and offset."""
-        ends = [frame.amount(y) for frame, profile in self.sides for y in (profile.low, profile.high)]
-        ends += [(value, value - self.path) for spill in self.spills for value in spill.extent]
+        ends = [(value, value - self.path) for part in self.unlisted for value in part.values[[0, -1]].tolist()]
+        for frame, survival, _ in self.grids:
+            for value, offset in (frame.amount(survival.low), frame.amount(survival.high)):
+                ends.append((value, offset if frame.path == self.path else value - self.path))
         return [min(ends), max(ends)] if ends else []
 
     def stop_loss(self, retentions: Floats) -> Floats:
         """E(A - k)+ = E max(A, 0) - ∫ P(A > x) dx from 0 to k, which needs no tail beyond k."""
-        premiums = self.upside + self.still * (np.maximum(self.path - retentions, 0.0) - max(self.path, 0.0))
+        no_jump = self.no_jump_mass * (np.maximum(self.path - retentions, 0.0) - max(self.path, 0.0))
         # Mass that was cut off counts as lying at zero.
-        premiums += self.lost * np.maximum(-retentions, 0.0)
-        for frame, profile in self.sides:
+        premiums = self.positive_mean + no_jump + self.lost_mass * np.maximum(-retentions, 0.0)
+        for frame, survival, weight in self.grids:
             sizes = frame.side * retentions
-            covered = np.minimum(sizes, 0.0) * profile.mass
+            covered = np.minimum(sizes, 0.0) * survival.mass
             if sizes.max() > 0:
-                covered += frame.unit * profile.integral(frame.logs(retentions, retentions - self.path))
-            premiums -= covered if frame.side > 0 else covered + profile.mass * retentions
-        for masses in (self.atoms, *self.spills):
-            if masses.values.size:
-                premiums += masses.stop_loss(retentions) - masses.stop_loss(np.zeros(1))
+                covered += frame.unit * survival.integral(frame.logs(retentions, retentions - frame.path))
+            premiums -= weight * (covered if frame.side > 0 else covered + survival.mass * retentions)
+        for part in (self.atoms, *self.unlisted):
+            if part.total:
+                listed = part.stop_loss(np.append(retentions, 0.0))
+                premiums += listed[:-1] - listed[-1]
         return floats(premiums)
 
     def nodes(self) -> Floats:
-        """The amounts at which the grids sample the law, rising."""
-        parts = [floats([self.path] if self.still else []), *(floats(spill.extent) for spill in self.spills)]
-        for frame, profile in self.sides:
-            y = profile.nodes
-            inside = y[(y >= profile.low - 1.5 * profile.spacing) & (y <= profile.high + 1.5 * profile.spacing)]
-            parts.append(frame.amounts(inside)[0])
-        if self.atoms.values.size:
-            parts += [self.atoms.values[:: self.atoms.values.size // 1024 + 1], self.atoms.values[-1:]]
-        return np.unique(np.concatenate(parts))
+        """The amounts at which the grids sample the law, in any order."""
+        parts = [floats([self.path] if self.no_jump_mass else []), *(part.values[[0, -1]] for part in self.unlisted)]
+        for frame, survival, _ in self.grids:
+            y, margin = survival.nodes, 1.5 * survival.spacing
+            parts.append(frame.amounts(y[(y >= survival.low - margin) & (y <= survival.high + margin)])[0])
+        return np.concatenate([*parts, self.atoms.values[:: self.atoms.size // 1024 + 1], self.atoms.values[-1:]])
+
+
+class Part(NamedTuple):
+    """With probability `weight`, the amount is that of `state` plus `amount`."""
+
+    weight: float
+    state: State
+    amount: float = 0.0
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A weighted sum of laws. The weights add up to 1; extrapolation makes some negative."""
+
+    parts: tuple[Part, ...]
+    nodes: Floats
+    """Rising amounts that cover the law and crowd where it is sharp."""
+
+    @classmethod
+    def of(cls, *parts: Part) -> "Mixture":
+        parts = tuple(part for part in parts if part.weight)
+        return cls(parts, np.unique(np.concatenate([part.state.nodes() + part.amount for part in parts])))
+
+    @classmethod
+    def combined(cls, laws: Sequence["Mixture"], weights: Sequence[float], nodes: Floats) -> "Mixture":
+        pairs = zip(weights, laws, strict=True)
+        return cls(tuple(part._replace(weight=w * part.weight) for w, law in pairs for part in law.parts), nodes)
+
+    def _sum(self, function: Callable[[State, Floats], Floats], amounts: Floats) -> Floats:
+        return floats(sum(weight * function(state, amounts - amount) for weight, state, amount in self.parts))
+
+    def gridded_survival(self, points: Floats) -> Floats:
+        return self._sum(lambda state, x: state.beyond(1, x, x - state.path), points)
+
+    def atomic_survival(self, points: Floats) -> Floats:
+        return self._sum(lambda state, x: state.atoms.survival(x) + state.no_jump_mass * (x < state.path), points)
+
+    def stop_loss(self, retentions: Floats) -> Floats:
+        return self._sum(State.stop_loss, retentions)
+
+    def nearest_atom(self, points: Floats) -> Floats:
+        found = [state.atoms.nearest(points - amount) + amount for _, state, amount in self.parts]
+        found += [np.full(points.size, state.path + amount) for _, state, amount in self.parts if state.no_jump_mass]
+        return floats(np.take_along_axis(floats(found), np.abs(found - points).argmin(axis=0)[None], axis=0)[0])

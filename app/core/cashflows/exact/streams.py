@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Floats, floats
+from app.core.arrays import Floats, floats
 from app.core.cashflows.exact.recursion import Schedule
 from app.core.cashflows.terms import Terms
 from app.core.numerics.quadrature import gauss_legendre
@@ -34,7 +34,6 @@ def cut_streams(terms: Terms, drift: float, halvings: int) -> Schedule:
     near, far = _end_weights(terms.growth * gaps, drift * gaps) * (flows[piece] * gaps)
     amounts = far + np.append(near[1:], 0.0)
     amounts[np.cumsum(counts)[edges.searchsorted(terms.durations) - 1] - 1] += terms.amounts
-    amounts = np.where(amounts == 0, EPSILON**2 * np.abs(amounts).max(), amounts)  # The recursion needs a size.
     return Schedule(durations, amounts, flows[piece], float(near[0]))
 
 

@@ -8,7 +8,12 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.special import gammaincc
 
-from app.core.cashflows.exact import exact_cost, exact_law, paired, paths, refinement
+from app.core.cashflows.exact import exact_cost, exact_law
+from app.core.cashflows.exact.enumeration import MeetInTheMiddle, listed_law
+from app.core.cashflows.exact.law import RecursiveLaw
+from app.core.cashflows.exact.paths import split_of
+from app.core.cashflows.exact.refinement import Refinement
+from app.core.cashflows.selection import accuracy_of
 from app.core.errors import LimitError
 from app.core.processes import (
     Kou,
@@ -49,9 +54,18 @@ def months(count):
     return np.arange(1, count + 1) / 12
 
 
-def assert_agrees(terms, reference, accuracy=1e-6, extra=()):
+def on_grids(terms, sequence=Refinement.of_payments):
+    refinement = Refinement(terms)
+    return RecursiveLaw(refinement, accuracy_of(terms, "exact"), sequence(refinement))
+
+
+def in_halves(terms, **most_paths):
+    return listed_law(Refinement(terms), split_of(terms, **most_paths), accuracy_of(terms, "exact"), pytest.fail)
+
+
+def assert_agrees(terms, reference, accuracy=1e-6, extra=(), engine=exact_law):
     """The errors are within the estimates, and the estimates within `accuracy`, from one far tail to the other."""
-    law = exact_law(terms)
+    law = engine(terms)
     quantiles = law.quantile(LEVELS).value
     points = np.append(quantiles + 1e-3 * (quantiles[3] - quantiles[1]) + 1e-7 * np.abs(quantiles), extra)
     survival, stop_loss, truth = law.survival(points), law.stop_loss(points), reference(points)
@@ -94,19 +108,17 @@ def test_premiums_in_and_benefits_out_agree_with_a_plain_recursion(name):
     ids=["random walk", "poisson", "lattice"],
 )
 @pytest.mark.parametrize("listed", [True, False], ids=["listed", "on grids"])
-def test_atoms_agree_with_enumeration(terms, accuracy, listed, monkeypatch):
-    if not listed:
-        monkeypatch.setattr(paired, "_MOST_STEPS", 0)
-    assert_agrees(terms, lambda points: oracle.enumerated(terms, points), 1e-8 if listed else accuracy)
+def test_atoms_agree_with_enumeration(terms, accuracy, listed):
+    engine = exact_law if listed else on_grids
+    assert_agrees(terms, lambda points: oracle.enumerated(terms, points), 1e-8 if listed else accuracy, engine=engine)
 
 
-def test_paths_in_two_halves_keep_every_atom_and_every_tie(monkeypatch):
-    monkeypatch.setattr(paths, "_REST_PATHS", (1, 32))
+def test_paths_in_two_halves_keep_every_atom_and_every_tie():
     amounts = np.array([3.0, -1, 2, 2, -4, 1, 1, 5, -2])
-    law = exact_law(terms_of(RandomWalk(-0.05, 0.06, 0.5, 12), months(9), amounts, constant=7.0))
+    law = in_halves(terms_of(RandomWalk(-0.05, 0.06, 0.5, 12), months(9), amounts, constant=7.0), rest_paths=(1, 32))
     ups = np.arange(512)[:, None] >> np.arange(9) & 1
     atoms, levels = np.sort(7 + np.exp(np.cumsum(0.11 * ups - 0.05, axis=1)) @ amounts), np.arange(1, 513) / 512
-    assert isinstance(law, paired.PairedLaw)
+    assert isinstance(law, MeetInTheMiddle)
     assert np.diff(atoms).min() > 1e-7
     assert law.cdf(atoms).value == pytest.approx(levels, abs=1e-14)
     assert law.cdf(atoms - 1e-9).value == pytest.approx(levels - 1 / 512, abs=1e-14)
@@ -117,13 +129,11 @@ def test_paths_in_two_halves_keep_every_atom_and_every_tie(monkeypatch):
     assert law.stop_loss(retentions).value == pytest.approx(expected, rel=1e-13, abs=1e-13)
 
 
-def test_paths_that_are_dropped_stay_within_the_estimates(monkeypatch):
+def test_paths_that_are_dropped_stay_within_the_estimates():
     terms, levels = terms_of(ShiftedPoisson(1, 0.2, 0.1), [1, 2, 3, 4], [2, -1, -3, 1]), np.linspace(0.001, 0.999, 50)
     whole = exact_law(terms)
     points = whole.quantile(levels).value
-    monkeypatch.setattr(paths, "_REST_PATHS", (1, 110))
-    monkeypatch.setattr(paths, "_FIRST_PATHS", (1, 110))
-    rough = exact_law(terms)
+    rough = in_halves(terms, first_paths=(1, 110), rest_paths=(1, 110))
     assert 1e-10 < rough.cdf(points).error.max() < 1e-7
     for name, grid in (("cdf", points), ("stop_loss", points), ("quantile", levels)):
         found, expected = getattr(rough, name)(grid), getattr(whole, name)(grid)
@@ -202,13 +212,12 @@ def moments(terms, count):
         (ShiftedPoisson(3, 0.1, 0.25), -1, True),
     ],
 )
-def test_streams_under_jumps_have_the_known_moments(process, sign, long, monkeypatch):
-    if long:
-        monkeypatch.setattr(refinement, "_LONG_SCHEDULE", {False: 0, True: 0})
+def test_streams_under_jumps_have_the_known_moments(process, sign, long):
     durations = months(48) if long else [3.0]
     terms = terms_of(process, durations, 2 / len(durations), sign, streams=[(0.5, 2, 1.0), (2, 4, -0.5)])
     _, mean, second, third = moments(terms, 4)
-    law, variance = exact_law(terms), second - mean**2
+    law = on_grids(terms, Refinement.of_streams_among_many_payments if long else Refinement.of_streams)
+    variance = second - mean**2
     law.cdf(mean + np.sqrt(variance) * np.linspace(-2, 2, 9))
     # E f(V) - f(mean) = ∫ f''(k) (E(V - k)+ - (mean - k)+) dk, by Gauss's rule on each side of the mean.
     nodes, weights = np.polynomial.legendre.leggauss(200)

@@ -1,4 +1,4 @@
-"""Comonotonic sums of terms that are made of atoms: step functions of one normal score."""
+"""Comonotonic sums of terms that are made of atoms. Each term's quantile is a step function, and so is the sum's."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from app.core.arrays import Floats, floats
-from app.core.cashflows.bounds import scores
-from app.core.cashflows.bounds.rules import Payments
-from app.core.cashflows.bounds.scores import LARGEST_LOG
+from app.core.cashflows.bounds.moment_bounds import LARGEST_LOG
+from app.core.cashflows.bounds.quadrature import Payments
 from app.core.cashflows.terms import Terms
-from app.core.laws.atoms import running_total
+from app.core.laws.atoms import remaining_total, running_total
+from app.core.numerics.normal import normal_density, normal_mass, normal_score
 
 # Steps whose scores are this close are one step, parted only by rounding.
 _TIE = 1e-12
@@ -28,24 +28,24 @@ class Steps(NamedTuple):
     gains: Floats
     losses: Floats
     least: Floats
-    """The least sum of the gains and the least absolute sum of the losses."""
+    """Two numbers: the least sum of the gains and the least absolute sum of the losses."""
 
 
-class Grain(NamedTuple):
+class MergeTolerance(NamedTuple):
     """Steps are merged if they lie within both this probability and this distance in score."""
 
     probability: float
     score: float
 
 
-class Staircase(NamedTuple):
+class StepQuantile(NamedTuple):
     """A rising step function, in units. It has one value more than it has steps."""
 
     scores: Floats
     values: Floats
     sizes: Floats
     """The sum of the terms' absolute values."""
-    doubts: Floats
+    misplaced: Floats
     """The probability by which merging may have misplaced each step."""
 
     @property
@@ -59,51 +59,55 @@ def steps_of(terms: Terms, payments: Payments, values: Floats, probabilities: Fl
     if terms.sign < 0:
         values, probabilities = values[:, ::-1], probabilities[:, ::-1]
     below, above = np.cumsum(probabilities[:, :-1], axis=1), np.cumsum(probabilities[:, :0:-1], axis=1)[:, ::-1]
-    passed = below <= scores.mass(floats(low), floats(np.inf))
-    rows, columns = np.nonzero(~passed & (above > scores.mass(floats(high), floats(np.inf))))
+    passed = below <= normal_mass(floats(low), floats(np.inf))
+    rows, columns = np.nonzero(~passed & (above > normal_mass(floats(high), floats(np.inf))))
     exponents = terms.sign * values - terms.growth * payments.durations[:, None]
     amounts = np.exp(np.minimum(exponents, LARGEST_LOG)) * payments.weights[:, None]
     least = amounts[np.arange(len(amounts)), passed.sum(axis=1)]
-    places = np.sign(payments.weights)[rows] * scores.score_of(below[rows, columns], above[rows, columns])
+    places = np.sign(payments.weights)[rows] * normal_score(below[rows, columns], above[rows, columns])
     changes = np.diff(amounts, axis=1)[rows, columns]
     least = floats([least[least > 0].sum(), -least[least < 0].sum()])
     return Steps(places, places, places, np.maximum(changes, 0.0), np.maximum(-changes, 0.0), least)
 
 
-def staircase(parts: Iterable[Steps], grain: Grain | None = None) -> Staircase:
-    """The sum of the terms. With a `grain`, memory stays bounded however many steps pass through."""
+def step_quantile(parts: Iterable[Steps], tolerance: MergeTolerance | None = None) -> StepQuantile:
+    """The sum of the terms. With a `tolerance`, memory stays bounded however many steps pass through."""
     none = np.empty(0)
     held, fresh = [Steps(none, none, none, none, none, np.zeros(2))], 0
     for part in parts:
         held.append(part)
         fresh += part.first.size
-        if grain and fresh > _BATCH:
-            held, fresh = [_merged(held, grain)], 0
-    steps = _merged(held, grain)
+        if tolerance and fresh > _BATCH:
+            held, fresh = [_merged(held, tolerance)], 0
+    steps = _merged(held, tolerance)
     # Each is summed from its small end, which keeps its digits.
-    gains = steps.least[0] + running_total(steps.gains)
-    losses = steps.least[1] + running_total(steps.losses[::-1])[::-1]
+    least_gain, least_loss = steps.least
+    gains, losses = least_gain + running_total(steps.gains), least_loss + remaining_total(steps.losses)
     moved = np.maximum(steps.scores - steps.first, steps.last - steps.scores)
-    doubts = np.where(moved > _TIE, 1.1 * moved * scores.density(steps.scores), 0.0)
-    return Staircase(steps.scores, gains - losses, gains + losses, doubts)
+    misplaced = np.where(moved > _TIE, 1.1 * moved * normal_density(steps.scores), 0.0)
+    return StepQuantile(steps.scores, gains - losses, gains + losses, misplaced)
 
 
-def _merged(parts: list[Steps], grain: Grain | None) -> Steps:
-    """All the steps in rising order, with ties made one, and those within a grain."""
+def _merged(parts: list[Steps], tolerance: MergeTolerance | None) -> Steps:
+    """All the steps in rising order, with ties made one, and those within the `tolerance`."""
     least = np.sum([part.least for part in parts], axis=0)
     order = np.argsort(np.concatenate([part.scores for part in parts]))
-    places, gains, losses = (np.concatenate([part[field] for part in parts])[order] for field in (0, 3, 4))
+
+    def column(name: str) -> Floats:
+        return floats(np.concatenate([getattr(part, name) for part in parts])[order])
+
+    places, gains, losses = column("scores"), column("gains"), column("losses")
     apart = np.diff(places, prepend=-np.inf) > _TIE
-    if grain is None:
+    if tolerance is None:
         starts = np.flatnonzero(apart)
         places = places[starts]
         return Steps(places, places, places, np.add.reduceat(gains, starts), np.add.reduceat(losses, starts), least)
 
     tails = ndtr(-np.abs(places))
-    cells = np.floor(np.copysign(0.5 - tails, places) / grain.probability + places / grain.score)
+    cells = np.floor(np.copysign(0.5 - tails, places) / tolerance.probability + places / tolerance.score)
     starts = np.flatnonzero(np.diff(cells, prepend=-np.inf) > 0)
-    first = np.minimum.reduceat(np.concatenate([part.first for part in parts])[order], starts)
-    last = np.maximum.reduceat(np.concatenate([part.last for part in parts])[order], starts)
+    first = np.minimum.reduceat(column("first"), starts)
+    last = np.maximum.reduceat(column("last"), starts)
     # At the weighted mean of their levels, the merged steps add as much to the mean as they did.
     weighted = np.add.reduceat((gains + losses) * tails, starts)
     places, gains, losses = places[starts], np.add.reduceat(gains, starts), np.add.reduceat(losses, starts)

@@ -1,4 +1,4 @@
-"""The four bounds for processes that are not made of atoms."""
+"""Each bound as a function of normal scores, which `one_factor` or `two_factor` turns into a law."""
 
 import math
 from functools import partial
@@ -7,23 +7,25 @@ import numpy as np
 from scipy.special import logsumexp
 
 from app.core.arrays import Floats, floats
-from app.core.cashflows.bounds import scores
-from app.core.cashflows.bounds.curve import CurveLaw, Plateau, fit_curve, within_doubles
-from app.core.cashflows.bounds.rules import Payments, Rules, compress, dense
-from app.core.cashflows.bounds.scores import CENTRAL, Tails
-from app.core.cashflows.bounds.spread import root_square_beyond, variance_is_cut_off
-from app.core.cashflows.bounds.sums import Exponents, magnitude, rounding, sample
-from app.core.cashflows.bounds.surface import fit_surface
-from app.core.cashflows.bounds.surface_law import SurfaceLaw
+from app.core.cashflows.bounds.moment_bounds import CENTRAL, LARGEST_LOG, MomentBounds
+from app.core.cashflows.bounds.quadrature import Exponents, Payments, Rules, compress, dense, rounding, sum_at
+from app.core.cashflows.bounds.smooth.one_factor import OneFactorLaw, Plateau, fit_curve, within_doubles
+from app.core.cashflows.bounds.smooth.quantile_table import QuantileTable
+from app.core.cashflows.bounds.smooth.surface import fit_surface
+from app.core.cashflows.bounds.smooth.two_factor import TwoFactorLaw
+from app.core.cashflows.bounds.variance import root_square_beyond, variance_is_cut_off
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy
 from app.core.numerics import chebyshev
-from app.core.processes.base import Marginal
-from app.core.processes.bridges import ContinuousBridge, WienerBridge
+from app.core.numerics.normal import normal_score
+from app.core.processes.bridges import ContinuousBridge
+from app.core.processes.numeric_marginal import NumericMarginal
 
 _PROBES = np.linspace(-5, 5, 21)
-# The work that a fit may take: as forecast by the process, and in evaluations of one term, which is a second or two.
-_CURVE_SECONDS, _SURFACE_BUDGET = 4.0, 16_000_000
+# An error of the rule in the duration counts for less where there is little probability.
+_IMPORTANCE = np.exp(-(_PROBES**2) / 4)
+# The work that a fit may take, in evaluations of one term: a second or two.
+_CURVE_BUDGET, _SURFACE_BUDGET = 4_000_000, 16_000_000
 # The improved upper bound aims lower and costs more for each score, so it stops at a probability of 1e-14.
 _SURFACE_CENTRAL = 7.6
 _MOST_NODES = 400
@@ -31,8 +33,8 @@ _MOST_KINKS = 120
 _CELLS = 200_000
 
 
-def lower(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> CurveLaw:
-    """E[V | X(horizon)]."""
+def lower(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> OneFactorLaw:
+    """E[V | X(horizon)], (49), against the score of X(horizon)."""
     end = terms.process.marginal(floats(terms.horizon))
 
     def exponents(payments: Payments, score: Floats) -> Floats:
@@ -48,7 +50,7 @@ def lower(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> CurveLa
     return law
 
 
-def weighted_lower(terms: Terms, accuracy: Accuracy, bridge: WienerBridge) -> CurveLaw:
+def weighted_lower(terms: Terms, accuracy: Accuracy) -> OneFactorLaw:
     """E[V | Λ] for Λ = Σ E[term] X(duration). Given Λ a term is lognormal, with the loading Cov(X(d), Λ) / sd Λ."""
     payments = dense(terms, terms.durations, 16 if terms.durations.size < 200 else 6)
     # The covariance is the integral of what is still outstanding, which is linear between two payments.
@@ -57,7 +59,7 @@ def weighted_lower(terms: Terms, accuracy: Accuracy, bridge: WienerBridge) -> Cu
     covariances, variance = np.cumsum(outstanding * gaps), float(outstanding**2 @ gaps)
     if terms.streams:
         covariances, variance = _stream_covariances(terms, payments)
-    loadings = bridge.volatility * covariances / math.sqrt(variance)
+    loadings = (terms.process.brownian_volatility or 0.0) * covariances / math.sqrt(variance)
 
     def exponents(part: Payments, score: Floats) -> Floats:
         loading = loadings[np.searchsorted(payments.durations, part.durations)]
@@ -79,23 +81,26 @@ def _stream_covariances(terms: Terms, payments: Payments) -> tuple[Floats, float
     return covariances, float(covariances @ payments.weights)
 
 
-def upper(terms: Terms, accuracy: Accuracy) -> CurveLaw:
-    """The comonotonic sum of the terms."""
-    # A marginal may hold a costly table, so each set of dates gets one.
-    marginals: dict[bytes, Marginal] = {}
+def upper(terms: Terms, accuracy: Accuracy) -> OneFactorLaw:
+    """The comonotonic sum of the terms, (38), against the score of U."""
+    both_tails, limit = bool((terms.means < 0).any()), MomentBounds.of(terms).limit
+    marginal, table, score_error = terms.process.marginal(floats(terms.reach)), None, 0.0
+    if isinstance(marginal, NumericMarginal):
+        low, high = sorted(terms.sign * score for score in (-limit if both_tails else -CENTRAL, limit))
+        score_error = min(accuracy.probability, 1e-6) / 5
+        table = QuantileTable(marginal, low, high, score_error)
 
     def exponents(payments: Payments, score: Floats) -> Floats:
-        key = payments.durations.tobytes()
-        if key not in marginals:
-            marginals[key] = terms.process.marginal(payments.durations)
-        direction = terms.sign * np.sign(payments.weights[0])
-        return terms.sign * marginals[key].quantile(direction * score[:, None]) - terms.growth * payments.durations
+        durations, score = payments.durations, terms.sign * np.sign(payments.weights[0]) * score
+        found = (
+            table.quantile(durations, score) if table else terms.process.marginal(durations).quantile(score[:, None])
+        )
+        return terms.sign * found - terms.growth * durations
 
     rules = _rules(terms, exponents)
-    both_tails = bool((rules.fine.weights < 0).any())
     kinks = np.unique(_atom_scores(terms, rules.fine))
     kinks = kinks[np.abs(kinks) < CENTRAL - 1] if kinks.size <= _MOST_KINKS else np.empty(0)
-    law = _curve_law(terms, accuracy, exponents, rules, both_tails, rising=True, kinks=kinks)
+    law = _curve_law(terms, accuracy, exponents, rules, both_tails, rising=True, kinks=kinks, score_error=score_error)
     law.plateau = None if terms.streams else _plateau(terms)
     return law
 
@@ -109,7 +114,7 @@ def _atom_scores(terms: Terms, payments: Payments) -> Floats:
     durations, weights, masses = (each[masses > 1e-12] for each in (*payments, masses))
     law = process.marginal(durations)
     below, above = law.cdf(drift * durations), law.survival(drift * durations)
-    ends = scores.score_of(np.stack([below - masses, below], 1), np.stack([above + masses, above], 1))
+    ends = normal_score(np.stack([below - masses, below], 1), np.stack([above + masses, above], 1))
     return np.sort(terms.sign * np.sign(weights)[:, None] * ends, axis=1)
 
 
@@ -125,7 +130,9 @@ def _plateau(terms: Terms) -> Plateau | None:
 
 
 def _rules(terms: Terms, exponents: Exponents) -> Rules:
-    return compress(terms, lambda payments: magnitude(exponents, payments, _PROBES), _MOST_NODES)
+    return compress(
+        terms, lambda part: np.exp(np.minimum(exponents(part, _PROBES), LARGEST_LOG)), _IMPORTANCE, _MOST_NODES
+    )
 
 
 def _curve_law(
@@ -136,33 +143,40 @@ def _curve_law(
     both_tails: bool = False,
     rising: bool = False,
     kinks: Floats | None = None,
-) -> CurveLaw:
-    function, tails = partial(sample, exponents, rules), Tails.of(terms)
+    score_error: float = 0.0,
+) -> OneFactorLaw:
+    function, tails = partial(sum_at, exponents, rules), MomentBounds.of(terms)
     limit = within_doubles(lambda z: function(z).size + (function(-z).size if both_tails else 0.0), tails.limit)
     cuts = np.union1d([-limit if both_tails else -CENTRAL, limit], [] if kinks is None else kinks)
     nodes = sum(rule.weights.size for rule in rules if rule is not None)
-    seconds = terms.process.workload(terms.horizon, nodes, 100 * chebyshev.SIZE).seconds / 100
-    budget = cuts.size + int(min(max(_CURVE_SECONDS / seconds, 40), 3_000))
-    curve = fit_curve(function, cuts, rounding(terms), min(accuracy.probability, 1e-6) / 100, budget)
-    return CurveLaw(terms, accuracy, curve, tails, rising)
+    budget = cuts.size + min(max(_CURVE_BUDGET // (chebyshev.SIZE * nodes), 40), 3_000)
+    curve = fit_curve(function, cuts, rounding(terms), score_error, min(accuracy.probability, 1e-6) / 100, budget)
+    return OneFactorLaw(terms, accuracy, curve, tails, rising, score_error)
 
 
-def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> SurfaceLaw:
-    """Given X(horizon), the comonotonic sum of the terms."""
+def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -> TwoFactorLaw:
+    """Given X(horizon), the comonotonic sum of the terms, (43), against the scores of X(horizon) and of U."""
     end = terms.process.marginal(floats(terms.horizon))
 
-    def log_magnitude(payments: Payments, outer: Floats, inner: Floats) -> Floats:
+    def exponents(payments: Payments, outer: Floats, inner: Floats) -> Floats:
         ends, levels = end.quantile(terms.sign * outer), terms.sign * np.sign(payments.weights[0]) * inner
-        offsets = np.log(np.abs(payments.weights)) - terms.growth * payments.durations
-        columns = []
-        for block in np.array_split(levels, min(1 + ends.size * levels.size * offsets.size // _CELLS, levels.size)):
-            logs = terms.sign * bridge.quantile(payments.durations, terms.horizon, ends, block) + offsets
-            in_range = -600 < logs.min() <= logs.max() < 600
-            columns.append(np.log(np.exp(logs) @ np.ones(offsets.size)) if in_range else logsumexp(logs, axis=2))
-        return np.concatenate(columns, axis=1)
+        logs = terms.sign * bridge.quantile(payments.durations, terms.horizon, ends, levels)
+        return logs - terms.growth * payments.durations
 
-    rules = compress(terms, lambda part: np.exp(log_magnitude(part, _PROBES[2::4], _PROBES[2:-2])).ravel(), _MOST_NODES)
-    gains, losses, tails = rules.fine.where(1), rules.fine.where(-1), Tails.of(terms)
+    def log_magnitude(payments: Payments, outer: Floats, inner: Floats) -> Floats:
+        weights, rows = np.abs(payments.weights), []
+        for block in np.array_split(outer, min(1 + outer.size * inner.size * weights.size // _CELLS, outer.size)):
+            logs = exponents(payments, block, inner)
+            in_range = -400 < logs.min() <= logs.max() < 600
+            rows.append(np.log(np.exp(logs) @ weights) if in_range else logsumexp(logs, axis=2, b=weights))
+        return np.concatenate(rows)
+
+    def probe(payments: Payments) -> Floats:
+        logs = exponents(payments, _PROBES[2::4], _PROBES[2:-2])
+        return np.exp(np.minimum(logs, LARGEST_LOG)).reshape(-1, payments.weights.size)
+
+    rules = compress(terms, probe, np.outer(_IMPORTANCE[2::4], _IMPORTANCE[2:-2]).ravel(), _MOST_NODES)
+    gains, losses, tails = rules.fine.where(1), rules.fine.where(-1), MomentBounds.of(terms)
 
     def sizes(z: Floats) -> Floats:
         parts = [log_magnitude(part, z, sign * z) for sign, part in ((1, gains), (-1, losses)) if part.weights.size]
@@ -179,4 +193,4 @@ def improved_upper(terms: Terms, accuracy: Accuracy, bridge: ContinuousBridge) -
     surface = fit_surface(
         log_magnitude, rules, outer, inner, rounding(terms), min(accuracy.probability, 3e-7) / 3.5, budget
     )
-    return SurfaceLaw(terms, accuracy, surface, tails)
+    return TwoFactorLaw(terms, accuracy, surface, tails)

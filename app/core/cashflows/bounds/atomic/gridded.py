@@ -11,7 +11,8 @@ from scipy.fft import irfft
 
 from app.core.arrays import Complexes, Floats, floats
 from app.core.cashflows.terms import Terms
-from app.core.processes.base import Atoms
+from app.core.laws.atoms import Atoms
+from app.core.numerics.chernoff import chernoff_range
 
 # In cells. At the highest frequency the kernel's transform is down to rounding.
 _KERNEL = 2.7
@@ -20,29 +21,31 @@ _NOISE = 1e-14
 _FREQUENCIES_AT_ONCE = 1_024
 
 
-class Gridded:
+class GriddedMarginal:
     """Grids of `size` cells. With `heavy` tails, the far masses come from transforms that are tilted towards them."""
 
     def __init__(self, terms: Terms, size: int, heavy: bool) -> None:
         self._process, self._sign, self._size = terms.process, terms.sign, size
-        self._mean, self._variance = (self._process.cumulant(0.0, order) for order in (1, 2))
+        self._variance = self._process.cumulant(0.0, 2)
         self._tilts = terms.sign * floats([0, 1, 2] if heavy else [0])
         self._cumulants = self._process.exponent(self._tilts)
-        self._slopes = np.geomspace(1e-2, 1e4, 80) / math.sqrt(self._variance * terms.reach)
+        slopes = np.geomspace(1e-2, 1e4, 80) / math.sqrt(self._variance * terms.reach)
+        # The range must hold the law that is tilted furthest down, and the one tilted furthest up.
+        self._slopes, centres = (
+            np.append(-slopes, slopes),
+            np.repeat([self._tilts.min(), self._tilts.max()], slopes.size),
+        )
         with np.errstate(over="ignore"):
-            self._rises = [
-                self._process.exponent(tilt + side * self._slopes) - self._process.cumulant(tilt)
-                for side, tilt in ((-1, self._tilts.min()), (1, self._tilts.max()))
-            ]
+            self._rises = self._process.exponent(centres + self._slopes) - self._process.exponent(centres)
         self._tables: dict[float, Complexes] = {}
 
-    def ripple(self, durations: Floats) -> Floats:
+    def row_error(self, durations: Floats) -> Floats:
         """How far the true quantiles of X(d) may lie from the grids', for rising durations.
 
         A lattice that nearly recombines has its atoms in rows, which every grid may blur alike. Rows that are 2π / ω
         apart show as a peak of the transform at ω, and move a quantile by up to π / ω.
         """
-        ripples, known = [], 0.0
+        errors, known = [], 0.0
         for time in durations.tolist():
             spacing, _ = self._grid(time)
             if spacing != known:
@@ -52,14 +55,14 @@ class Gridded:
                 moves = -np.expm1(-((_KERNEL * spacing * frequencies[peaks]) ** 2)) * math.pi / frequencies[peaks]
             # The low frequencies, which the kernel dims too, are restored when the grid is drawn in.
             rows = frequencies[peaks] ** 2 * self._variance * time > 25
-            ripples.append(float((np.exp(time * damping[peaks]) * moves * rows).max(initial=spacing / 6)))
-        return floats(ripples)
+            errors.append(float((np.exp(time * damping[peaks]) * moves * rows).max(initial=spacing / 6)))
+        return floats(errors)
 
     def _grid(self, time: float) -> tuple[float, int]:
         """The spacing, which nearby dates share, and the first cell. Chernoff's bound gives the range."""
-        below, above = (float(((time * rise + _LOG_TAIL) / self._slopes).min()) for rise in self._rises)
-        spacing = 2 ** (math.ceil(2 * math.log2((below + above) / (self._size - 20 * _KERNEL))) / 2)
-        return spacing, math.floor(-below / spacing - 10 * _KERNEL)
+        low, high = map(float, chernoff_range(self._slopes, time * self._rises, _LOG_TAIL))
+        spacing = 2 ** (math.ceil(2 * math.log2((high - low) / (self._size - 20 * _KERNEL))) / 2)
+        return spacing, math.floor(low / spacing - 10 * _KERNEL)
 
     def atoms(self, time: float) -> Atoms:
         spacing, first = self._grid(time)

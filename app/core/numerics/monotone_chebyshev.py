@@ -1,4 +1,4 @@
-"""Rising functions of a normal score, many at once: where they cross a value, and what they pay above it."""
+"""Rising functions g of a normal score Z, many at once: P(g(Z) <= x) and E(g(Z) - x)+, from where g crosses x."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -8,11 +8,10 @@ from numpy.polynomial import chebyshev as series
 from scipy.special import ndtr
 
 from app.core.arrays import EPSILON, Floats, Integers, floats
-from app.core.cashflows.bounds import scores
 from app.core.numerics import chebyshev
-from app.core.numerics.chebyshev import DEGREE, NODES, SIZE
+from app.core.numerics.chebyshev import DEGREE, SIZE
+from app.core.numerics.normal import normal_density, normal_mass
 
-_TO_POWERS = chebyshev.to_powers(SIZE)
 # A function times the normal density needs a higher degree than the function does.
 _WIDE_SIZE = 25
 _WIDE_NODES = np.sin(np.linspace(-np.pi / 2, np.pi / 2, _WIDE_SIZE))
@@ -26,7 +25,12 @@ def parts_for_density(edges: Floats) -> Floats:
     return floats(np.diff(edges) * np.maximum(np.maximum(edges[1:], -edges[:-1]) / 18, 1 / 3.5))
 
 
-class Values(NamedTuple):
+def normal_weights(edges: Floats) -> Floats:
+    """The weights of E f(Z) at the Chebyshev points of these panels."""
+    return normal_density(chebyshev.points(edges[:-1], edges[1:])) * chebyshev.WEIGHTS * np.diff(edges)[:, None] / 2
+
+
+class LawValues(NamedTuple):
     """A law at some points, or the part of it that a range of scores holds."""
 
     below: Floats
@@ -38,7 +42,7 @@ class Values(NamedTuple):
     excess_error: Floats
 
 
-class RisingCurves:
+class MonotonePiecewiseChebyshev:
     """`values`, by curve, panel and Chebyshev point, with `errors` by curve and panel."""
 
     def __init__(self, edges: Floats, values: Floats, errors: Floats) -> None:
@@ -46,7 +50,7 @@ class RisingCurves:
         self._panels = edges.size - 1
         self._half = np.diff(edges) / 2
         self._from_start, self._to_end = ndtr([edges[0], -edges[0]]), ndtr([-edges[-1], edges[-1]])
-        self._masses = scores.mass(edges[:-1], edges[1:])
+        self._masses = normal_mass(edges[:-1], edges[1:])
         self._total, self._later = self._masses.sum(), np.append(np.cumsum(self._masses[:0:-1])[::-1], 0.0)
         self.nodes = np.append(chebyshev.points(edges[:-1], edges[1:])[:, :-1], edges[-1])
         table = np.concatenate([values[:, :, :-1].reshape(len(values), -1), values[:, -1:, -1]], axis=1)
@@ -58,12 +62,12 @@ class RisingCurves:
     def _powers(self, cells: Integers) -> Floats:
         """The rises of these panels as polynomials in t, a column for each."""
         if cells.size > len(self._rises):
-            return (_TO_POWERS.T @ (self._rises @ chebyshev.TO_SERIES).T).take(cells, axis=1)
-        return _TO_POWERS.T @ (self._rises.take(cells, axis=0) @ chebyshev.TO_SERIES).T
+            return (chebyshev.TO_POWERS.T @ (self._rises @ chebyshev.TO_SERIES).T).take(cells, axis=1)
+        return chebyshev.TO_POWERS.T @ (self._rises.take(cells, axis=0) @ chebyshev.TO_SERIES).T
 
     @cached_property
     def _densities(self) -> Floats:
-        return scores.density(chebyshev.points(self.edges[:-1], self.edges[1:], _WIDE_NODES)) * self._half[:, None]
+        return normal_density(chebyshev.points(self.edges[:-1], self.edges[1:], _WIDE_NODES)) * self._half[:, None]
 
     def _remainders(self, cells: Integers) -> Floats:
         """The integrals of these panels' rises times φ, from t to their end, as a Chebyshev series in each column."""
@@ -103,7 +107,7 @@ class RisingCurves:
             width -= half
         return index - start + (table.take(index) <= x)
 
-    def cross(self, curves: Integers, x: Floats, premiums: bool) -> Values:
+    def cross(self, curves: Integers, x: Floats, premiums: bool) -> LawValues:
         """Where each of `curves` passes its x. The excess is left at 0 unless `premiums` are wanted."""
         count = self._count(curves, x + 8 * EPSILON * np.abs(x))
         node = np.clip(count - 1, 0, self.nodes.size - 2)
@@ -117,16 +121,18 @@ class RisingCurves:
         # The rest of the work is for the curves that do pass their x.
         inside = np.flatnonzero((count > 0) & paying)
         panel, cells, target, least = panel[inside], cell[inside], x[inside], low[inside]
-        rise, doubt = target - self._first.take(cells), margin[inside]
+        rise, uncertainty = target - self._first.take(cells), margin[inside]
         share = np.clip((target - least) / (high[inside] - least), 0.0, 1.0)
-        t, slope = _solve(self._powers(cells), rise, node[inside] - DEGREE * panel, share, doubt)
+        t, slope = chebyshev.rising_roots(
+            self._powers(cells), rise, node[inside] - DEGREE * panel, share, uncertainty + 1e-300
+        )
         half = self._half.take(panel)
         score = self.edges.take(panel + 1) + half * (t - 1)
         tail, upper = ndtr(-np.abs(score)), score > 0
         below[inside] = np.where(upper, self._from_start[1] - tail, tail - self._from_start[0])
         above[inside] = beyond = np.where(upper, tail - self._to_end[0], self._to_end[1] - tail)
         with np.errstate(divide="ignore", over="ignore"):
-            error[inside] = scores.density(score) * half * np.minimum(2 * doubt / np.abs(slope), 1.0)
+            error[inside] = normal_density(score) * half * np.minimum(2 * uncertainty / np.abs(slope), 1.0)
 
         # Where a curve is flat to within its error, or ends, the slope says nothing. The table still does.
         near = (x >= low - margin) & (x <= high + margin)
@@ -134,53 +140,20 @@ class RisingCurves:
         if flat.size:
             before = np.maximum(self._count(curves[flat], (x - margin)[flat]) - 1, 0)
             after = np.minimum(self._count(curves[flat], (x + margin)[flat]), self.nodes.size - 1)
-            error[flat] = scores.mass(self.nodes[before], self.nodes[after])
+            error[flat] = normal_mass(self.nodes[before], self.nodes[after])
         if not premiums:
-            return Values(below, above, error, excess, excess)
+            return LawValues(below, above, error, excess, excess)
 
         onward, errors = self._onward
         excess = (onward[:, 0].take(curves) - x * self._total) * paying
         later = self._later.take(panel)
         partial = _clenshaw(self._remainders(cells), t) - rise * (beyond - later)
         excess[inside] = partial + onward.take(cells + curves[inside] + 1) - target * later
-        return Values(below, above, error, excess, errors.take(cell) * (paying | near))
-
-
-def _solve(powers: Floats, targets: Floats, place: Integers, share: Floats, margins: Floats) -> tuple[Floats, Floats]:
-    """Roots and slopes of rising polynomials, between the points `place` and the next, by guarded Newton steps."""
-    low, high = NODES.take(place), NODES.take(place + 1)
-    t = low + share * (high - low)
-    # The first step needs no guard but the bracket.
-    value, slope = chebyshev.horner(powers, t)
-    value -= targets
-    with np.errstate(all="ignore"):
-        newton = t - value / slope
-    t = np.fmin(np.fmax(newton, low), high)
-    earlier = np.abs(value) * (t == newton)
-    roots, slopes, active = np.empty(t.size), np.empty(t.size), np.arange(t.size)
-    for _ in range(60):
-        value, slope = chebyshev.horner(powers, t)
-        value -= targets
-        under = value < 0
-        low, high, miss = np.where(under, t, low), np.where(under, high, t), np.abs(value)
-        with np.errstate(all="ignore"):
-            newton = t - value / slope
-            usable = (newton >= low) & (newton <= high)
-            # The step about to be taken squares the relative miss, as the last one did.
-            settled = miss * np.where(usable, np.fmin(100 * (miss / earlier) ** 2, 1.0), 1.0) <= margins / 4
-        t = np.where(usable, newton, np.where(settled, t, (low + high) / 2))
-        roots[active], slopes[active], earlier = t, slope, miss * usable
-        going = np.flatnonzero(~settled & (high - low > 4 * EPSILON))
-        if not going.size:
-            break
-        powers = powers.take(going, axis=1)
-        active, t, low, high = active[going], t[going], low[going], high[going]
-        targets, margins, earlier = targets[going], margins[going], earlier[going]
-    return roots, slopes
+        return LawValues(below, above, error, excess, errors.take(cell) * (paying | near))
 
 
 def _clenshaw(coefficients: Floats, t: Floats) -> Floats:
-    """The values of Chebyshev series, a column for each t. It overwrites them."""
+    """The values of Chebyshev series, a column for each t. It overwrites them, and so is twice as fast as `chebval`."""
     twice, this, following = 2 * t, coefficients[-1], np.zeros(t.size)
     for coefficient in coefficients[-2:0:-1]:
         coefficient -= following

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.cashflows.bounds import scores
-from app.core.cashflows.bounds.rules import Payments, Rules
+from app.core.cashflows.bounds.quadrature import Payments, Rules
 from app.core.numerics import chebyshev
 from app.core.numerics.chebyshev import SIZE
+from app.core.numerics.normal import normal_density, normal_mass
 
 LogMagnitude = Callable[[Payments, Floats, Floats], Floats]
 """The logarithm of the absolute sum of payments of one sign, by outer and inner score."""
@@ -94,7 +94,7 @@ def _along_last(logs: Floats, shares: Floats) -> tuple[Floats, Floats]:
 def _allowed(across: Floats, along: Floats, total: Floats, slopes: Floats, tolerance: float) -> Floats:
     """The relative error that each line may have: little where it holds probability, mean or second moment."""
     first, second = (chebyshev.points(edges[:-1], edges[1:]) for edges in (across, along))
-    mass = 2 * scores.density(first)[:, :, None] * scores.mass(along[:-1], along[1:]) + 1e-300
+    mass = 2 * normal_density(first)[:, :, None] * normal_mass(along[:-1], along[1:]) + 1e-300
     # A quantile in a tail needs the score itself to be right, however little probability is there.
     in_score = np.minimum(tolerance / mass, np.where(mass > 1e-4, 1e-6, 1e-4))
     allowed = np.where(mass > 1e-16, slopes[:, None] * in_score, 0.1)

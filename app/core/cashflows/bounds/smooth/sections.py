@@ -3,12 +3,12 @@
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.cashflows.bounds.curve import turning_points
-from app.core.cashflows.bounds.rising import RisingCurves, parts_for_density
-from app.core.cashflows.bounds.scores import LARGEST_LOG
-from app.core.cashflows.bounds.surface import Surface
+from app.core.cashflows.bounds.moment_bounds import LARGEST_LOG
+from app.core.cashflows.bounds.smooth.one_factor import turning_points
+from app.core.cashflows.bounds.smooth.surface import Surface
 from app.core.numerics import chebyshev
 from app.core.numerics.chebyshev import SIZE
+from app.core.numerics.monotone_chebyshev import MonotonePiecewiseChebyshev, parts_for_density
 
 _MOST_PANELS = 120
 # Just inside each panel, so that its ends are not taken for its neighbours'.
@@ -42,7 +42,7 @@ class Sections:
         gains, losses = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
         return turning_points(outer, gains - losses, np.full(outer.size - 1, 1e-12))
 
-    def at(self, left: Floats, right: Floats) -> tuple[RisingCurves, Floats]:
+    def at(self, left: Floats, right: Floats) -> tuple[MonotonePiecewiseChebyshev, Floats]:
         """The curves at the points of these rising outer panels, and the absolute values of their parts by sign."""
         parent = np.searchsorted(self._outer, left, side="right") - 1
         start, width = self._outer[parent], np.diff(self._outer)[parent]
@@ -58,4 +58,6 @@ class Sections:
 
         sizes = np.maximum(parts[..., 0], parts[..., -1]).sum(axis=0)
         errors = sizes * chebyshev.envelope(self._outer, self._errors, chebyshev.points(left, right, _INSIDE).ravel())
-        return RisingCurves(self.edges, values, errors + chebyshev.smooth_error(values) + self._rounding), parts
+        return MonotonePiecewiseChebyshev(
+            self.edges, values, errors + chebyshev.smooth_error(values) + self._rounding
+        ), parts

@@ -1,7 +1,7 @@
-"""The error of a law that had to be coarsened, from a second one that is coarser still."""
+"""The calibrated error of a law that had to be coarsened, from a second one that is coarser still."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr, ndtri
 
 from app.core.arrays import Estimate, Floats, floats
@@ -12,15 +12,15 @@ _NEIGHBOURS = 8
 _FLANKS = np.append(0.0, np.outer([-1, 1], 5.0 ** -np.arange(1, 6)))
 
 
-class Compared:
+class TwoGridEstimate:
     """`fine`, with errors of `safety` times its distance to `coarse`.
 
     Two curves may cross by chance, so the distance at a point is the largest in its neighbourhood.
-    `ripple` is a further error that both laws may share, in the normal score of the cdf.
+    `score_error` is a further error that both laws may share, in the normal score of the cdf.
     """
 
-    def __init__(self, fine: Law, coarse: Law, safety: float, limitation: str, ripple: float = 0.0) -> None:
-        self._fine, self._coarse, self._safety, self._ripple = fine, coarse, safety, ripple
+    def __init__(self, fine: Law, coarse: Law, safety: float, limitation: str, score_error: float = 0.0) -> None:
+        self._fine, self._coarse, self._safety, self._score_error = fine, coarse, safety, score_error
         self.mean, self.stdev, self.accuracy, self.limitation = fine.mean, fine.stdev, fine.accuracy, limitation
         self.stdev_error = safety * abs((fine.stdev or 0.0) - (coarse.stdev or 0.0))
         self._points = np.maximum.accumulate(fine.quantile(_LEVELS).value)
@@ -29,7 +29,7 @@ class Compared:
         both = np.concatenate([grid, probes])
         fine, coarse = getattr(self._fine, name)(both), getattr(self._coarse, name)(both)
         distance = np.abs(fine.value - coarse.value)
-        nearby = sliding_window_view(np.pad(distance[grid.size :], _NEIGHBOURS), 2 * _NEIGHBOURS + 1).max(axis=1)
+        nearby = maximum_filter1d(distance[grid.size :], 2 * _NEIGHBOURS + 1)
         around = nearby[np.minimum(np.searchsorted(probes, grid), probes.size - 1)]
         error = fine.error[: grid.size] + self._safety * np.maximum(distance[: grid.size], around)
         return Estimate(fine.value[: grid.size], error)
@@ -40,19 +40,19 @@ class Compared:
         flanks = points + _FLANKS[:, None] * (self._points[after] - self._points[after - 1])
         value, error = self._compare(name, flanks.ravel(), self._points)
         value = value[: points.size]
-        return Estimate(value, error.reshape(flanks.shape).max(axis=0) + self._rippled_level(value))
+        return Estimate(value, error.reshape(flanks.shape).max(axis=0) + self._shared_in_level(value))
 
-    def _rippled_level(self, levels: Floats) -> Floats:
+    def _shared_in_level(self, levels: Floats) -> Floats:
         tails = np.clip(np.minimum(levels, 1 - levels), 0.0, 0.5)
-        return floats(np.maximum(ndtr(ndtri(tails) + self._ripple) - tails, 0.0))
+        return floats(np.maximum(ndtr(ndtri(tails) + self._score_error) - tails, 0.0))
 
-    def _rippled_quantile(self, levels: Floats) -> Floats:
-        """The ripple times the quantile's slope in the score, which is taken across many atoms."""
-        if not self._ripple:
+    def _shared_in_quantile(self, levels: Floats) -> Floats:
+        """The shared error times the quantile's slope in the score, which is taken across many atoms."""
+        if not self._score_error:
             return np.zeros(levels.size)
-        reach, score = max(self._ripple, 0.01), np.clip(ndtri(np.clip(levels, 0.0, 1.0)), -7.0, 7.0)
+        reach, score = max(self._score_error, 0.01), np.clip(ndtri(np.clip(levels, 0.0, 1.0)), -7.0, 7.0)
         low, high = (self._fine.quantile(ndtr(score + side * reach)).value for side in (-1, 1))
-        return floats((high - low) * self._ripple / (2 * reach))
+        return floats((high - low) * self._score_error / (2 * reach))
 
     def cdf(self, points: Floats) -> Estimate:
         return self._probability("cdf", points)
@@ -62,10 +62,10 @@ class Compared:
 
     def quantile(self, levels: Floats) -> Estimate:
         value, error = self._compare("quantile", levels, _LEVELS)
-        return Estimate(value, error + self._rippled_quantile(levels))
+        return Estimate(value, error + self._shared_in_quantile(levels))
 
     def stop_loss(self, retentions: Floats) -> Estimate:
         value, error = self._compare("stop_loss", retentions, self._points)
-        # A ripple keeps the mean, so only its last wave counts.
+        # That error oscillates and keeps the mean, so only its last wave counts.
         levels = self._fine.cdf(retentions).value
-        return Estimate(value, error + self._rippled_level(levels) * self._rippled_quantile(levels))
+        return Estimate(value, error + self._shared_in_level(levels) * self._shared_in_quantile(levels))

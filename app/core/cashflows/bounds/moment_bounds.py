@@ -1,15 +1,13 @@
-"""Normal scores: every bound is a function of one or two of them."""
+"""How far into its tails a bound must be followed, in normal scores, by Hölder's inequality. These are bounds."""
 
 import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from app.core.arrays import Floats, floats
 from app.core.cashflows.terms import Terms
-from app.core.numerics import chebyshev
 
 CENTRAL = 8.3
 """Scores beyond this have a probability of 5e-17."""
@@ -23,7 +21,7 @@ _FRACTIONS = (0.99, 0.9, 0.6, 0.3, 0.1)
 _POWERS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 64.0)
 
 
-class Tails(NamedTuple):
+class MomentBounds(NamedTuple):
     """Hölder's inequality for the terms: E[T^r; A] <= (E T^q)^(r/q) P(A)^(1 - r/q), for any event A.
 
     It holds for every bound, since a term keeps its law in the upper bounds and is averaged in the lower ones.
@@ -37,7 +35,7 @@ class Tails(NamedTuple):
 
     @classmethod
     @lru_cache(maxsize=1)
-    def of(cls, terms: Terms) -> "Tails":
+    def of(cls, terms: Terms) -> "MomentBounds":
         edge = abs(terms.process.strip[terms.sign > 0])
         order = 2.0 if math.isfinite(terms.dispersion) else 1.0
         tried = [order + power for power in _POWERS if order + power < edge]
@@ -70,23 +68,3 @@ class Tails(NamedTuple):
     def mean_beyond(self, score: float) -> float:
         """At most this share of the terms' means lies beyond `score`."""
         return math.exp(np.min(self.log_norms - (1 - 1 / self.powers) * score**2 / 2, initial=0.0))
-
-
-def density(scores: Floats) -> Floats:
-    return np.exp(-scores * scores / 2) / math.sqrt(2 * math.pi)
-
-
-def weights(edges: Floats) -> Floats:
-    """The weights of E f(Z) at the Chebyshev points of these panels."""
-    return density(chebyshev.points(edges[:-1], edges[1:])) * chebyshev.WEIGHTS * np.diff(edges)[:, None] / 2
-
-
-def mass(low: Floats, high: Floats) -> Floats:
-    """P(low < Z <= high), taken in the nearer tail."""
-    side = np.where(low > 0, -1.0, 1.0)
-    return floats(side * (ndtr(side * high) - ndtr(side * low)))
-
-
-def score_of(below: Floats, above: Floats) -> Floats:
-    """The score with the probabilities `below` and `above` it, taken from the smaller. It is finite."""
-    return floats(np.where(below <= above, 1.0, -1.0) * ndtri(np.clip(np.minimum(below, above), 1e-305, 0.5)))

@@ -1,4 +1,4 @@
-"""A falling function of y, held on nested grids that zoom in on its sharpest part."""
+"""A survival function of y, the logarithm of an amount, on nested grids that zoom in on its sharpest part."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,11 +11,10 @@ from app.core.numerics.bandlimited import MARGIN, RATIO, cell_integrals, interpo
 from app.core.numerics.quadrature import gauss_legendre
 
 _PAD = MARGIN + 1
-_NOTHING = np.zeros(0)
 
 
-class Layer(NamedTuple):
-    """Samples at y = (start + i) times the spacing of the layer's level. A detail is 0 outside them."""
+class Level(NamedTuple):
+    """Samples at y = (start + i) times the level's spacing. A detail is 0 outside them."""
 
     start: int
     values: Floats
@@ -28,46 +27,46 @@ class Layer(NamedTuple):
         """The samples from `start` up to `end`, the outermost repeated where there are none."""
         return self.values.take(np.arange(start - self.start, end - self.start), mode="clip")
 
-    def plus(self, other: "Layer") -> "Layer":
+    def plus(self, other: "Level") -> "Level":
         if not (self.values.size and other.values.size):
             return self if self.values.size else other
         start = min(self.start, other.start)
         values = np.zeros(max(self.end, other.end) - start)
         values[self.start - start : self.end - start] = self.values
         values[other.start - start : other.end - start] += other.values
-        return Layer(start, values)
+        return Level(start, values)
 
-    def above(self, threshold: float) -> "Layer":
+    def above(self, threshold: float) -> "Level":
         """The least stretch outside which no sample passes `threshold` in size."""
         (large,) = (np.abs(self.values) > threshold).nonzero()
         if not large.size:
             return EMPTY
-        return Layer(self.start + int(large[0]), self.values[large[0] : large[-1] + 1])
+        return Level(self.start + int(large[0]), self.values[large[0] : large[-1] + 1])
 
 
-EMPTY = Layer(0, _NOTHING)
+EMPTY = Level(0, np.zeros(0))
 
 
-class Profile:
+class MultiresolutionSurvival:
     """The sum of a base, which falls from `mass` to 0, and of details, each `RATIO` times finer than the last.
 
     Each level stores the whole sum down to itself, so a value is read from the finest level that covers it.
     Outside `low` and `high` the function is within `negligible` of its limits.
     """
 
-    def __init__(self, spacing: float, base: Layer, details: Sequence[Layer], negligible: float) -> None:
+    def __init__(self, spacing: float, base: Level, details: Sequence[Level], negligible: float) -> None:
         self.spacing, self.mass = spacing, float(base.values[0])
         while details and not details[-1].values.size:
             details = details[:-1]
         self._spans = _nested_spans([base, *details])
         start, end = self._spans[0]
-        self._levels = [Layer(start - _PAD, base.window(start - _PAD, end + _PAD))]
+        self._levels = [Level(start - _PAD, base.window(start - _PAD, end + _PAD))]
         for (start, end), detail in zip(self._spans[1:], details, strict=True):
             coarse = self._levels[-1]
             first, last = _cover(start - _PAD, end + _PAD)
             values = refine(coarse.values, first - coarse.start, last - coarse.start)
             values[detail.start - first * RATIO :][: detail.values.size] += detail.values
-            self._levels.append(Layer(first * RATIO, values))
+            self._levels.append(Level(first * RATIO, values))
         self._samples = np.concatenate([level.values for level in self._levels]) if details else self._levels[0].values
         self.low, self.high = self._extent(negligible)
 
@@ -138,12 +137,12 @@ def _cover(start: int, end: int) -> tuple[int, int]:
     return start // RATIO, -(-end // RATIO)
 
 
-def _nested_spans(layers: Sequence[Layer]) -> list[tuple[int, int]]:
+def _nested_spans(levels: Sequence[Level]) -> list[tuple[int, int]]:
     """Where each level is read: its own samples and all that the next finer one stores, in whole coarser cells."""
     spans: list[tuple[int, int]] = []
-    for depth in range(len(layers) - 1, -1, -1):
-        layer = layers[depth]
-        needs = [(layer.start, layer.end)] if layer.values.size else []
+    for depth in range(len(levels) - 1, -1, -1):
+        level = levels[depth]
+        needs = [(level.start, level.end)] if level.values.size else []
         if spans:
             needs.append(_cover(spans[-1][0] - _PAD, spans[-1][1] + _PAD))
         start, end = min(need[0] for need in needs), max(need[1] for need in needs)

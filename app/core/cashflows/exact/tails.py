@@ -1,0 +1,82 @@
+"""A payment, made on the law: on each side of zero, the survival function of y = ln |A + amount|, ready to convolve."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.cashflows.exact.convolution import Tail
+from app.core.cashflows.exact.state import Frame, Part
+
+# Rounding cannot tell zero from a sum that is this many powers of e below its terms.
+_NEAR_ZERO = 45.0
+# Over a narrower cell, rounding would spoil the average of unlisted atoms.
+_NARROWEST_CELL = 1e-6
+
+
+def tails_of(parts: Sequence[Part], path: float, no_jump_mass: float, negligible: float) -> list[tuple[Frame, Tail]]:
+    """For each side of zero that the mixture reaches, the probability that it is on that side and past y."""
+    ends, total, positive = [], 0.0, 0.0
+    gridded = [part for part in parts if part.state.grids or part.state.unlisted]
+    for part in gridded:
+        weight, state, amount = part
+        (low, below), (high, above) = state.extent()
+        low, high, mass = low + amount, high + amount, weight * state.gridded_mass
+        ends += [(low, below), (high, above)] if part is parts[0] else [(low, low - path), (high, high - path)]
+        total += mass
+        if low <= 0 < high:
+            positive += weight * float(state.beyond(1, floats([-amount]), floats([-amount - state.path]))[0])
+        elif low > 0:
+            positive += mass
+    ends = [min(ends), max(ends)] if ends else []
+    positive = 0.0 if positive < negligible else total if total - positive < negligible else positive
+    payment = max(abs(part.amount) for part in parts)
+    unit = abs(path) or payment or max((abs(value) for value, _ in ends), default=0.0) or 1.0
+
+    tails = []
+    for side, mass in ((1, positive), (-1, total - positive)):
+        frame = Frame(side, path, unit)
+        atom = no_jump_mass if frame.holds_path and no_jump_mass > negligible else 0.0
+        if mass > negligible:
+            tails.append(
+                (frame, _tail(gridded, parts[0], frame, ends[::side], mass, atom, payment or unit, negligible))
+            )
+        elif atom:
+            tails.append((frame, Tail(lambda y, _: y, 0.0, 0.0, 0.0, atom)))
+    return tails
+
+
+def _tail(
+    parts: Sequence[Part],
+    on_path: Part,
+    frame: Frame,
+    ends: list[tuple[float, float]],
+    mass: float,
+    atom: float,
+    payment: float,
+    negligible: float,
+) -> Tail:
+    def function(y: Floats, spacing: float) -> Floats:
+        values, offsets = frame.amounts(y)
+        found = []
+        for part in parts:
+            weight, state, amount = part
+            before = offsets + state.path if part is on_path and abs(amount) > abs(state.path) else values - amount
+            edges = None
+            if (
+                state.unlisted
+                and y[0] < y[1]
+                and spacing * abs(values[0]) > _NARROWEST_CELL * (abs(values[0]) + abs(amount))
+            ):
+                edges = np.append(values * math.exp(-spacing / 2), values[-1] * math.exp(spacing / 2)) - amount
+            beyond = state.beyond(frame.side, before, offsets if part is on_path else before - state.path, edges)
+            found.append(beyond if weight == 1 else weight * beyond)
+        return sum(found[1:], found[0])
+
+    low, high = frame.log(*ends[0]), frame.log(*ends[1])
+    if frame.side * ends[0][0] <= 0:
+        # The law runs through zero, which is at y = -∞. Go down until the mass that is left does not matter.
+        y = np.arange(min(high, math.log(payment) - math.log(frame.unit)) - _NEAR_ZERO, high)
+        low = float(y[max(int(np.append(mass - function(y, 0.0) > negligible, True).argmax()) - 1, 0)])
+    return Tail(function, low, max(low, high), mass, atom)

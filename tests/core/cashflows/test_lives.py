@@ -1,0 +1,195 @@
+"""Curves and lives, against the mixture over the date of death, closed forms and a simulation."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import ndtr
+
+from app.calculations.cashflows import bounds
+from app.core.cashflows import life_terms_of, valuation
+from app.core.cashflows.exact import exact_law
+from app.core.errors import EsscherError
+from app.core.mortality import ConstantForce
+from app.core.processes import Wiener
+from app.models.cashflows import BoundsRequest
+from validation.oracles import exact, lives
+
+WIENER = {"type": "wiener", "drift": 0.04, "volatility": 0.12}
+JUMPS = {"drift": 0.05, "intensity": 0.5, "jump_mean": -0.1, "jump_stdev": 0.15}
+PROCESSES = [
+    WIENER,
+    {"type": "wiener", "drift": 0.04, "volatility": 1e-5},
+    {"type": "shifted_poisson", "intensity": 0.5, "jump": 0.2, "shift": 0.05},
+    {"type": "random_walk", "down": -0.1, "up": 0.15, "probability": 0.55, "steps_per_year": 2},
+    {"type": "lattice", "returns": [0.9, 1.02, 1.15], "probabilities": [0.3, 0.4, 0.3], "steps_per_year": 2},
+    {"type": "shifted_gamma", "shape": 2, "rate": 10, "shift": 0.15},
+    {"type": "shifted_inverse_gaussian", "a": 3.3, "b": 7.5, "shift": 0.5},
+    {"type": "merton", "volatility": 0.15, **JUMPS},
+    {"type": "merton", "volatility": 0.0, **JUMPS},
+    {
+        "type": "kou",
+        "drift": 0.05,
+        "volatility": 0.15,
+        "intensity": 1,
+        "up_probability": 0.4,
+        "up_rate": 10,
+        "down_rate": 5,
+    },
+    {"type": "variance_gamma", "drift": 0.2, "sigma": 0.12, "nu": 0.2, "theta": -0.14},
+    {"type": "normal_inverse_gaussian", "drift": 0.1, "alpha": 15, "beta": -5, "delta": 0.5},
+]
+OLD = {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124, "age": 90}
+CURVE = {"times": [1, 2, 5], "rates": [0.021, 0.035, 0.027], "compounding": "annual"}
+ENDOWMENT = {"times": [0, 1, 1.5, 3], "amounts": [-8, -8, 0, 30], "death_amounts": [0, 20, 0, 25]}
+ONE = {"measure": "real_world", "mortality": OLD, "lives": "one"}
+
+
+def terms_for(request):
+    return BoundsRequest.model_validate(request).terms()
+
+
+def answer_to(request):
+    return bounds(BoundsRequest.model_validate(request))
+
+
+def plain_law(terms, points):
+    """The engines without deaths, which have their own oracles."""
+    law = exact_law(terms)
+    survival, premium = law.survival(points), law.stop_loss(points)
+    return survival.value, premium.value, survival.error, premium.error
+
+
+def assert_is_the_mixture(request, reference):
+    terms = terms_for(request)
+    law = valuation(terms, "exact").law
+    assert (law.mean, law.stdev) == pytest.approx(lives.moments(request, terms.process), rel=1e-10)
+    points = law.mean + law.stdev * np.linspace(-1.51, 2.53, 12)
+    survival, premium = law.survival(points), law.stop_loss(points)
+    truth = lives.mixed_over_deaths(request, terms.process, points, reference)
+    assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
+    assert (np.abs(premium.value - truth.stop_loss) <= premium.error + truth.stop_loss_error).all()
+    assert max(survival.error.max(), premium.error.max() / terms.scale) <= 1e-6
+
+
+@pytest.mark.parametrize("value", ["present", "accumulated"])
+@pytest.mark.parametrize("process", PROCESSES, ids=lambda process: process["type"])
+def test_one_life_is_the_mixture_over_its_date_of_death(process, value):
+    assert_is_the_mixture({**ONE, **ENDOWMENT, "process": process, "value": value}, plain_law)
+
+
+@pytest.mark.parametrize("value", ["present", "discounted"])
+def test_one_life_on_a_curve_agrees_with_a_plain_recursion(value):
+    request = {**ONE, **ENDOWMENT, "process": WIENER, "measure": "esscher", "interest_rate": CURVE, "value": value}
+    assert_is_the_mixture({**request, "horizon": 7}, exact.on_one_grid)
+
+
+def test_a_whole_life_insurance_is_a_mixture_of_lognormals():
+    times = np.arange(1, 601) / 12
+    request = {**ONE, "process": WIENER, "value": "present", "times": times.tolist(), "death_amounts": [100] * 600}
+    points, alive = np.array([10.0, 60, 85, 99.5, 130]), lives.survival(OLD, times)
+    scores = (np.log(points[:, None] / 100) + 0.04 * times) / (0.12 * np.sqrt(times))
+    cdf = valuation(terms_for(request), "exact").law.cdf(points)
+    assert (np.abs(cdf.value - alive[-1] - ndtr(scores) @ -np.diff(alive, prepend=1.0)) <= cdf.error).all()
+    assert cdf.error.max() < 1e-6
+
+
+def test_survival_at_a_retirees_wealth_is_the_chance_of_ruin():
+    times, mortality, paths = np.arange(1, 51.0), {**OLD, "age": 65}, 200_000
+    request = {**ONE, "mortality": mortality, "process": WIENER, "value": "present", "points": [16]}
+    answer = answer_to({**request, "times": times.tolist(), "amounts": [1] * 50})
+    generator = np.random.default_rng(1)
+    wealth, lot, ruined = np.full(paths, 16.0), generator.random(paths), np.zeros(paths, dtype=bool)
+    for alive in lives.survival(mortality, times):
+        wealth = wealth * np.exp(generator.normal(0.04, 0.12, paths)) - 1
+        ruined |= (wealth < 0) & (lot < alive)
+    assert answer.methods["exact"].survival[0] == pytest.approx(ruined.mean(), abs=4 * ruined.std() / paths**0.5)
+    assert (list(answer.methods), len(answer.unavailable), answer.warnings) == (["exact"], 4, [])
+
+
+def test_a_level_inside_the_chance_of_an_early_death_has_nothing_paid():
+    request = {**ONE, "process": WIENER, "value": "present", "times": [0, 1, 2], "amounts": [3, 10, 10]}
+    quantile = valuation(terms_for(request), "exact").law.quantile(np.array([0.01, 0.09]))
+    assert quantile.value.tolist() == [3, 3]
+    assert quantile.error.max() < 1e-10
+
+
+def test_a_pure_endowment_at_the_horizon_has_no_market_risk():
+    request = {**ONE, "process": WIENER, "times": [2, 5], "amounts": [0, 100], "death_amounts": [0, 40]}
+    early, late = lives.survival(OLD, [2, 5])
+    assert answer_to({**request, "points": [0, 40, 100]}).methods["exact"].cdf == pytest.approx(
+        [1 - early, 1 - late, 1]
+    )
+    assert answer_to({**request, "amounts": [0, 0], "death_amounts": [0, 0]}).methods["exact"].quantile == [0] * 10
+
+
+def test_many_lives_are_the_expected_payments():
+    request = {**ENDOWMENT, "process": WIENER, "interest_rate": 0.03, "levels": [0.3, 0.995]}
+    many = {**request, "mortality": OLD, "lives": "many"}
+    ((_, amounts),) = lives.outcomes(many)
+    found, plain = answer_to(many), answer_to({**request, "amounts": amounts.tolist(), "death_amounts": []})
+    assert len(found.methods) == 5
+    for name, summary in found.methods.items():
+        assert summary.tvar == pytest.approx(plain.methods[name].tvar, rel=1e-9)
+
+
+def test_dates_are_sorted_and_summed_and_one_that_nets_to_nothing_is_kept():
+    request = {**ONE, "process": WIENER, "value": "present"}
+    shuffled = {
+        "times": [3, 1.5, 1, 0, 1.5, 3],
+        "amounts": [10, 7, -8, -8, -7, 20],
+        "death_amounts": [5, 0, 20, 0, 0, 20],
+    }
+    assert terms_for(request | shuffled).mean == pytest.approx(terms_for(request | ENDOWMENT).mean, rel=1e-14)
+    without = {name: column[:2] + column[3:] for name, column in ENDOWMENT.items()}
+    assert terms_for(request | without).mean > terms_for(request | ENDOWMENT).mean + 0.5
+
+
+def test_a_rare_death_keeps_its_digits():
+    terms = life_terms_of(Wiener(0.0, 0.1), [1], [0], [1], mortality=ConstantForce(1e-13), age=0, lives="many")
+    assert terms.mean == pytest.approx(1e-13, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("value", ["accumulated", "discounted", "present"])
+def test_a_flat_curve_is_the_flat_rate(value):
+    request = {"process": PROCESSES[7], "times": [0, 1, 4], "amounts": [5, -3, 8], "horizon": 6, "value": value}
+    flat = {"times": [2, 3], "rates": [0.03, 0.03], "compounding": "continuous"}
+    on_curve, at_rate = (answer_to({**request, "interest_rate": rate, "levels": [0.9]}) for rate in (flat, 0.03))
+    assert on_curve.methods == at_rate.methods
+
+
+@settings(max_examples=20)
+@given(st.lists(st.floats(-0.02, 0.1), min_size=3, max_size=3), st.sampled_from(PROCESSES[5:]))
+def test_savings_are_worth_their_discounted_payments_on_any_curve(rates, process):
+    curve, times = {**CURVE, "rates": rates}, np.array([0, 0.4, 3, 9])
+    request = {"process": process, "interest_rate": curve, "value": "discounted", "horizon": 12}
+    terms = terms_for({**request, "times": times.tolist(), "amounts": [1, 2, 3, 4]})
+    assert terms.mean == pytest.approx(np.exp(lives.log_discount(curve, times)) @ [1, 2, 3, 4], rel=1e-9)
+
+
+STREAM = [{"start": 0, "end": 1, "amount_per_year": 1}]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"lives": None}, "`lives` is required"),
+        ({"mortality": None}, "needs a `mortality`"),
+        ({"mortality": None, "lives": None}, "`death_amounts` needs"),
+        ({"mortality": {"type": "market_linked", "alpha": 0.1, "beta": -0.03}}, "independent of the market"),
+        ({"mortality": {"type": "table", "rates": [0.1, 0.2], "first_age": 60, "age": 60}}, "last age is 61"),
+        ({"death_amounts": [1]}, "4 times and 1 death_amounts"),
+        ({"methods": ["upper"]}, "exact alone"),
+        ({"streams": STREAM}, "mortality. Use monthly payments"),
+        ({"streams": STREAM, "interest_rate": CURVE, "mortality": None, "lives": None, "death_amounts": []}, "monthly"),
+    ],
+)
+def test_refusals(change, message):
+    with pytest.raises(EsscherError, match=message):
+        answer_to({**ONE, **ENDOWMENT, "process": WIENER, **change})
+
+
+def test_a_death_amount_at_time_zero_is_a_likely_slip():
+    request = {**ONE, **ENDOWMENT, "process": WIENER}
+    assert not BoundsRequest.model_validate(request).doubts()
+    assert "never paid" in BoundsRequest.model_validate({**request, "death_amounts": [9, 9, 9, 0]}).doubts()[0]
