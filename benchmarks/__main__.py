@@ -10,7 +10,7 @@ import benchmarks
 from benchmarks import service
 from benchmarks.harness import median_seconds, side_by_side
 
-_NOT_AREAS = ("__main__", "harness", "service", "soak")
+_NOT_AREAS = ("__main__", "harness", "jobs", "service", "soak")
 AREAS = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in _NOT_AREAS]
 """Each may have `races()` and `growths()`."""
 

@@ -1,15 +1,14 @@
 """Routes that follow a job, fetch its result, and end it. They read the jobs folder, so any replica serves them."""
 
-import asyncio
 import os
-from collections.abc import AsyncIterator
 from typing import Any, BinaryIO
 
 import orjson
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 
 from app.models.jobs import JobAnswer
+from app.runtime.bodies import send_file, unless_hung_up
 from app.runtime.endpoints import MEDIA_TYPES
 from app.runtime.jobs.folder import JobsFolder, needing_folder
 from app.runtime.jobs.stored import PREVIEW, PREVIEW_ROWS, Job
@@ -18,7 +17,6 @@ from app.runtime.problems import Kind, ProblemError, blame
 from app.runtime.steps import Format
 
 _PATH = "/v1/jobs/{id}"
-_READ_BYTES = 2**18
 _NOT_KEPT = {"Cache-Control": "no-store"}
 _JOB = {"content": {"application/json": {"schema": reference(JobAnswer)}}}
 _OPTIONS = {
@@ -63,8 +61,7 @@ def router(folder: JobsFolder, answers: list[Any]) -> APIRouter:
         with needing_folder():
             file = _open_result(_find(folder, request), f"result.{chosen}" if rows is None else PREVIEW)
         if rows is None:
-            headers = {"Content-Length": str(os.fstat(file.fileno()).st_size), **_NOT_KEPT}
-            return _Download(file, MEDIA_TYPES[chosen], headers)
+            return _Download(file, MEDIA_TYPES[chosen])
         with file:
             answer = orjson.loads(file.read())
         return _json(orjson.dumps(answer | {name: answer[name][:rows] for name in ("rejected", "policies")}))
@@ -81,20 +78,18 @@ def router(folder: JobsFolder, answers: list[Any]) -> APIRouter:
     return routes
 
 
-class _Download(StreamingResponse):
-    """Sends a file that is already open, so that deleting the job does not cut it short."""
+class _Download(Response):
+    """Streams a file that is already open, so that deleting the job does not cut it short."""
 
-    def __init__(self, file: BinaryIO, media_type: str, headers: dict[str, str]) -> None:
-        super().__init__(self._pieces(), headers=headers, media_type=media_type)
+    def __init__(self, file: BinaryIO, media_type: str) -> None:
+        size = os.fstat(file.fileno()).st_size
+        super().__init__(headers={"Content-Length": str(size), **_NOT_KEPT}, media_type=media_type)
         self._file = file
 
-    async def _pieces(self) -> AsyncIterator[bytes]:
-        while piece := await asyncio.to_thread(self._file.read, _READ_BYTES):
-            yield piece
-
-    async def __call__(self, *arguments: Any) -> None:
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         with self._file:
-            await super().__call__(*arguments)
+            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+            await unless_hung_up(receive, send_file(send, self._file))
 
 
 def _find(folder: JobsFolder, request: Request) -> Job:

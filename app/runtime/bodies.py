@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from types import TracebackType
-from typing import Self, TypeVar
+from typing import BinaryIO, Self, TypeVar
 
 from starlette.types import Receive, Send
 
@@ -141,18 +141,29 @@ async def unless_hung_up(receive: Receive, work: Awaitable[T]) -> T:
 
 
 async def send_body(send: Send, body: Chunks) -> None:
-    """A caller who stops reading is cut off, or its answer would keep its share of the buffer for good."""
     if size_of(body) <= _WRITE_BYTES:
         await send({"type": "http.response.body", "body": b"".join(body)})
         return
     # The server takes a piece only once it has room, so after the empty one at the end it holds next to nothing.
     for piece in chain(_pieces(body), [b""]):
-        try:
-            async with asyncio.timeout(_SILENCE_SECONDS):
-                await send({"type": "http.response.body", "body": piece, "more_body": bool(piece)})
-        except TimeoutError:
-            return  # The server closes a connection whose answer is left unfinished.
+        if not await _send_piece(send, piece):
+            return
         await asyncio.sleep(0)
+
+
+async def send_file(send: Send, file: BinaryIO) -> None:
+    while await _send_piece(send, await asyncio.to_thread(file.read, _LARGEST_WRITE)):
+        pass
+
+
+async def _send_piece(send: Send, piece: bytes) -> bool:
+    """Whether to go on. A caller who stops reading is cut off, or its answer would be held for good."""
+    try:
+        async with asyncio.timeout(_SILENCE_SECONDS):
+            await send({"type": "http.response.body", "body": piece, "more_body": bool(piece)})
+    except TimeoutError:
+        return False  # The server closes a connection whose answer is left unfinished.
+    return bool(piece)
 
 
 def _pieces(chunks: Chunks) -> Iterator[bytes]:

@@ -10,6 +10,7 @@ import time
 import traceback
 from collections import deque
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import orjson
@@ -105,6 +106,14 @@ def configure_logging(level: str) -> None:
         logging.getLogger(name).setLevel(level.upper())
     # The form parser logs the bytes that it stumbles on. The caller gets a problem document instead.
     logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
+
+
+@cache
+def configure_as_guest() -> None:
+    """For our own lines alone, in a process of Dask's, whose handlers would show an exception's message."""
+    output.start()
+    logger = logging.getLogger("esscher")
+    logger.handlers, logger.propagate = [_JsonHandler()], False
 
 
 def _line(level: str, message: str, fields: dict[str, Any]) -> bytes:

@@ -18,6 +18,7 @@ from validation import servers
 from validation.servers import PREFIX, ROOT, wait_for
 
 PARAMETER = {"process": {"type": "wiener", "drift": 0.1, "volatility": 0.2}, "interest_rate": 0.1}
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -125,11 +126,24 @@ def test_authentication_works_as_the_deployment_page_shows(tmp_path, ports):
 
 
 def test_compose_publishes_only_the_gateway_and_on_loopback():
-    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-    assert set(services) == {"gateway", "replica-1", "replica-2", "redis"}
+    services = COMPOSE["services"]
     (published,) = [(name, port) for name, service in services.items() for port in service.get("ports", [])]
     assert published[0] == "gateway"
     assert published[1].startswith("${GATEWAY_ADDRESS:-127.0.0.1}:")
+
+
+def test_compose_bounds_memory_and_logs_and_keeps_dask_private():
+    services = COMPOSE["services"]
+    for service in services.values():
+        assert service["mem_limit"]
+        assert {"max-size", "max-file", "mode"} <= set(service["logging"]["options"])
+    private = {name: service["networks"] for name, service in services.items() if "networks" in service}
+    assert private == {f"replica-{place}": ["default", "cluster"] for place in (1, 2)} | {
+        name: ["cluster"] for name, service in services.items() if service.get("profiles") == ["cluster"]
+    }
+    assert (len(private), COMPOSE["networks"]["cluster"]) == (4, {"internal": True})
+    (volume,) = {volume for place in (1, 2) for volume in services[f"replica-{place}"]["volumes"]}
+    assert f"ESSCHER_JOBS_DIR={volume.removeprefix('jobs:')}\n" in (ROOT / "Dockerfile").read_text()
 
 
 def one_payment(gateway, amount):

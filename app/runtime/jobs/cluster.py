@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import distributed
 
+from app.runtime import logs
 from app.runtime.hashing import code_digest
 from app.runtime.jobs import shards
 from app.runtime.jobs.runners import ATTEMPTS, kept_failing
@@ -33,6 +34,7 @@ class Refusal(NamedTuple):
 
 def price_shard(parcel: shards.Parcel) -> bytes | Refusal:
     """The task. It raises only what Dask should retry, and nothing that could quote a policy in Dask's log."""
+    logs.configure_as_guest()
     try:
         return shards.price(parcel)
     except Exception as error:
@@ -48,6 +50,7 @@ class ClusterRunner:
         self._client: Any = None
         self._threads: dict[str, int] = {}
         """Of each worker, by its address."""
+        self._reachable = True
         # Dask adds handlers that write plain text, and block.
         for name in ("distributed", "tornado"):
             logging.getLogger(name).handlers.clear()
@@ -60,26 +63,29 @@ class ClusterRunner:
         return 2 * sum(self._threads.values())
 
     async def stay_connected(self) -> None:
-        reachable = True
         while True:
-            client = _Client(self._address, asynchronous=True, set_as_default=False, timeout=5)
-            try:
-                self._client = await client
-                while client.status == "running":
-                    self._threads = await asyncio.wait_for(client.nthreads(), _PATIENCE_SECONDS)
-                    if not reachable:
-                        _log.info("The Dask scheduler is back")
-                    reachable = True
-                    await asyncio.sleep(_LOOK_SECONDS)
-            except Exception as error:  # Whatever answers on that port, jobs wait and all else goes on.
-                if reachable:
-                    _log.warning("The Dask scheduler is out of reach (%s); jobs wait for it", type(error).__name__)
-                reachable = False
-            finally:
-                self._threads = {}
-                with suppress(Exception):
-                    await client.close(timeout=5)
+            # A task of its own, since Dask's client may end it with any exception, a cancellation included.
+            (cause,) = await asyncio.gather(self._one_connection(), return_exceptions=True)
+            if self._reachable:
+                name = type(cause).__name__ if cause else "the connection closed"
+                _log.warning("The Dask scheduler is out of reach (%s); jobs wait for it", name)
+            self._reachable = False
             await asyncio.sleep(_LOOK_SECONDS)
+
+    async def _one_connection(self) -> None:
+        self._client = client = _Client(self._address, asynchronous=True, set_as_default=False, timeout=5)
+        try:
+            await client
+            if not self._reachable:
+                _log.info("The Dask scheduler is back")
+            self._reachable = True
+            while client.status == "running":
+                self._threads = await asyncio.wait_for(client.nthreads(), _PATIENCE_SECONDS)
+                await asyncio.sleep(_LOOK_SECONDS)
+        finally:
+            self._threads = {}
+            with suppress(Exception):
+                await client.close(timeout=5)
 
     async def price(self, parcel: shards.Parcel, seconds: float) -> bytes:
         """Dask cannot stop a task that has started, so `seconds` does not bind here."""
@@ -90,7 +96,8 @@ class ClusterRunner:
                 return result
             if result is not None:
                 refused.add(result.worker)
-                if not isinstance(result.problem, shards.OtherCodeError) or refused >= self._threads.keys() != set():
+                nobody_left = self._threads and not self._threads.keys() - refused
+                if nobody_left or not isinstance(result.problem, shards.OtherCodeError):
                     raise result.problem
             await asyncio.sleep(_LOOK_SECONDS)
 

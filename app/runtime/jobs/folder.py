@@ -48,6 +48,7 @@ class JobsFolder:
 
     def find(self, name: str) -> Job | None:
         with suppress(FileNotFoundError, NotADirectoryError):
+            self._require_private()
             if _ID.fullmatch(name) and (job := Job(self.path / name)).idle_seconds() < self._expiry:
                 return job
         return None
@@ -111,7 +112,7 @@ class JobsFolder:
 
     def sweep(self) -> list[Job]:
         """Removes what has expired or was left half done, and gives the unfinished jobs, the longest idle first."""
-        if not self.path.is_dir():
+        if not os.path.isdir(self.path):  # noqa: PTH112 (a closed home folder is no fault until a job comes)
             return []
         self._require_private()
         unfinished = []

@@ -98,7 +98,7 @@ def test_a_job_on_dask_outlives_a_worker_the_scheduler_and_the_replica(tmp_path,
         assert before == {act: tries(gate, act) for act in before}
         assert second.metric("esscher_job_shards_total") == len(acts) - len(before)
         assert second.get(f"{job}/result").content == second.post(PATH, json=request).content
-        assert all(line["level"] for line in first.log_lines())
+        assert any("Dask scheduler is out of reach" in line["message"] for line in first.log_lines())
 
 
 def test_a_dask_worker_with_other_code_refuses_and_a_faulty_shard_fails(tmp_path, gate):
@@ -116,4 +116,5 @@ def test_a_dask_worker_with_other_code_refuses_and_a_faulty_shard_fails(tmp_path
             assert reached(replica, submit(replica, request))["state"] == "done"
             assert set(gate.runs()) == {same.process.pid}
             assert "met a fault" in reached(replica, submit(replica, book(gate, "fault")))["problem"]["detail"]
+            wait_for(lambda: "KeyError" in same.log.read_text())
             assert not any(word in same.log.read_text() for word in ("secret", str(gate.folder)))

@@ -96,6 +96,14 @@ def test_without_a_usable_folder_only_jobs_are_refused(tmp_path, gate):
         assert client.post(PATH, json=book(gate, "a")).status_code == 200
 
 
+def test_a_folder_of_another_user_is_not_trusted(rigged, gate, monkeypatch):
+    reached(rigged, job := submit(rigged, book(gate, "a")))
+    monkeypatch.setattr(manager, "_REST_SECONDS", 0.5)
+    monkeypatch.setattr(os, "geteuid", lambda: os.getuid() + 1)
+    for refused in (rigged.get(f"{job}/result"), rigged.post(PATH, json=book(gate, "b"), headers=ASYNC)):
+        assert (refused.status_code, "another user" in refused.json()["detail"]) == (503, True)
+
+
 def test_a_damaged_shard_is_priced_again_and_a_damaged_result_is_never_served(rigged, folder, gate):
     request, job, path = held(rigged, folder, gate)
     os.truncate(path / "work" / "shard-0-plain", 100)
