@@ -13,9 +13,9 @@ from app.core.esscher import esscher_measure
 from app.core.mortality import issued_at
 from app.core.options import Contract, Greeks, value_options
 from app.core.options.contract import COVERS, PAYOFFS
+from app.core.options.surface import Surfaces
 from app.core.options.valuation import (
     LARGEST_EXPONENT,
-    Surfaces,
     compounding,
     rate_and_curve,
     shares_one_measure,
@@ -94,9 +94,8 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
 
     def price(self) -> None:
         yields, shared = self.columns.dividend_yield, shares_one_measure(self.process)
-        rate, kinds = rate_and_curve(self.interest)[0], self._kinds()
+        rate, kinds, surfaces = rate_and_curve(self.interest)[0], self._kinds(), Surfaces()
         for same_measure in self.groups(0 * kinds if shared else yields, among=self.open):
-            surfaces: Surfaces = {}
             own = yields[same_measure]
             one_yield = float(own[0]) if (own == own[0]).all() else None
             for kind in np.unique(kinds[same_measure]):

@@ -1,6 +1,6 @@
 """The European price as one surface of time and log-moneyness, for books whose process is costly to invert.
 
-With x the log strike less the drift, the coordinates are w = ln(√t + 0.01) and v = ln|x| - 2 w, on each side of x = 0.
+With x the log strike less the drift, the coordinates are w = ln(√t + 0.1) and v = ln|x| - 2 w, on each side of x = 0.
 An edge, atom or peak of the law then lies at v = -∞, and its bulk moves along a line of constant v. The plane is cut
 into cells, each with a Chebyshev interpolant of the option and of its Greeks.
 
@@ -16,6 +16,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Integers, floats
 from app.core.errors import EsscherError
@@ -24,16 +25,16 @@ from app.core.options.european import european
 from app.core.options.quote import Quote
 from app.core.processes import Process
 
-_ORDER = 12
+_ORDER = 14
 _POINTS = chebyshev.chebpts1(_ORDER)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _ORDER - 1))
 _TO_POWERS = to_powers(_ORDER).T
 _LEBESGUE = (1 + 2 / math.pi * math.log(_ORDER)) ** 2
-_ROOT_OFFSET = 0.01
+_ROOT_OFFSET = 0.1
 # Cells are rectangles of the pixels of a map, which finds each date's cell in one look-up. Pairs are for w and v.
 _PIXEL = (1 / 16, 1 / 32)
 _CORNER = (math.log(_ROOT_OFFSET) - _PIXEL[0], -20.0)
-_FIRST_CELL, _FIRST_CELLS = (16, 64), (9, 16)
+_FIRST_CELL, _FIRST_CELLS = (16, 64), (6, 14)
 _SHAPE = (_FIRST_CELL[0] * _FIRST_CELLS[0] + 2, _FIRST_CELL[1] * _FIRST_CELLS[1] + 2)
 _SAMPLES = _ORDER**2
 _SPARE = 0.02
@@ -42,6 +43,7 @@ _VALUE, _ASSET, _CURVATURE, _GROWTH, _VEGA = range(5)
 # As shares of the forward. Each is the stated accuracy of what it gives, or less. The value's is that of rho, over t.
 _TOLERANCES = floats([1e-8, 5e-8, 1e-6, 1e-8, 1e-8])
 _CHUNK = 4_096
+FEWEST_CONTRACTS = 50
 _COSTLY = 5e-7
 """In seconds a date. A process that is cheaper than this gains nothing."""
 
@@ -82,14 +84,18 @@ def gains_from_a_surface(process: Process, horizon: float) -> bool:
 class Surface:
     """Calls or puts, with Greeks, under a risk-neutral process and the `h` that led to it. It fills in with use."""
 
-    def __init__(self, process: Process, h: float, call: bool) -> None:
+    def __init__(self, process: Process, h: float, call: bool, like: "Surface | None" = None) -> None:
+        """`like` lends the way it was cut into cells, which saves sampling those that it had to halve."""
         self._process, self._h, self._call = process, h, call
         self._drift, self._growth = process.ridges[0].rate, process.cumulant(1.0)
         self._components = 4 + (european(process, 1.0, 0.0, call, h=h).d_volatility is not None)
+        self._spare = 0.0
         # Cell 0 is the map's border, and stands for all that lies beyond.
         self._cells = [_Cell(0, range(1), range(1), -math.inf)]
-        self._map = np.zeros((2, *_SHAPE), dtype=np.uint16)
-        self._spare = 0.0
+        self._map: NDArray[np.uint16] = np.zeros((2, *_SHAPE), np.uint16) if like is None else like._map.copy()
+        if like is not None:
+            self._cells += [_Cell(cell.side, cell.rows, cell.columns) for cell in like._cells[1:]]
+            return
         for side in (0, 1):
             self._divide(_Cell(side, range(1, _SHAPE[0] - 1), range(1, _SHAPE[1] - 1)), *_FIRST_CELLS)
 
@@ -207,3 +213,20 @@ class Surface:
                 cells[place].evaluate(filled[..., start:stop], found[1:, first + start : first + stop])
         np.maximum(found[1 : _CURVATURE + 2], 0.0, out=found[1 : _CURVATURE + 2])
         return found
+
+
+class Surfaces:
+    """The surfaces that several calls of `value_options` share. Only the latest few are kept."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Process, float, bool], Surface] = {}
+
+    def of(self, process: Process, h: float, call: bool, contracts: int, horizon: float) -> Surface | None:
+        """None where so many contracts are priced faster without one."""
+        if not gains_from_a_surface(process, horizon):
+            return None
+        key = process, h, call
+        if key not in self._kept and contracts >= FEWEST_CONTRACTS:
+            earlier = list(self._kept.items())[-3:]
+            self._kept = {**dict(earlier), key: Surface(*key, like=earlier[-1][1] if earlier else None)}
+        return self._kept.get(key)

@@ -5,7 +5,7 @@ is the same sum over the European's own derivative, so none is a finite differen
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
@@ -22,18 +22,13 @@ from app.core.options.european import European, european
 from app.core.options.integrand import Chance, Columns, Pricer
 from app.core.options.quote import Quote
 from app.core.options.stepped import sum_over_steps
-from app.core.options.surface import Surface, gains_from_a_surface
+from app.core.options.surface import Surfaces
 from app.core.processes import Process, whole_steps
 
 LARGEST_EXPONENT = 600.0
 """The most that rates may compound to, as a logarithm, which leaves room in a double for the amounts."""
 _IMMORTAL = ConstantForce(0.0)
 _CERTAIN = Curve(floats(1), floats(0), floats(0), floats(0))
-_MANY = 30
-"""Fewer contracts than this have too few dates for a surface."""
-
-Surfaces: TypeAlias = dict[tuple[Process, float, bool], Surface]
-"""By risk-neutral process, Esscher parameter and whether the option is a call."""
 
 
 class Greeks(NamedTuple):
@@ -81,7 +76,7 @@ def value_options(
     """Prices under the Esscher transform of the real-world `process`, at a rate or on a curve.
 
     Contracts may differ in dividend yield only where the process `shares_one_measure`; any other needs a measure for
-    each yield. Calls that are given the same `surfaces`, at first an empty dict, share their European prices.
+    each yield. Calls that are given the same `surfaces` share their European prices.
     """
     maturity = contract.maturity
     if process.step is not None:
@@ -91,7 +86,8 @@ def value_options(
     with np.errstate(all="ignore"):
         pricer, columns, drift_error = _risk_neutral(process, interest_rate, contract, maturity, greeks)
         if contract.shape and greeks and pricer.at_death and mortality is not None:
-            pricer = pricer._replace(surface=_surface(pricer, contract, surfaces))
+            sizes = contract.shape[0], greatest(maturity)
+            pricer = pricer._replace(surface=(surfaces or Surfaces()).of(pricer.process, pricer.h, pricer.call, *sizes))
         return _value(pricer, columns, contract, mortality, drift_error)
 
 
@@ -137,15 +133,6 @@ def _check(interest_rate: Interest, contract: Contract, maturity: Column, mortal
         age, term = ages[worst], terms[worst]
         issue_age = issue_age[worst] if isinstance(issue_age, np.ndarray) else issue_age
     issued_at(mortality, issue_age).check(float(age), float(term))
-
-
-def _surface(pricer: Pricer, contract: Contract, shared: Surfaces | None) -> Surface | None:
-    key = pricer.process, pricer.h, pricer.call
-    if shared and key in shared:
-        return shared[key]
-    if contract.shape[0] < _MANY or not gains_from_a_surface(pricer.process, greatest(contract.maturity)):
-        return None
-    return Surface(*key) if shared is None else shared.setdefault(key, Surface(*key))
 
 
 def _risk_neutral(
