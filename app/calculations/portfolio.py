@@ -7,7 +7,7 @@ import numpy as np
 from app.calculations.books import Book, open_rows
 from app.calculations.options import KINKED, PRICE_ACCURACY, SMOOTHED, UNSETTLED, rough_deltas
 from app.calculations.pricing import Pricing
-from app.core.arrays import Integers, floats
+from app.core.arrays import Floats, Integers, floats
 from app.core.errors import EsscherError
 from app.core.esscher import esscher_measure
 from app.core.mortality import issued_at
@@ -96,11 +96,10 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
         yields, shared = self.columns.dividend_yield, shares_one_measure(self.process)
         rate, kinds, surfaces = rate_and_curve(self.interest)[0], self._kinds(), Surfaces()
         for same_measure in self.groups(0 * kinds if shared else yields, among=self.open):
-            own = yields[same_measure]
-            one_yield = float(own[0]) if (own == own[0]).all() else None
+            growth, one_yield = rate - yields[same_measure[0]], np.ptp(yields[same_measure]) == 0
             for kind in np.unique(kinds[same_measure]):
                 rows = same_measure[kinds[same_measure] == kind]
-                if shared or self.attempt(rows, esscher_measure, self.basis_of(rows).process, rate - float(own[0])):
+                if shared or self.attempt(rows, esscher_measure, self.basis_of(rows).process, float(growth)):
                     self._price_rows(rows, one_yield, surfaces)
         priced = self.open & np.isfinite(self.values[:, 0] + self.errors)
         self.counted = {
@@ -110,7 +109,7 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
         }
         self.worst = {SMOOTHED: self.worst_delta}
 
-    def _price_rows(self, rows: Integers, one_yield: float | None, surfaces: Surfaces) -> None:
+    def _price_rows(self, rows: Integers, one_yield: bool, surfaces: Surfaces) -> None:
         columns, (mortality, process) = self.columns, self.basis_of(rows)
         contract = Contract(
             PAYOFFS[self.payoff[rows[0]]],
@@ -119,9 +118,9 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
             self.maturity[rows],
             COVERS[self.cover[rows[0]]],
             self.age[rows],
-            columns.dividend_yield[rows] if one_yield is None else one_yield,
-            columns.roll_up[rows],
-            columns.lapse_rate[rows],
+            columns.dividend_yield[rows[0] if one_yield else rows],
+            _one_if_equal(columns.roll_up[rows]),
+            _one_if_equal(columns.lapse_rate[rows]),
             columns.issue_age[rows],
         )
         try:
@@ -139,3 +138,8 @@ class OptionPricing(Pricing[PortfolioAssumptions, PolicyColumns]):
         self.values[rows] = np.column_stack([value.price, *value.greeks])
         self.errors[rows], self.unsettled[rows] = value.error, value.unsettled
         self.worst_delta = value.delta_error.max(initial=self.worst_delta, where=rough_deltas(value))
+
+
+def _one_if_equal(column: Floats) -> Floats | float:
+    """The core does less work for a number that all contracts share."""
+    return float(column[0]) if (column == column[0]).all() else column

@@ -30,6 +30,9 @@ class Panels(NamedTuple):
     short: Booleans | None = None
     """The panels that start with 7 nodes in place of 15. The halves of one that fails get 15."""
 
+    def take(self, which: Integers) -> "Panels":
+        return Panels(self.owner[which], self.start[which], self.width[which])
+
     @classmethod
     def between(cls, edges: Floats) -> "Panels":
         """From one row of rising edges for each integral. Repeated edges make no panel."""
@@ -55,60 +58,64 @@ def integrate(
 
     An integral's result does not depend on the others. A component that is NaN asks for no refinement.
     """
-    sums = _evaluate(integrand, panels, block)
-    owners = np.arange(panels.owner[-1] + 1)
-    budget = None
+    sums, owners = _evaluate(integrand, panels, block), np.arange(panels.owner[-1] + 1)
     for round_number in range(_ROUNDS + 1):
         firsts = panels.owner.searchsorted(owners)
-        totals = np.add.reduceat(sums, firsts, axis=1)
-        value, error = totals[..., 0], totals[..., 1]
+        value, error = np.add.reduceat(sums, firsts, axis=2)
         tolerance = absolute + relative * np.abs(value)
         failing = error > tolerance
-        if not failing.any() or round_number == _ROUNDS:
+        unsettled = np.logical_or.reduce(failing)
+        if round_number == 0:
+            result = Integrals(value, error, unsettled)
+        else:
+            result.value[:, owners], result.error[:, owners], result.unsettled[owners] = value, error, unsettled
+        if round_number == _ROUNDS or not unsettled.any():
             break
         counts = np.diff(firsts, append=panels.owner.size)
-        budget = 2 * counts + _SPARE_PANELS if budget is None else budget
-        share = np.where(failing & (counts < budget), tolerance / counts, np.inf)
-        split = np.logical_or.reduce(sums[..., 1] > share[:, panels.owner])
-        if not split.any():
+        if round_number == 0:
+            budget = 2 * counts + _SPARE_PANELS
+        # Only the integrals that fail, and can still be refined, go on to the next round.
+        going = unsettled & (counts < budget[owners])
+        if not going.any():
             break
-        panels, sums = _halve(integrand, panels, sums, split, block)
-    return Integrals(value, error, np.logical_or.reduce(failing))
+        kept, owners = np.flatnonzero(np.repeat(going, counts)), owners[going]
+        shares = np.repeat(np.where(failing, tolerance / counts, np.inf)[:, going], counts[going], axis=1)
+        panels, sums = panels.take(kept), sums.take(kept, axis=2)
+        panels, sums = _halve(integrand, panels, sums, np.logical_or.reduce(sums[1] > shares), block)
+    return result
 
 
 def _evaluate(integrand: Integrand, panels: Panels, block: int) -> Floats:
-    """The integral over each panel and its error, as (components, panels, 2)."""
+    """The integral over each panel and its error, as (2, components, panels)."""
     if panels.short is None:
         return _apply(FULL_RULE, integrand, panels, block)
     groups = [(FULL_RULE, np.flatnonzero(~panels.short)), (SHORT_RULE, np.flatnonzero(panels.short))]
-    sums = [
-        _apply(rule, integrand, Panels(panels.owner[chosen], panels.start[chosen], panels.width[chosen]), block)
-        for rule, chosen in groups
-        if chosen.size
-    ]
+    sums = [_apply(rule, integrand, panels.take(chosen), block) for rule, chosen in groups if chosen.size]
     places = np.empty(panels.owner.size, dtype=np.intp)
     places[np.concatenate([chosen for _, chosen in groups])] = np.arange(places.size)
-    return np.concatenate(sums, axis=1).take(places, axis=1)
+    return np.concatenate(sums, axis=2).take(places, axis=2)
 
 
 def _apply(rule: Rule, integrand: Integrand, panels: Panels, block: int) -> Floats:
-    blocks, stride = [], block // rule.nodes.size
-    for first in range(0, panels.owner.size, stride):
+    size, stride = panels.owner.size, block // rule.nodes.size
+    for first in range(0, size, stride):
         part = slice(first, first + stride)
-        width = panels.width[part, None]
-        values = integrand(panels.owner[part], panels.start[part, None] + width * rule.nodes)
-        blocks.append(values @ rule.weights * width)
-    sums: Floats = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
-    np.abs(sums[..., 1], out=sums[..., 1])
+        width = panels.width[part]
+        values = integrand(panels.owner[part], panels.start[part, None] + width[:, None] * rule.nodes)
+        if first == 0:
+            sums = np.empty((2, len(values), size))
+        per_unit = rule.weights.T @ values.reshape(-1, rule.nodes.size).T
+        np.multiply(per_unit.reshape(2, len(values), -1), width, out=sums[..., part])
+    np.abs(sums[1], out=sums[1])
     return sums
 
 
 def _halve(integrand: Integrand, panels: Panels, sums: Floats, split: Booleans, block: int) -> tuple[Panels, Floats]:
     source = np.repeat(np.arange(split.size), split + 1)
     fresh = np.flatnonzero(split[source])
-    owner, start, width = panels.owner[source], panels.start[source], panels.width[source]
-    width[fresh] /= 2
-    start[fresh[1::2]] += width[fresh[1::2]]
-    sums = sums[:, source]
-    sums[:, fresh] = _evaluate(integrand, Panels(owner[fresh], start[fresh], width[fresh]), block)
-    return Panels(owner, start, width), sums
+    panels, sums = panels.take(source), sums.take(source, axis=2)
+    panels.width[fresh] /= 2
+    panels.start[fresh[1::2]] += panels.width[fresh[1::2]]
+    if fresh.size:
+        sums[..., fresh] = _apply(FULL_RULE, integrand, panels.take(fresh), block)
+    return panels, sums

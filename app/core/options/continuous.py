@@ -5,6 +5,7 @@ birthdays, crossings and a curve's knots, and shrink towards 0 until they resolv
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,12 +28,26 @@ from app.core.options.integrand import (
 )
 from app.core.processes.base import Ridge
 
-# Edges of panels, as shares of the greatest u. One is used if the next edge up is still too coarse.
-_GRADES = np.concatenate([[0.0], 0.2 * 3.0 ** np.arange(-17, 1), [0.5, 0.77, 1.0]])
-_NEXT_GRADE = np.concatenate([_GRADES[1:-3], np.full(4, 1e200)])
+
+class _Grading(NamedTuple):
+    """The first edges of panels, as shares of the greatest u."""
+
+    edges: Floats
+    needed_below: Floats
+    """Each edge is used if the integrand has detail on a smaller scale than this."""
+
+    @classmethod
+    def of(cls, geometric: Floats, always: list[float], slack: float) -> "_Grading":
+        return cls(np.r_[0.0, geometric, always], np.r_[geometric / slack, np.full(len(always) + 1, 1e200)])
+
+
+# A round of refinement costs a few contracts more than spare panels do, and many contracts less.
+_FOR_FEW = _Grading.of(0.2 * 3.0 ** np.arange(-17, 1), [0.5, 0.77, 1.0], slack=1.0)
+_FOR_MANY = _Grading.of(0.4 * 4.0 ** np.arange(-14, 1), [1.0], slack=1.5)
+MANY = 50
 # What Gauss's rule may miss by, for each row of the flows. Kronrod's rule, which is the one used, is far closer.
 _ABSOLUTE = floats([math.inf, math.inf, 1e-9, 1e-9, 2e-8, 1e-6, 2e-9, 2e-9, 2e-9, 2e-9])[:, None]
-_RELATIVE = floats([0.0, 0.0, 1e-11, 1e-11, 1e-10, 2e-6, 1e-6, 1e-6, 1e-6, 1e-7])[:, None]
+_RELATIVE = floats([0.0, 0.0, 1e-11, 1e-11, 1e-10, 5e-6, 2e-6, 2e-6, 2e-6, 1e-6])[:, None]
 _GONE = 40.0
 """Once all but exp(-40) of the value has died or lapsed, the integral stops."""
 _EDGES_AT_ONCE = 100_000
@@ -45,23 +60,26 @@ _FEWEST_SHORT = 16
 def integrate_over_time(pricer: Pricer, columns: Columns, size: int, mortality: Mortality) -> tuple[Floats, Booleans]:
     """The flows before maturity, and which contracts fell short of their accuracy."""
     ridges = pricer.process.ridges if pricer.at_death else []
+    grading = _FOR_FEW if size < MANY else _FOR_MANY
     if size == 1:
-        return _integrate(pricer, columns, size, mortality, ridges)
+        return _integrate(pricer, columns, size, mortality, ridges, grading)
     longest, curve = greatest(columns.maturity), pricer.curve
-    edges = _GRADES.size + mortality.yearly * longest + (curve.pieces(longest).starts.size if curve else 0)
+    edges = grading.edges.size + mortality.yearly * longest + (curve.pieces(longest).starts.size if curve else 0)
     extremes = [side * greatest(side * columns.log_strike_drift) for side in (-1.0, 1.0)]
     wander = curve.variation(longest) if curve else 0.0
     edges += max(crossing_count(pricer.process, drift, longest, float(wander)) for drift in extremes)
     stride = max(int(_EDGES_AT_ONCE / edges), 1)
     parts = [
-        _integrate(pricer, columns.take(slice(first, first + stride)), min(stride, size - first), mortality, ridges)
+        _integrate(
+            pricer, columns.take(slice(first, first + stride)), min(stride, size - first), mortality, ridges, grading
+        )
         for first in range(0, size, stride)
     ]
     return np.hstack([flows for flows, _ in parts]), np.hstack([unsettled for _, unsettled in parts])
 
 
 def _integrate(
-    pricer: Pricer, columns: Columns, size: int, mortality: Mortality, ridges: list[Ridge]
+    pricer: Pricer, columns: Columns, size: int, mortality: Mortality, ridges: list[Ridge], grading: _Grading
 ) -> tuple[Floats, Booleans]:
     contracts = columns.as_column()
     last = _last_date(pricer, contracts, mortality)
@@ -72,7 +90,8 @@ def _integrate(
         dates.append(np.arange(1, math.ceil(end.max()) + 1) - contracts.age % 1)
     if pricer.curve is not None and ridges:
         dates.append(pricer.curve.pieces(float(end.max())).starts[1:])
-    edges = np.sqrt(end) * _grades(pricer, contracts, np.sqrt(last), ridges)
+    root = np.sqrt(last)
+    edges = np.sqrt(end) * grading.edges * (_finest(pricer, contracts, root, ridges) < grading.needed_below * root)
     panels = _panels(edges, dates, end, breaks.rough_until if breaks else 0.0) if dates else Panels.between(edges)
 
     rough = bool(ridges) and pricer.greeks and ridges[0].spread == 0
@@ -133,8 +152,8 @@ def _last_date(pricer: Pricer, columns: Columns, mortality: Mortality) -> Column
     return least(least(issued_at(mortality, columns.issue_age).horizon(columns.age, level), lapsed), columns.maturity)
 
 
-def _grades(pricer: Pricer, columns: Columns, root: Column, ridges: list[Ridge]) -> Floats:
-    """The edges of panels as shares of `root`, the greatest u, with 0 in place of those too fine to be needed."""
+def _finest(pricer: Pricer, columns: Columns, root: Column, ridges: list[Ridge]) -> Column:
+    """The least u near which the integrand has detail. `root` is the greatest u."""
     finest = root
     if ridges and ridges[-1].spread:
         # The law reaches the strike at about u = |k| / spread. At the money there is nothing to reach.
@@ -147,4 +166,4 @@ def _grades(pricer: Pricer, columns: Columns, root: Column, ridges: list[Ridge])
     if len(ridges) > 1:
         # Jumps bring time scales of their own, which refinement finds once it is given a start.
         finest = least(finest, root / 30)
-    return np.where(finest < _NEXT_GRADE * root, _GRADES, 0.0)
+    return finest

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, Integers, floats
+from app.core.arrays import Floats, Integers
 from app.core.curves import DiscountCurve
 from app.core.mortality import Curve, Mortality, issued_at
 from app.core.options.contract import Column
@@ -62,7 +62,9 @@ class Pricer(NamedTuple):
     surface: Surface | None
 
     def log_strike(self, columns: Columns, times: Column) -> Column:
-        straight = columns.log_strike + columns.log_strike_drift * times
+        straight, drift = columns.log_strike, columns.log_strike_drift
+        if isinstance(drift, np.ndarray) or drift:
+            straight = straight + drift * times
         return straight if self.curve is None else straight - self.curve.excess(times)
 
     def log_strike_drift(self, columns: Columns, times: Column) -> Column:
@@ -74,7 +76,7 @@ class Pricer(NamedTuple):
     def quote(self, columns: Columns, times: Floats) -> Quote:
         log_strikes = self.log_strike(columns, times)
         if self.surface is not None:
-            return self.surface.quote(times, floats(log_strikes))
+            return self.surface.quote(times, log_strikes)
         return Quote.of(european(self.process, times, log_strikes, self.call, self.greeks, h=self.h), log_strikes)
 
 
@@ -88,20 +90,21 @@ class Chance(NamedTuple):
 def set_option(flows: Floats, option: Quote, call: bool, times: Column, paid: Chance) -> None:
     """Fills an empty stack with an option, whose chance of being `paid` is already discounted."""
     weight = paid.value
-    flows[ERROR] = option.error * weight
-    flows[VALUE] = value = option.value * weight
+    # A row of a stack is a view, even of a single number, when it is taken with an ellipsis.
+    np.multiply(option.error, weight, out=flows[ERROR, ...])
+    value = np.multiply(option.value, weight, out=flows[VALUE, ...])
     if option.asset is None or option.curvature is None or option.d_growth is None:
         return
-    flows[DELTA] = option.asset * (weight if call else -weight)
+    np.multiply(option.asset, weight if call else -weight, out=flows[DELTA, ...])
     if option.asset_error is not None:
         flows[DELTA_ERROR] = option.asset_error * weight
-    flows[GAMMA] = option.curvature * weight
+    np.multiply(option.curvature, weight, out=flows[GAMMA, ...])
     if option.d_volatility is not None:
-        flows[VEGA] = option.d_volatility * weight
+        np.multiply(option.d_volatility, weight, out=flows[VEGA, ...])
     growth = option.d_growth * weight
     flows[RHO] = growth - times * value
     flows[DIVIDEND_RHO] = -growth
-    flows[MORTALITY] = option.value * paid.slope
+    np.multiply(option.value, paid.slope, out=flows[MORTALITY, ...])
     if math.isnan(flows[GAMMA].sum()):
         # A kink in a payment that is never made is no kink in the price.
         flows[MARKET_GREEKS] = np.where(weight == 0, 0.0, flows[MARKET_GREEKS])

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from app.core.arrays import Floats, Integers, floats
 from app.core.errors import EsscherError
 from app.core.numerics.chebyshev import to_powers
+from app.core.options.contract import Column
 from app.core.options.european import european
 from app.core.options.quote import Quote
 from app.core.processes import Process
@@ -99,8 +100,8 @@ class Surface:
         for side in (0, 1):
             self._divide(_Cell(side, range(1, _SHAPE[0] - 1), range(1, _SHAPE[1] - 1)), *_FIRST_CELLS)
 
-    def quote(self, times: Floats, log_strikes: Floats) -> Quote:
-        t, k = times.ravel(), log_strikes.ravel()
+    def quote(self, times: Floats, log_strikes: Column) -> Quote:
+        t, k = times.ravel(), np.broadcast_to(log_strikes, times.shape).ravel()
         position, pixels = self._locate(t, k - self._drift * t)
         cells, counts = self._fill_in(pixels)
         order, met = cells.argsort(kind="stable"), np.flatnonzero(counts)
