@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.calculations.pricing import Pricing
-from app.core.arrays import Booleans, floats
+from app.core.arrays import Booleans
 from app.core.errors import EsscherError, LimitError
 from app.models.base import Cost, with_nulls
 from app.models.books import BookAnswer, BookAssumptions, PricedPolicies, Scenario
@@ -224,13 +224,15 @@ def open_rows(pricing: type[Pricing[Any, Any]], request: BookAssumptions, rows: 
     """For a JSON request, whose `policies` are `rows`."""
     numbers, policies, unread = [], [], []
     for index, policy in enumerate(rows):
-        if isinstance(policy, UnreadPolicy):
+        if type(policy) is UnreadPolicy:
             unread.append(Rejection(row=index, id=policy.id, reason=policy.reason))
         else:
             numbers.append(index)
             policies.append(vars(policy))
-    fields: dict[str, Any] = {name: list(map(itemgetter(name), policies)) for name in pricing.row_model.model_fields}
-    fields |= {name: floats(fields[name]) for name in pricing.row_model.bounds}
+    fields: dict[str, Any] = {}
+    for name in pricing.row_model.model_fields:
+        column = map(itemgetter(name), policies)
+        fields[name] = np.fromiter(column, float, len(policies)) if name in pricing.row_model.bounds else list(column)
     terms = Terms(pricing, request.model_copy(update={"policies": []}), pricing.answer_model)
     return open_book(terms, pricing.columns_type(row=np.array(numbers, np.intp), **fields), unread)
 

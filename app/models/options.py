@@ -71,8 +71,11 @@ class _ContractRequest(Request):
         else:
             early = self.mortality is not None and self.cover != "survival"
         yearly = self.mortality is not None and self.mortality.yearly
-        process = as_priced(self.process.build(), rate_and_curve(self.interest())[0] - dividend_yield)
-        work = pricing_workload(process, count, self.maturity, self.maturity, self.roll_up, early=early, yearly=yearly)
+        rate, curve = rate_and_curve(self.interest())
+        process = as_priced(self.process.build(), rate - dividend_yield)
+        work = pricing_workload(
+            process, count, self.maturity, self.maturity, self.roll_up, early=early, yearly=yearly, curve=curve
+        )
         if process.step is not None:
             advice += f" Take fewer steps to maturity ({self.maturity / process.step:,.0f}) or fewer states."
         # A law of mortality may have a table to build, or a noise to integrate.

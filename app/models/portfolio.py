@@ -8,9 +8,8 @@ from typing import Annotated
 from pydantic import Field
 
 from app.core.arrays import Floats
-from app.core.curves import as_curve
 from app.core.options import Cover, Payoff
-from app.core.options.valuation import shares_one_measure
+from app.core.options.valuation import rate_and_curve, shares_one_measure
 from app.core.options.workload import as_priced, pricing_workload
 from app.models.base import Cost, Model
 from app.models.books import (
@@ -78,12 +77,17 @@ class PortfolioAssumptions(BookAssumptions):
 
     def cost_of(self, maturities: Sequence[float], kinds: int, yields: int, yearly_share: float) -> Cost:
         """For policies with `kinds` mixes of basis, payoff and cover, and `yields` different dividend yields."""
-        rate, count = as_curve(interest_of(self.interest_rate)).rate, max(len(maturities), 1)
+        (rate, curve), count = rate_and_curve(interest_of(self.interest_rate)), max(len(maturities), 1)
         process = as_priced(self.process.build(), rate)
-        calls = max(min(kinds * (1 if shares_one_measure(process) else yields), count), -(-count // POLICIES_AT_ONCE))
+        # Each slice finds its own measures, and prices each kind of policy under each.
+        measures = min(-(-count // POLICIES_AT_ONCE) * (1 if shares_one_measure(process) else max(yields, 1)), count)
+        calls = min(measures * max(kinds, 1), count)
         terms = (-(-count // calls), math.fsum(maturities) / count, max(maturities, default=0.0), 0.0)
-        plain, table = (pricing_workload(process, *terms, early=True, yearly=yearly) for yearly in (False, True))
-        seconds = calls * (plain.seconds + yearly_share * (table.seconds - plain.seconds)) + 1e-5 * count
+        plain, table = (
+            pricing_workload(process, *terms, early=True, yearly=yearly, curve=curve, sharing=calls / measures)
+            for yearly in (False, True)
+        )
+        seconds = calls * (plain.seconds + yearly_share * (table.seconds - plain.seconds)) + 5e-6 * count
         advice = f"Split the policies ({count:,}) over several requests."
         if not shares_one_measure(process) and yields > 1:
             advice += f" Each different dividend_yield ({yields:,}) needs its own measure, so round them."

@@ -62,3 +62,27 @@ def test_a_refusal_points_at_the_field(client, basis, pointer, words):
 def test_a_likely_slip_is_priced_with_a_warning(client, basis, words):
     (warning,) = post(client, **basis).json()["warnings"]
     assert words in warning
+
+
+def test_each_policy_has_its_own_issue_age_and_a_bad_one_rejects_its_row_alone(client):
+    basis = {name: value for name, value in ULTIMATE.items() if name != "age"} | {
+        "select": SELECT,
+        "improvement": SCALE,
+    }
+    curve = {"times": [1, 5, 10], "rates": [0.02, 0.03, 0.027], "compounding": "annual"}
+    lives = [(60.25, 60), (61.5, 60), (64, 61), (61.5, 61), (70, 45), (70, None), (60.5, 61)]
+    terms = {"spot": 100, "strike": 100, "maturity": 12, "payoff": "put", "basis": "all"}
+    rows = [terms | {"id": row, "age": age, "issue_age": issue_age} for row, (age, issue_age) in enumerate(lives)]
+    request = {"process": PUT["process"], "interest_rate": 0.03, "bases": {"all": basis}, "policies": rows}
+    request["scenarios"] = [{"name": "curve", "interest_rate": curve}]
+    answer = client.post("/v1/options/portfolio", json=request).json()
+
+    def truths(interest):
+        requests = [PUT | {"mortality": basis | {"age": age, "issue_age": issue_age}} for age, issue_age in lives[:3]]
+        return [oracle.parts(each | {"interest_rate": interest}).sum() for each in requests]
+
+    assert [row["price"] for row in answer["policies"]] == pytest.approx(truths(0.03), abs=answer["error_estimate"])
+    (stressed,) = answer["scenarios"]
+    assert stressed["totals"]["price"] == pytest.approx(sum(truths(curve)), abs=stressed["total_error_estimate"])
+    for rejection, words in zip(answer["rejected"], ["null", "60 to 61", "needs issue_age", "at most"], strict=True):
+        assert words in rejection["reason"]

@@ -11,6 +11,7 @@ constant (a bound); and its last two coefficients again, for those beyond them (
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -44,7 +45,8 @@ _VALUE, _ASSET, _CURVATURE, _GROWTH, _VEGA = range(5)
 # As shares of the forward. Each is the stated accuracy of what it gives, or less. The value's is that of rho, over t.
 _TOLERANCES = floats([1e-8, 5e-8, 1e-6, 1e-8, 1e-8])
 _CHUNK = 4_096
-FEWEST_CONTRACTS = 50
+FEWEST_CONTRACTS = 200
+"""Fewer are priced faster without a surface."""
 _COSTLY = 5e-7
 """In seconds a date. A process that is cheaper than this gains nothing."""
 
@@ -221,13 +223,15 @@ class Surfaces:
 
     def __init__(self) -> None:
         self._kept: dict[tuple[Process, float, bool], Surface] = {}
+        self._contracts: Counter[tuple[Process, float, bool]] = Counter()
 
     def of(self, process: Process, h: float, call: bool, contracts: int, horizon: float) -> Surface | None:
-        """None where so many contracts are priced faster without one."""
+        """None for a process that is cheap to price, and until enough contracts have asked."""
         if not gains_from_a_surface(process, horizon):
             return None
         key = process, h, call
-        if key not in self._kept and contracts >= FEWEST_CONTRACTS:
+        self._contracts[key] += contracts
+        if key not in self._kept and self._contracts[key] >= FEWEST_CONTRACTS:
             earlier = list(self._kept.items())[-3:]
             self._kept = {**dict(earlier), key: Surface(*key, like=earlier[-1][1] if earlier else None)}
         return self._kept.get(key)

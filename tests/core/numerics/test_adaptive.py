@@ -39,3 +39,9 @@ def test_a_spent_budget_is_reported():
     result = integrate(lambda _, x: np.sin(1e6 * x)[None], Panels.between(np.array([[0, 1.0]])), ABSOLUTE, RELATIVE)
     assert result.unsettled.all()
     assert result.error[0, 0] > abs(result.value[0, 0] - (1 - np.cos(1e6)) / 1e6)
+
+
+def test_a_short_panel_is_refined_like_any_other():
+    panels = Panels.between(np.array([[0, 0.01, 3, 3.01]]))._replace(short=np.array([True, True, False]))
+    result = integrate(lambda _, x: np.cos(9 * x)[None], panels, ABSOLUTE, RELATIVE)
+    assert result.value[0, 0] == pytest.approx(np.sin(9 * 3.01) / 9, abs=1e-13)
