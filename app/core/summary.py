@@ -15,8 +15,6 @@ PLOT_POINTS = 101
 # Quantiles carry a stated accuracy between these levels. Outside them, and for TVaR, only a rough value is flagged.
 _CENTRAL_LEVELS = (0.001, 0.999)
 _ROUGH = 1e-3
-BOUNDED_DISTORTION = 1e-4
-"""The relative error aimed for in the distortion premium of a bounded amount."""
 
 
 @dataclass(frozen=True)
@@ -91,12 +89,17 @@ def summarise(
     if grids.distortions:
         extent = extent or Extent()
         distorted = distorted_means(law, grids.distortions, extent)
-        relative = BOUNDED_DISTORTION if math.isfinite(extent.high - extent.low) else _ROUGH
+        relative = distortion_aim(bounded=math.isfinite(extent.high - extent.low))
         size = np.maximum(np.abs(distorted.value), spread if extent.low < 0 else 0.0)
         warnings += _listed_shortfall("distortions", distorted.error, relative * size)
     if warnings and law.limitation:
         warnings = [f"{sentence} {law.limitation}" for sentence in warnings]
     return Summary(law.mean, law.stdev, cdf, survival, quantile, tvar, stop_loss, tuple(warnings), payoffs, distorted)
+
+
+def distortion_aim(*, bounded: bool) -> float:
+    """The relative error of a distortion premium past which a warning is due."""
+    return 1e-4 if bounded else _ROUGH
 
 
 def _tvar(law: Law, levels: Floats, quantile: Estimate) -> Estimate:

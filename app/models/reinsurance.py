@@ -1,35 +1,61 @@
-"""Requests for stop-loss premiums, and their answers."""
+"""The claims and measures that every stop-loss route takes, and requests for stop-loss premiums with their answers."""
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
 from pydantic import Field, model_validator
 
-from app.core.compound import Layer
+from app.core.compound import Layer, Poisson, TabulatedKernel
 from app.core.distributions import Distribution
 from app.core.errors import EsscherError, InvalidInputError, LimitError
 from app.core.reinsurance import MEASURES, Period
 from app.core.reinsurance.measures import MeasureName
-from app.models.base import Cost, Model
+from app.models.base import Cost, Model, Request
+from app.models.counts import CountModel, ListedCountModel
 from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, Scale, SeverityModel, Size, ZeroOrHeld
 from app.models.limits import MAX_PERIODS
 from app.models.slips import LOADING
-from app.models.summary import GridsAnswer, GridsRequest, Summary
+from app.models.summary import DistortionModel, GridsAnswer, GridsRequest, Summary
+
+MAX_KERNEL_SIZES = 1_000
 
 
 class PeriodModel(Model):
-    """A stretch of time over which the claims process keeps its parameters."""
+    """A stretch of time, or a group of risks, with one law of claims. Give `intensity` or `count`."""
 
     duration: float = Field(default=1.0, ge=1e-12, le=1e4)
-    """In years."""
-    intensity: Annotated[float, Field(ge=0, le=1e12), ZeroOrHeld]
-    """The expected number of claims a year."""
+    """In years. It goes with `intensity`."""
+    intensity: Annotated[float, Field(ge=0, le=1e12), ZeroOrHeld] | None = None
+    """The expected number of claims a year, which arrive as a Poisson process."""
+    count: CountModel | None = None
+    """The law of the number of claims in the whole period, in place of `intensity` and `duration`."""
     severity: SeverityModel
     """The law of each claim's size."""
-    loading: Annotated[float, Field(ge=0, le=1e3), ZeroOrHeld, LOADING]
-    """The safety loading, as a decimal: premiums come in at 1 + loading times the expected claims."""
+    loading: Annotated[float, Field(ge=0, le=1e3), ZeroOrHeld, LOADING] | None = None
+    """The safety loading, as a decimal: premiums come in at 1 + loading times the expected claims. 0 if left out."""
     volatility: Annotated[Size, ZeroOrHeld] = 0.0
     """Of the diffusion that is added to the claims, in currency per square root of a year."""
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if self.count is None and self.intensity is None:
+            message = "A period needs its number of claims. Give `intensity` for Poisson claims a year, or a `count`."
+            raise InvalidInputError(message, "intensity")
+        if self.count is not None and (self.intensity is not None or self.duration != 1):
+            name = "duration" if self.intensity is None else "intensity"
+            raise InvalidInputError(f"A `count` gives the claims of the whole period. Leave out `{name}`.", name)
+        return self
+
+    def build(self, severity: Distribution) -> Period:
+        count = self.count and self.count.build()
+        return Period(
+            intensity=count.mean if count else self.intensity or 0.0,
+            count=None if isinstance(count, Poisson) else count,
+            severity=severity,
+            loading=self.loading or 0.0,
+            duration=self.duration,
+            volatility=self.volatility,
+        )
 
 
 def build_periods(models: Sequence[PeriodModel]) -> list[Period]:
@@ -42,8 +68,7 @@ def build_periods(models: Sequence[PeriodModel]) -> list[Period]:
             if severity is None:
                 severity = model.severity.build()
                 recent = [(model.severity, severity), *recent[:11]]
-            numbers = {name: getattr(model, name) for name in ("duration", "intensity", "loading", "volatility")}
-            periods.append(Period(severity=severity, **numbers))
+            periods.append(model.build(severity))
         except EsscherError as error:
             raise type(error)(str(error), f"periods/{index}/severity") from error
     if (claims := sum(period.intensity * period.duration for period in periods)) > MAX_EXPECTED_CLAIMS:
@@ -53,6 +78,75 @@ def build_periods(models: Sequence[PeriodModel]) -> list[Period]:
             "periods",
         )
     return periods
+
+
+class KernelModel(Model):
+    """How much more likely the measure `own_kernel` makes claims of each size. Only the ratios of weights matter."""
+
+    sizes: list[Annotated[Size, ZeroOrHeld]] = Field(min_length=1, max_length=MAX_KERNEL_SIZES)
+    """Claim sizes, in currency, in rising order."""
+    weights: list[Annotated[float, Field(gt=0, le=1e30), ZeroOrHeld]] = Field(min_length=1, max_length=MAX_KERNEL_SIZES)
+    """A pure number for each size. The weight is linear between the sizes, and flat outside them."""
+
+    def build(self) -> TabulatedKernel:
+        return TabulatedKernel(self.sizes, self.weights)
+
+
+class ClaimsRequest(Request):
+    """A request about the claims of some periods, under one or more measures."""
+
+    periods: list[PeriodModel] = Field(min_length=1, max_length=MAX_PERIODS)
+    """The periods of cover, or groups of risks. Their claims are independent, and add up."""
+    measures: list[MeasureName] | None = Field(default=None, min_length=1, max_length=len(get_args(MeasureName)))
+    """The measures to price under. By default, all that exist, or `real_world` alone if no period has a loading."""
+    kernel: KernelModel | None = None
+    """Weights by claim size, which define the measure `own_kernel`."""
+
+    @model_validator(mode="after")
+    def _check_measures(self) -> Self:
+        if self.measures and len(set(self.measures)) < len(self.measures):
+            raise InvalidInputError("A measure is named twice. Name each once.", "measures")
+        return self
+
+    def measure_names(self) -> Sequence[MeasureName]:
+        if self.measures:
+            return self.measures
+        if all(period.loading is None for period in self.periods):
+            return ("real_world",)
+        return (*MEASURES, "own_kernel") if self.kernel else MEASURES
+
+    def doubts(self) -> list[str]:
+        names, doubts = self.measure_names(), []
+        if self.kernel and "own_kernel" not in names:
+            doubts.append("The `kernel` was not used. Name `own_kernel` in `measures`.")
+        if all(period.loading is None for period in self.periods) and set(names) - {"real_world", "own_kernel"}:
+            doubts.append("No period has a `loading`, so it is 0 and the named measures price as `real_world` does.")
+        return doubts
+
+    def cost_of(self, laws: int, points: int, fewer: str = "") -> Cost:
+        """Of `laws` totals under each measure, which are read at `points` points in all."""
+        densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))
+        measures = len(self.measure_names())
+        # Many listed values or many different limits make atoms that take up the whole budget for refinement.
+        grainy = values > 4 or len({period.severity.policy_limit for period in self.periods}) > 4
+        listed = sum(len(p.count.probabilities) for p in self.periods if isinstance(p.count, ListedCountModel))
+        each = 0.05 + 3e-3 * densities + 4e-6 * values + 1e-5 * listed + grainy
+        seconds = measures * (laws * each + (4e-6 + 4e-5 * grainy) * points)
+        advice = (
+            f"Ask for fewer measures ({measures}){fewer}, or use fewer periods ({len(self.periods):,}) "
+            f"or mixture components ({densities:,} in all)."
+        )
+        return Cost(seconds, 400 + 400 * grainy + 0.1 * densities + 1e-3 * min(values, MAX_VALUES), advice)
+
+
+def doubts_about_distortions(distortions: Sequence[DistortionModel]) -> list[str]:
+    """Some authors write the proportional hazard as S^(1 / ρ)."""
+    return [
+        f"The proportional_hazard parameter {each.parameter:.10g} is the power of S, so it prices below the mean. "
+        f"If you meant S^(1 / {each.parameter:.10g}), type {1 / each.parameter:.10g}."
+        for each in distortions
+        if each.type == "proportional_hazard" and each.parameter > 1
+    ][:1]
 
 
 class PerClaim(Model):
@@ -67,47 +161,30 @@ class PerClaim(Model):
         return Layer(self.retention) if self.limit is None else Layer(self.retention, self.limit)
 
 
-class PremiumsRequest(GridsRequest):
+class PremiumsRequest(GridsRequest, ClaimsRequest):
     """Stop-loss premiums on the amount V: total claims plus the diffusion, or the total of a layer of each claim."""
 
-    periods: list[PeriodModel] = Field(min_length=1, max_length=MAX_PERIODS)
-    """The periods of cover, whose claims add up."""
-    measures: list[MeasureName] | None = Field(default=None, min_length=1, max_length=len(MEASURES))
-    """The measures to price under. By default, all that exist."""
     aggregate_limit: Scale | None = None
     """The most that the treaty pays, in currency. It makes `stop_loss` E min((V - k)+, aggregate_limit)."""
     per_claim: PerClaim | None = None
     """Makes V the total of this layer of each claim, without the diffusion."""
 
-    @model_validator(mode="after")
-    def _check_measures(self) -> Self:
-        if self.measures and len(set(self.measures)) < len(self.measures):
-            raise InvalidInputError("A measure is named twice. Name each once.", "measures")
-        return self
+    def doubts(self) -> list[str]:
+        return super().doubts() + doubts_about_distortions(self.distortions)
 
     def cost(self) -> Cost:
-        densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))
-        measures = len(self.measures or MEASURES)
-        grid = len(self.points) + len(self.retentions) + 10 * len(self.levels)
-        # Many listed values or many different limits make atoms that take up the whole budget for refinement.
-        grainy = values > 4 or len({period.severity.policy_limit for period in self.periods}) > 4
-        seconds = measures * (0.05 + 3e-3 * densities + 4e-6 * values + 4e-6 * grid + grainy * (1 + 4e-5 * grid))
-        advice = (
-            f"Ask for fewer measures ({measures}), or use fewer periods ({len(self.periods):,}) "
-            f"or mixture components ({densities:,} in all)."
-        )
-        return Cost(seconds, 400 + 400 * grainy + 0.1 * densities + 1e-3 * min(values, MAX_VALUES), advice)
+        return self.cost_of(1, len(self.points) + len(self.retentions) + 10 * len(self.levels) + self.extra_points)
 
 
 class PeriodAnswer(Model):
     """One period under a measure. It describes whole claims, also where there is a `per_claim` layer."""
 
     parameter: float
-    """What fixes the measure: 0, the loading (a decimal), or b, ρ, a or η (each per unit of currency)."""
+    """What fixes the measure: 0, the loading (a decimal), b, ρ, a or η (per unit of currency), or a kernel's factor."""
     intensity: float
-    """The expected number of claims a year under the measure."""
-    mean_claim: float
-    """The mean claim under the measure, in currency."""
+    """The expected number of claims a year under the measure, or in the whole period for a `count`."""
+    mean_claim: float | None
+    """The mean claim under the measure, in currency; null where it is infinite."""
     drift: float
     """The drift that the measure gives the diffusion, in currency a year."""
 
@@ -122,8 +199,8 @@ class MeasureSummary(Summary):
 class PremiumsAnswer(GridsAnswer):
     """The amount V under each measure."""
 
-    premium_income: float
-    """The premiums of all periods, in currency: the mean of whole claims and diffusion under a martingale measure."""
+    premium_income: float | None
+    """The loaded mean of whole claims over all periods, in currency; null where claims have no mean."""
     measures: dict[MeasureName, MeasureSummary]
     """A summary for each measure."""
     unavailable: dict[MeasureName, str]

@@ -1,6 +1,6 @@
 """The grids that a request gives, and the summary of a random amount that comes back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -63,6 +63,11 @@ class DistortionModel(Model):
         return _DISTORTIONS[self.type][0](self.parameter)
 
 
+def distortion_points(distortions: Sequence[DistortionModel]) -> int:
+    """About how many points of a law they need, for forecasts of cost."""
+    return 1_500 + 100 * len(distortions) if distortions else 0
+
+
 class GridsRequest(Request):
     """A request about random amounts. With no grid given, the service picks grids fit to plot."""
 
@@ -91,7 +96,7 @@ class GridsRequest(Request):
     @property
     def extra_points(self) -> int:
         """About how many more points the payoffs and distortions ask of each law, for forecasts of cost."""
-        return self.payoff_points + (1_500 + 100 * len(self.distortions) if self.distortions else 0)
+        return self.payoff_points + distortion_points(self.distortions)
 
     def grids(self, laws: Iterable[Law]) -> core.Grids:
         given = core.Grids(floats(self.points), floats(self.levels), floats(self.retentions))

@@ -9,6 +9,7 @@ from app.models.base import Answer, Request
 from app.models.books import BookAnswer
 from app.models.claims import SeverityFitAnswer
 from app.models.esscher import ParameterAnswer
+from app.models.layers import LayersAnswer, LayersRequest
 from app.models.options import PriceRequest
 from app.models.summary import GridsAnswer
 from app.models.tilts import TailRequest, TiltRequest
@@ -33,6 +34,8 @@ def to_csv(request: Request, answer: Answer) -> bytes:
         return lines(_summaries(answer.model_dump()))
     if isinstance(answer, SeverityFitAnswer):
         return lines(_fits(answer))
+    if isinstance(request, LayersRequest) and isinstance(answer, LayersAnswer):
+        return lines(_layers(request, answer))
     fields = answer.model_dump()
     if "risk_neutral_process" in fields and not isinstance(answer, ParameterAnswer):
         # Beside a price, a lattice's states must not add rows.
@@ -82,7 +85,7 @@ def _summaries(fields: dict[str, Any]) -> Iterator[list[Cell]]:
         errors = summary.pop("error_estimate")
         errors["survival"] = errors["cdf"]
         for quantity, at, value in _numbers(summary, grids):
-            note = "infinite" if quantity in ("stdev", "distorted") and value is None else None
+            note = "infinite" if value is None else None
             yield [name, quantity, at, value, errors.get(quantity), note]
     unavailable, warnings = fields.pop("unavailable"), fields.pop("warnings")
     yield from ([None, quantity, at, value, None, None] for quantity, at, value in _numbers(fields, grids))
@@ -98,6 +101,26 @@ def _numbers(fields: dict[str, Any], grids: dict[str, list[float]]) -> Iterator[
             yield from ((quantity, at, number) for at, number in zip(places, value, strict=True))
         else:
             yield quantity, None, value
+
+
+def _layers(request: LayersRequest, answer: LayersAnswer) -> Iterator[list[Cell]]:
+    """One row for each layer under each measure, beside its terms. Layers and distortions are numbered from 1."""
+    rows: list[dict[str, Cell]] = []
+    for name, tower in answer.measures.items():
+        for number, (terms, price) in enumerate(zip(request.layers, tower.layers, strict=True), start=1):
+            given, found = terms.model_dump(), price.model_dump()
+            if terms.reinstatements is not None:
+                given["reinstatements"] = " ".join(map(repr, terms.reinstatements)) or "none"
+            errors = found.pop("error_estimate")
+            found |= {f"distorted.{place}": value for place, value in enumerate(found.pop("distorted"), start=1)}
+            found |= dict(_flatten(errors, "error_estimate."))
+            rows.append({"measure": name, "layer": number, **given, **found, "premium_income": answer.premium_income})
+    header = [*rows[0], "note"]
+    rows += [{"measure": name, "note": f"unavailable: {reason}"} for name, reason in answer.unavailable.items()]
+    rows += [{"note": f"warning: {warning}"} for warning in answer.warnings]
+    yield list(header)
+    for row in rows:
+        yield [row.get(name) for name in header]
 
 
 def _fits(answer: SeverityFitAnswer) -> Iterator[list[Cell]]:

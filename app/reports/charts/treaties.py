@@ -3,7 +3,8 @@
 import numpy as np
 
 from app.models.claims import SeverityFitAnswer, SeverityFitRequest
-from app.reports.shapes import Chart, Charts, Curve
+from app.models.layers import LayerAnswer, LayerModel, LayersAnswer, LayersRequest
+from app.reports.shapes import BarChart, Bars, Chart, Charts, Curve
 from app.reports.wording import amount, plain
 
 _MOST_DOTS = 300
@@ -32,4 +33,41 @@ def _fitted_tails(request: SeverityFitRequest, answer: SeverityFitAnswer) -> Cha
     return Chart(title, "Claim size x (currency)", "Share of claims above x", curves, log_x=True, log_y=True, highest=1)
 
 
-CHARTS: Charts = {SeverityFitAnswer: _fitted_tails}
+def _tower(request: LayersRequest, answer: LayersAnswer) -> BarChart:
+    """Each bar spans the part of a claim that its layer covers, with the highest layer on top."""
+    order = sorted(range(len(request.layers)), key=lambda index: -request.layers[index].retention)
+    layers = [request.layers[index] for index in order]
+    top = max(layer.retention + (layer.limit or 0.0) for layer in layers)
+    ends = [layer.retention + layer.limit if layer.limit else 1.25 * top or 1.0 for layer in layers]
+    starts = [layer.retention for layer in layers]
+    series = [
+        Bars(plain(name), ends, starts, [_priced(tower.layers[index]) for index in order])
+        for name, tower in answer.measures.items()
+    ]
+    caption = "Beside each bar: the expected loss (EL) and the rate on line (ROL), for the reinsurer's share."
+    if any(layer.limit is None for layer in layers):
+        caption += " An unlimited layer is cut off at the right."
+    wide = min(starts) > 0 and max(ends) > 30 * min(starts)
+    title, x_label = "Cover, expected loss and rate on line of each layer", "Size of a claim (currency)"
+    return BarChart(title, x_label, [_terms(layer) for layer in layers], series, log_x=wide, caption=caption)
+
+
+def _terms(layer: LayerModel) -> str:
+    """As a broker's slip has them: 50% of 100 xs 100, AAD 50, 2 reinstatements."""
+    share = f"{amount(100 * layer.share, 4)}% of " if layer.share < 1 else ""
+    terms = [f"{share}{amount(layer.limit) if layer.limit else 'unlimited'} xs {amount(layer.retention)}"]
+    if layer.aggregate_deductible:
+        terms.append(f"AAD {amount(layer.aggregate_deductible)}")
+    if layer.aggregate_limit:
+        terms.append(f"AAL {amount(layer.aggregate_limit)}")
+    if layer.reinstatements is not None:
+        terms.append(f"{len(layer.reinstatements) or 'no'} reinstatement{'s' * (len(layer.reinstatements) != 1)}")
+    return ", ".join(terms)
+
+
+def _priced(layer: LayerAnswer) -> str:
+    on_line = "" if layer.rate_on_line is None else f", ROL {amount(100 * layer.rate_on_line, 3)}%"
+    return f"EL {amount(layer.expected_loss, 4)}{on_line}"
+
+
+CHARTS: Charts = {LayersAnswer: _tower, SeverityFitAnswer: _fitted_tails}

@@ -1,0 +1,85 @@
+"""The layers of a tower under each measure."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from app.calculations.measures import Measures
+from app.core.compound import CompoundLaw, Layer
+from app.core.reinsurance.layers import RELATIVE, Cover, LayerPrice, Value, price_layer
+from app.core.reinsurance.measures import MeasureName
+from app.core.summary import distortion_aim
+from app.models.base import with_nulls
+from app.models.layers import LayerAnswer, LayerErrors, LayersAnswer, LayersRequest, TowerAnswer
+
+_FIELDS = [name for name in LayerErrors.model_fields if name != "distorted"]
+
+
+def layers(request: LayersRequest) -> LayersAnswer:
+    measures = Measures(request)
+    covers = [layer.build() for layer in request.layers]
+    # Covers on the same part of each claim share the law of its total.
+    by_layer: dict[Layer, list[int]] = defaultdict(list)
+    warnings = []
+    for index, cover in enumerate(covers):
+        layer = cover.finite_layer() if measures.premium_income is None else cover.layer
+        measures.require_mean(layer, f"`layers[{index}]` a `limit` or an `aggregate_limit`")
+        by_layer[layer].append(index)
+        warnings += measures.above_every_claim(layer, f"`layers[{index}]`")
+
+    distortions = [distortion.build() for distortion in request.distortions]
+    towers: dict[MeasureName, TowerAnswer] = {}
+    for name in tuple(measures.names):
+        with measures.attempt(name):
+            priced, shortfalls = {}, {}
+            for layer, indices in by_layer.items():
+                total = measures.total(name, layer)
+                for index in indices:
+                    price = price_layer(total, covers[index], distortions)
+                    priced[index] = _answer(price)
+                    if shortfall := _shortfall(total, covers[index], price):
+                        shortfalls[index] = shortfall
+            towers[name] = TowerAnswer(layers=[priced[index] for index in range(len(covers))])
+            if shortfalls:
+                first, others = min(shortfalls), len(shortfalls) - 1
+                more = f" {others} more layers miss their aim too." if others else ""
+                warnings.append(f"{name}: In `layers[{first}]`, {shortfalls[first]}{more}")
+    return LayersAnswer(
+        premium_income=measures.premium_income,
+        measures=towers,
+        unavailable=measures.unavailable,
+        warnings=warnings + measures.notes,
+    )
+
+
+def _answer(price: LayerPrice) -> LayerAnswer:
+    found = {name: getattr(price, name) for name in _FIELDS}
+    errors = {name: each.error if each else 0.0 for name, each in found.items()}
+    return LayerAnswer.model_validate(
+        {
+            **{name: each and each.value for name, each in found.items()},
+            "distorted": with_nulls(price.distorted.value.tolist()),
+            "error_estimate": {**errors, "distorted": float(price.distorted.error.max(initial=0.0))},
+        }
+    )
+
+
+def _shortfall(total: CompoundLaw, cover: Cover, price: LayerPrice) -> str | None:
+    """A sentence on the first value that misses its aim. A layer that is hardly ever reached has none."""
+    if sum(price.attachment_probability) < RELATIVE:
+        return None
+    loss = price.expected_loss.value
+    aims: list[tuple[str, Value | None, float]] = [
+        ("expected loss", price.expected_loss, RELATIVE * loss),
+        ("premium", price.premium, 2 * RELATIVE * price.premium.value),
+        ("stdev", price.stdev, RELATIVE * max(price.stdev.value if price.stdev else 0.0, loss)),
+        ("attachment probability", price.attachment_probability, max(total.accuracy.probability, RELATIVE)),
+        ("exhaustion probability", price.exhaustion_probability, max(total.accuracy.probability, RELATIVE)),
+    ]
+    relative = distortion_aim(bounded=min(cover.cap, total.support[1]) < math.inf)
+    aims += [("distorted mean", Value(*each), relative * each[0]) for each in np.transpose(price.distorted).tolist()]
+    for name, found, aim in aims:
+        if found and found.error > aim:
+            return f"the {name} may be off by {found.error:.1e}, more than the {aim:.1e} aimed for. {total.limitation}"
+    return None
