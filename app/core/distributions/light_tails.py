@@ -242,6 +242,9 @@ class Uniform(Continuous):
     def log_survival(self, y: float) -> float:
         return math.log(float(self.survival(floats(y)))) if y < self.high else -math.inf
 
+    def between(self, low: float = -math.inf, high: float = math.inf) -> Continuous:
+        return Uniform(*super().between(low, high).support)
+
     def seeds(self, z: float, top: float, bottom: float = -math.inf) -> Floats:
         if self.low >= 0:
             return super().seeds(z, top, bottom)
