@@ -91,7 +91,10 @@ def races():
     gamma = {"count": {"type": "negative_binomial", "mean": 100, "variance": 300}, "severity": GAMMA}
     capped = {"count": {"type": "negative_binomial", "mean": 20, "variance": 36}, "severity": CAPPED_LOGNORMAL}
     near, far = [100_000, 120_000, 160_000], [150_000, 300_000, 500_000]
-    series, lattice = GammaSeries(gamma), Lattice({"periods": [capped]}, "real_world", {}, 50_000, 5e5, [512, 1024, 2048])
+    series, lattice = (
+        GammaSeries(gamma),
+        Lattice({"periods": [capped]}, "real_world", {}, 50_000, 5e5, [512, 1024, 2048]),
+    )
     return [
         _reinstatements(),
         _negative_binomial(

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from app.core.errors import InvalidInputError, NoSolutionError
+from app.core.errors import NoSolutionError
 from app.core.fitting import FAMILIES, FamilyName, Fit, Sample, best_fit, fit_severity
 from app.models.claims import FittedModel, SeverityFit, SeverityFitAnswer, SeverityFitRequest
 
@@ -45,7 +45,7 @@ def _severity(request: SeverityFitRequest, name: FamilyName, fit: Fit) -> Fitted
         fields["between"] = {"low": request.threshold}
     try:
         return _SEVERITY.validate_python(fields)
-    except (ValidationError, InvalidInputError):
+    except ValidationError:
         place = " and ".join(f"{parameter} {value:.6g}" for parameter, value in fit.parameters.items())
         raise NoSolutionError(
             f"The likelihood is highest at {place}, which is too near the edge of the family to price. Use another."

@@ -22,8 +22,10 @@ def layers(request: LayersRequest) -> LayersAnswer:
     # Covers on the same part of each claim share the law of its total.
     by_layer: dict[Layer, list[int]] = defaultdict(list)
     warnings = []
+    # Under a cap, claims need no moments. Limiting them spares the law those that are infinite or huge.
+    has_power_tail = any(period.severity.tail_index < math.inf for period in measures.periods)
     for index, cover in enumerate(covers):
-        layer = cover.finite_layer() if measures.premium_income is None else cover.layer
+        layer = cover.finite_layer() if has_power_tail else cover.layer
         measures.require_mean(layer, f"`layers[{index}]` a `limit` or an `aggregate_limit`")
         by_layer[layer].append(index)
         warnings += measures.above_every_claim(layer, f"`layers[{index}]`")

@@ -33,7 +33,7 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
         law = laws.pop(name)  # A law holds its windows, which may be large.
         limited = partial(limited_stop_loss, law, limit=request.aggregate_limit) if request.aggregate_limit else None
         with measures.attempt(name):
-            summary = summarise(law, grids, limited, Extent(*law.support, upper_index=law.tail_index))
+            summary = summarise(law, grids, limited, Extent(law.support[0], law.support[1], upper_index=law.tail_index))
             described = [_described(period) for period in measures.changes[name]]
             summaries[name] = MeasureSummary(**MeasureSummary.fields_of(summary), periods=described)
             warnings += [f"{name}: {sentence}" for sentence in summary.warnings]

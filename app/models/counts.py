@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from app.core import compound as core
 from app.models.base import Model, Whole
 from app.models.distributions import MAX_EXPECTED_CLAIMS, Share, ZeroOrHeld
+from app.models.faults import located
 
 MAX_LISTED_COUNTS = 2_000_000
 
@@ -19,6 +20,7 @@ class _Count(Model):
     def build(self) -> core.Count: ...
 
     @model_validator(mode="after")
+    @located
     def _check(self) -> Self:
         self.build()
         return self

@@ -13,6 +13,7 @@ from app.core.distributions.continuous import Continuous, require_rising
 from app.core.distributions.discrete import check_shares
 from app.core.errors import InvalidInputError
 from app.models.base import Model
+from app.models.faults import located
 from app.models.slips import PROBABILITY
 
 LARGEST_AMOUNT = 1e30
@@ -91,6 +92,7 @@ class _Density(_Distribution):
         return self._family() if self.between is None else self._family().between(*self.between.ends)
 
     @model_validator(mode="after")
+    @located
     def _check_law(self) -> Self:
         self._check_parameters()
         if self.between is not None:
@@ -310,6 +312,7 @@ class DiscreteRiskModel(_Distribution):
         return core.Discrete(self.values, self.probabilities)
 
     @model_validator(mode="after")
+    @located
     def _check_lists(self) -> Self:
         if self.probabilities is not None:
             check_shares(self.probabilities, len(self.values), "probabilities", "values")
@@ -339,6 +342,7 @@ class _Mixture(_Distribution):
     def _members(self) -> Sequence[_Distribution]: ...
 
     @model_validator(mode="after")
+    @located
     def _check_weights(self) -> Self:
         check_shares(self.weights, len(self._members()), "weights", "components")
         return self

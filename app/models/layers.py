@@ -11,6 +11,7 @@ from app.core.reinsurance.measures import MeasureName
 from app.models.base import Answer, Cost, Model
 from app.models.distributions import Scale, Size, ZeroOrHeld
 from app.models.reinsurance import ClaimsRequest, doubts_about_distortions
+from app.models.faults import located
 from app.models.slips import PROBABILITY, Usual
 from app.models.summary import MAX_DISTORTIONS, DistortionModel, distortion_points
 
@@ -45,6 +46,7 @@ class LayerModel(Model):
         return given
 
     @model_validator(mode="after")
+    @located
     def _check(self) -> Self:
         self.build()
         return self

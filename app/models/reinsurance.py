@@ -14,6 +14,7 @@ from app.models.base import Cost, Model, Request
 from app.models.counts import CountModel, ListedCountModel
 from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, Scale, SeverityModel, Size, ZeroOrHeld
 from app.models.limits import MAX_PERIODS
+from app.models.faults import located
 from app.models.slips import LOADING
 from app.models.summary import DistortionModel, GridsAnswer, GridsRequest, Summary
 
@@ -37,6 +38,7 @@ class PeriodModel(Model):
     """Of the diffusion that is added to the claims, in currency per square root of a year."""
 
     @model_validator(mode="after")
+    @located
     def _check_count(self) -> Self:
         if self.count is None and self.intensity is None:
             message = "A period needs its number of claims. Give `intensity` for Poisson claims a year, or a `count`."
@@ -47,7 +49,7 @@ class PeriodModel(Model):
         return self
 
     def build(self, severity: Distribution) -> Period:
-        count = self.count and self.count.build()
+        count = self.count.build() if self.count else None
         return Period(
             intensity=count.mean if count else self.intensity or 0.0,
             count=None if isinstance(count, Poisson) else count,

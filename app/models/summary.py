@@ -14,6 +14,7 @@ from app.core.payoffs import Distortion, DualPower, Payoff, ProportionalHazard, 
 from app.models.base import Answer, Model, Request, with_nulls
 from app.models.distributions import Amount
 from app.models.limits import MAX_GRID
+from app.models.faults import located
 from app.models.slips import PROBABILITY
 
 MAX_PAYOFFS = 1_000
@@ -35,6 +36,7 @@ class PayoffModel(Model):
     """What is paid at each of the points, in currency. Repeat a value at an end to make the payoff flat there."""
 
     @model_validator(mode="after")
+    @located
     def _check(self) -> Self:
         self.build()
         return self
@@ -52,6 +54,7 @@ class DistortionModel(Model):
     """A pure number. The mean is loaded by `wang` above 0, `proportional_hazard` below 1 and `dual_power` above 1."""
 
     @model_validator(mode="after")
+    @located
     def _check(self) -> Self:
         _, least, most = _DISTORTIONS[self.type]
         if not least <= self.parameter <= most:

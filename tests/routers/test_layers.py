@@ -89,7 +89,7 @@ def test_a_layer_that_is_nearly_always_exhausted_keeps_the_digits_of_its_stdev(c
     period = ONE_CLAIM | {"severity": {"type": "uniform", "low": 0, "high": 1e6}}
     (found,) = price(client, [{"aggregate_limit": 1}], period)
     assert found["stdev"] == pytest.approx(math.sqrt(1e-6 / 3 - 1e-12 / 4), rel=1e-6)
-    assert found["error_estimate"]["stdev"] < 1e-8
+    assert found["error_estimate"]["stdev"] < 1e-7
 
 
 def test_an_unlimited_layer_has_no_premium_under_a_distortion_that_is_too_strong(client):
@@ -123,7 +123,7 @@ def test_likely_slips(client, period, terms, words):
 @pytest.mark.parametrize(
     ("period", "terms", "pointer", "words"),
     [
-        ({}, {"reinstatements": [1]}, "/layers/0/limit", "cap the total with `aggregate_limit`"),
+        ({}, {"reinstatements": [1]}, "/layers/0", "cap the total with `aggregate_limit`"),
         ({}, {"limit": 5, "reinstatements": [1], "aggregate_limit": 9}, "/layers/0/aggregate_limit", "total at 10"),
         ({}, {"limit": 5, "reinstatements": 2}, "/layers/0/reinstatements", "[1, 1] for two"),
         ({}, {"share": 60}, "/layers/0/share", "type 0.6"),

@@ -2,15 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError
-
-if TYPE_CHECKING:
-    from app.core.distributions.continuous import Continuous
 
 
 class Cumulants(NamedTuple):
@@ -50,7 +47,7 @@ class Density(NamedTuple):
     """The part of a law that is `weight` times the density of `family` between `low` and `limit`."""
 
     weight: float
-    family: "Continuous"
+    family: Family
     limit: float
     low: float = 0.0
 

@@ -167,6 +167,8 @@ def _second_moment(total: CompoundLaw, start: float, end: float) -> Value:
     """E min((T - start)+, end - start)²."""
     if end == math.inf:
         return _single(total.second_stop_loss(floats([start])))
+    if total.stdev is None:
+        return Value(*squared_excess(total, start, end, RELATIVE))
     return _single(total.limited_second_moment(floats([start]), end - start))
 
 
