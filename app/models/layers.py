@@ -10,8 +10,8 @@ from app.core.reinsurance.layers import Cover
 from app.core.reinsurance.measures import MeasureName
 from app.models.base import Answer, Cost, Model
 from app.models.distributions import Scale, Size, ZeroOrHeld
-from app.models.reinsurance import ClaimsRequest, doubts_about_distortions
 from app.models.faults import located
+from app.models.reinsurance import ClaimsRequest, doubts_about_distortions
 from app.models.slips import PROBABILITY, Usual
 from app.models.summary import MAX_DISTORTIONS, DistortionModel, distortion_points
 

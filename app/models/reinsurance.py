@@ -13,8 +13,8 @@ from app.core.reinsurance.measures import MeasureName
 from app.models.base import Cost, Model, Request
 from app.models.counts import CountModel, ListedCountModel
 from app.models.distributions import MAX_EXPECTED_CLAIMS, MAX_VALUES, Scale, SeverityModel, Size, ZeroOrHeld
-from app.models.limits import MAX_PERIODS
 from app.models.faults import located
+from app.models.limits import MAX_PERIODS
 from app.models.slips import LOADING
 from app.models.summary import DistortionModel, GridsAnswer, GridsRequest, Summary
 

@@ -13,8 +13,8 @@ from app.core.law import Law
 from app.core.payoffs import Distortion, DualPower, Payoff, ProportionalHazard, Wang
 from app.models.base import Answer, Model, Request, with_nulls
 from app.models.distributions import Amount
-from app.models.limits import MAX_GRID
 from app.models.faults import located
+from app.models.limits import MAX_GRID
 from app.models.slips import PROBABILITY
 
 MAX_PAYOFFS = 1_000

@@ -126,17 +126,22 @@ def _hint(model: type[BaseModel], path: Path, holder: Any, fault: ErrorDetails, 
 
 def _kind_of(model: type[BaseModel], path: Path, holder: Any) -> tuple[str | None, dict[str, Any]]:
     """The kind of object that the holder of a field most resembles."""
-    kinds = _object_kinds(model)
-    if sum(isinstance(part, str) for part in path) <= 1:
-        return kinds[0]
+    kinds, names = _object_kinds(model), [part for part in path if isinstance(part, str)]
+    if len(names) <= 1:
+        return kinds[0][:2]
     given = set(holder) if isinstance(holder, dict) else set()
     tag = holder.get("type") if "type" in given else None
-    return max(kinds[1:] or kinds, key=lambda kind: (kind[0] == tag, len(given & set(kind[1])), -len(kind[1])))
+    nested = [kind for kind in kinds if names[-2] in kind[2]] or kinds[1:] or kinds
+    return max(nested, key=lambda kind: (kind[0] == tag, len(given & set(kind[1])), -len(kind[1])))[:2]
 
 
 @cache
-def _object_kinds(model: type[BaseModel]) -> list[tuple[str | None, dict[str, Any]]]:
-    """The `type` tag and the fields' schemas of `model`, and then of every kind of object within it."""
+def _object_kinds(model: type[BaseModel]) -> list[tuple[str | None, dict[str, Any], set[str]]]:
+    """For `model` and each kind of object in it: the `type` tag, its fields' schemas, and the fields that hold it."""
     schema = model.model_json_schema()
-    objects = [part.get("properties", {}) for part in (schema, *schema.get("$defs", {}).values())]
-    return [(fields.get("type", {}).get("const"), fields) for fields in objects]
+    objects = {name: part.get("properties", {}) for name, part in {"": schema, **schema.get("$defs", {})}.items()}
+    texts = [(field, json.dumps(part)) for fields in objects.values() for field, part in fields.items()]
+    return [
+        (fields.get("type", {}).get("const"), fields, {field for field, text in texts if f'"#/$defs/{name}"' in text})
+        for name, fields in objects.items()
+    ]

@@ -3,6 +3,7 @@ import io
 
 import pytest
 
+from app.calculations.books import Book
 from app.reports import to_csv
 from app.routers import ROUTES
 from app.runtime.calculation import Upload
@@ -22,6 +23,7 @@ def run(path, **changes):
     route = BY_PATH[path]
     request = route.request.model_validate(dict(next(iter(route.examples.values()))) | changes)
     answer = route.compute(request, route.sample.encode()) if isinstance(route, Upload) else route.compute(request)
+    answer = answer.answer() if isinstance(answer, Book) else answer
     answer = answer.model_copy(update={"warnings": [*answer.warnings, "A warning, with a comma."]})
     return answer.model_dump(), list(csv.DictReader(io.StringIO(to_csv(request, answer).decode(), newline="")))
 
