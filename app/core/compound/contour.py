@@ -12,18 +12,44 @@ and on the trapezoid rule for that integral with the step 2π / T. Two errors re
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Floats
+from app.core.arrays import Floats
 from app.core.compound.total import Total
 
-_ALIASING_DEPTH = 30.0  # E-folds by which the copies stay below the tail probability.
+# The e-folds by which the copies stay below the tail probability, and the most by which a window may magnify rounding
+# so as to serve more points with a shorter period. Long lists need fewer digits, and cost more for each period.
+_DEPTH_AND_HEADROOM = {False: (30.0, 500.0), True: (23.0, 2e4)}
 _DEEPEST = 140.0  # No probability is resolved beyond this many e-folds; a bound stands for it.
 _STEPS = 2.0 ** np.arange(-2, 11, 0.5)
 _TILTS = np.concatenate([-_STEPS[::-1], _STEPS])
 _PROBES = np.linspace(0.0, 1.0, 13)
+
+
+class PartialMoment(NamedTuple):
+    """E (side (V - x))+^order, over the outcomes with some claim and no large one. At order 0, a tail probability."""
+
+    value: Floats
+    density: Floats
+    """Of V at x, roughly; 0 where it is not known."""
+    truncation: Floats
+    """The error that a finer resolution would reduce."""
+    rounding: Floats
+    """The error that it would not."""
+
+
+class Method(Protocol):
+    side: float
+    """1 where it reads the upper tail P(V > x), and -1 for the lower tail P(V <= x)."""
+    smoothed: bool
+    """Whether it smooths atoms that are too many to list, and so aims at the lower accuracy of long lists."""
+
+    def read(self, points: Floats, order: int) -> PartialMoment: ...
+
+    def nearest_atom(self, points: Floats) -> Floats:
+        """The nearest point mass of the total that it knows of, or infinity."""
 
 
 class Contour(NamedTuple):
@@ -34,7 +60,7 @@ class Contour(NamedTuple):
     period: float
     magnification: float
     """The most by which Chernoff's bound at `tilt` exceeds the best one at those points."""
-    copies: tuple[tuple[float, float], ...] = ()
+    copies: tuple[tuple[float, float], ...]
     """For each direction (a, c'): the copies at x weigh at most exp(a - c' x)."""
 
     @property
@@ -49,21 +75,19 @@ class Contour(NamedTuple):
     def decay(self, points: Floats) -> Floats:
         return np.exp(self.tilt * (self.origin - points))
 
-    def aliasing(self, points: Floats, order: int) -> Floats:
-        """A bound, since t+^p <= p! exp(c' t) / c'^p."""
-        first, second = (np.exp(a - c * points) * (2 * math.factorial(order) / abs(c) ** order) for a, c in self.copies)
-        return first + second
-
-    def rounding(self, order: int, scale: float) -> float:
-        """The error at `origin` that is left by independent errors of `scale` times rounding in the transform."""
-        return EPSILON * scale * math.factorial(order) / abs(self.tilt) ** order
+    def errors(self, points: Floats, order: int, noise: float) -> Floats:
+        """Aliasing, and rounding by `noise` at the origin. Both use t+^p <= p! exp(c t) / c^p."""
+        errors = self.decay(points) * (noise / abs(self.tilt) ** order)
+        for level, tilt in self.copies:
+            errors += np.exp(level - tilt * points) * (3 / abs(tilt) ** order)
+        return errors * math.factorial(order)
 
 
-def plan_contour(total: Total, low: float, high: float, distance: float, scale: float, *, absolute: bool) -> Contour:
+def plan_contour(total: Total, low: float, high: float, distance: float, scale: float, *, coarse: bool) -> Contour:
     """A contour that serves from `high` as far towards `low` as one tilt can.
 
-    `distance` is that of `high` from the least total, and `scale` a typical amount. With `absolute`, the lower tail
-    needs no relative accuracy.
+    `distance` is that of `high` from the least total, and `scale` a typical amount. A `coarse` contour is for a
+    long list, whose lower tail needs no relative accuracy.
     """
     tilts = _TILTS / distance
     logs = _log_transform(total, tilts)
@@ -83,7 +107,7 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
     upper = bounds[upward:].min(axis=0, initial=0.0)
     if log_mass := total.moments.log_mass:
         upper = np.maximum(upper, math.log(-math.expm1(log_mass)))
-    lower = max(logs[upward - 1], -_DEEPEST) if absolute else bounds[:upward].min(axis=0)
+    lower = max(logs[upward - 1], -_DEEPEST) if coarse else bounds[:upward].min(axis=0)
     excess = bounds - np.maximum(np.minimum(upper, lower), -_DEEPEST - 2 * math.log1p(distance / scale))
     worst = np.maximum.accumulate(excess, axis=1)
 
@@ -91,12 +115,13 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
     inner = np.concatenate([np.arange(1, upward - 1), np.arange(upward + 1, tilts.size - 1)])
     least = worst[inner].min(axis=0)
     # Many claims cost digits of their own, as does a far heavy tail, and leave fewer to spend on a wide window.
-    headroom = math.log(5.0 if log_mass and upper[0] < -16 else min(max(1e6 / total.claims, 20.0), 500.0))
+    depth, most = _DEPTH_AND_HEADROOM[coarse]
+    headroom = math.log(5.0 if log_mass and upper[0] < -16 else min(max(1e6 / total.claims, 20.0), most))
     last = max(int(np.count_nonzero(least <= headroom)) - 1, 1)
     usable = inner[worst[inner, last] <= max(headroom, least[last])]
 
     gaps = tilts - tilts[usable, None]
-    periods = (np.maximum(worst[:, last], 0.0) + _ALIASING_DEPTH) / np.maximum(np.abs(gaps), 1e-90 / distance)
+    periods = (np.maximum(worst[:, last], 0.0) + depth) / np.maximum(np.abs(gaps), 1e-90 / distance)
     periods[tilts * distance * np.sign(tilts[usable, None]) < 0] = np.inf
     sides = np.where(gaps < 0, periods, np.inf), np.where(gaps > 0, periods, np.inf)
     needed = np.maximum(np.maximum(sides[0].min(axis=1), sides[1].min(axis=1)), 1.3 * (high - points[last]))
@@ -110,7 +135,7 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
 def _log_transform(total: Total, tilts: Floats) -> Floats:
     """ln M without the outcome of no claims, whose lower tail then needs no digits of its own."""
     logs = total.cumulants(tilts)
-    with np.errstate(invalid="ignore"):
-        others = np.maximum(logs - total.log_none, 1e-3 * min(total.claims, 1.0))
-        logs = logs + np.log(-np.expm1(-others)) + np.minimum(np.abs(total.diffusion * tilts), 1e100) ** 2 / 2
-    return np.where(logs < 1e200, logs, 1e200)
+    logs += np.log(-np.expm1(-np.maximum(logs - max(total.log_none, -1e300), 1e-3 * min(total.claims, 1.0))))
+    if total.diffusion:
+        logs += np.minimum(np.abs(total.diffusion * tilts), 1e101) ** 2 / 2
+    return np.fmin(logs, 1e200)

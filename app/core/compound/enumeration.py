@@ -14,21 +14,17 @@ Errors. The mass and the mean that were pruned are known, and bound the error. T
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.arrays import EPSILON, Floats, floats
+from app.core.compound.contour import PartialMoment
 from app.core.compound.counts import Count
-from app.core.compound.reading import PartialMoment
 from app.core.compound.total import Total
 from app.core.laws.atoms import ON_ATOM, Atoms, remaining_total
-from app.core.numerics.normal import normal_density
+from app.core.laws.point_masses import PointMasses, pairs
 
-BLUR_REACH = 13.0
-"""Standard deviations beyond which a normal term moves under 1e-38 of the mass."""
 _MOST_CLAIMS = 600  # In one sum. More would round its place by more than ON_ATOM.
 
 
@@ -51,7 +47,7 @@ class Terms(NamedTuple):
         falling, mine = -other.weights[order, 0].real, np.maximum(self.weights[:, 0].real, 1e-300)
         while (partners := falling.searchsorted(-negligible / mine)).sum() > max(most, falling.size, mine.size):
             negligible *= 4
-        left, right = _pairs(np.zeros_like(partners), partners)
+        left, right = pairs(np.zeros_like(partners), partners)
         places = self.places[left] + other.places[order[right]]
         kept = places <= top
         return Terms.merged(places[kept], self.weights[left[kept]] * other.weights[order[right[kept]]])
@@ -102,50 +98,6 @@ def list_sums(total: Total, top: float, negligible: float, most: int) -> Atoms:
     return Atoms(places, weights[:, 0]).select((places > 0) & (weights[:, 0] > 0))
 
 
-class PointMasses:
-    """Atoms, each blurred by a normal term with the deviation `blur`, read from `side`."""
-
-    def __init__(self, atoms: Atoms, side: float, blur: float) -> None:
-        self._side, self._blur = side, blur
-        self._atoms = atoms if side > 0 else Atoms(-atoms.values[::-1], atoms.masses[::-1])
-
-    def read(self, points: Floats, order: int) -> tuple[Floats, Floats]:
-        """The partial moment and the density."""
-        atoms, x = self._atoms, self._side * points
-        if not atoms.size:
-            return np.zeros(x.size), np.zeros(x.size)
-        # A point within rounding of an atom is on it, and an atom on a point belongs to the lower tail.
-        edge = x + self._side * (ON_ATOM * np.abs(x) + 1e-300)
-        value = atoms.survival(edge) if not order else atoms.stop_loss(x) if order == 1 else self._second(x)
-        density = np.zeros(x.size)
-        if self._blur:
-            value = value + (order == 2) * self._blur**2 * atoms.survival(edge)
-            reach = BLUR_REACH * self._blur + ON_ATOM * np.abs(x)
-            for some in np.array_split(np.arange(x.size), x.size // 1024 + 1):
-                owners, index = neighbours(atoms.values, x[some], reach[some])
-                gaps = np.abs(atoms.values[index] - x[some][owners])
-                scores = np.where(gaps <= ON_ATOM * np.abs(atoms.values[index]), 0.0, np.minimum(gaps / self._blur, 40))
-                tail, bell = special.ndtr(-scores), normal_density(scores)
-                # What the blur carries across the point: E (Z - score)+^order.
-                across = (tail, bell - scores * tail, (1 + scores**2) * tail - scores * bell)[order] * self._blur**order
-                across *= np.where(atoms.values[index] > edge[some][owners], (-1) ** (order + 1), 1)
-                value[some] += np.bincount(owners, across * atoms.masses[index], some.size)
-                density[some] = np.bincount(owners, bell * atoms.masses[index], some.size) / self._blur
-        return value, density
-
-    def _second(self, x: Floats) -> Floats:
-        index = np.minimum(self._atoms.values.searchsorted(x), self._atoms.size - 1)
-        premiums, seconds = self._tables
-        gaps = np.maximum(self._atoms.values[index] - x, 0.0)
-        return floats(seconds[index] + gaps * (2 * premiums[index] + gaps * self._atoms.above[index]))
-
-    @cached_property
-    def _tables(self) -> tuple[Floats, Floats]:
-        """The partial moments of orders 1 and 2 at the atoms."""
-        premiums = self._atoms.stop_loss(self._atoms.values)
-        return premiums, remaining_total(np.diff(self._atoms.values) * (premiums[:-1] + premiums[1:]))
-
-
 class Enumeration:
     side, smoothed = 1.0, False
 
@@ -164,15 +116,3 @@ class Enumeration:
         shift = np.maximum(-points, 0.0) + self._diffusion
         lost = 2**order * (self.lost[order] + shift**order * self.lost[0] * (order > 0))
         return PartialMoment(value, density, np.zeros(points.size), lost + 1e-13 * value)
-
-
-def neighbours(values: Floats, points: Floats, reach: Floats | float) -> tuple[Integers, Integers]:
-    """All pairs of a point and one of the rising `values` within `reach` of it, as two arrays of indices."""
-    first = values.searchsorted(points - reach)
-    return _pairs(first, values.searchsorted(points + reach, side="right") - first)
-
-
-def _pairs(first: Integers, counts: Integers) -> tuple[Integers, Integers]:
-    """Each i with the `counts[i]` numbers from `first[i]` on."""
-    owners = np.repeat(np.arange(counts.size), counts)
-    return owners, np.arange(owners.size) + (first - counts.cumsum() + counts)[owners]

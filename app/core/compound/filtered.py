@@ -20,13 +20,13 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Complexes, Floats
-from app.core.compound.contour import Contour
+from app.core.compound.contour import Contour, PartialMoment
 from app.core.compound.enumeration import list_sums
-from app.core.compound.reading import PartialMoment
-from app.core.compound.series import Spectrum, trapezoid_weights
-from app.core.compound.singularities import RoughSizes, Singularities, filtered_rows
+from app.core.compound.series import Spectrum
+from app.core.compound.singularities import RoughSizes, Singularities
 from app.core.compound.total import Total
 from app.core.laws.atoms import NO_ATOMS, Atoms
+from app.core.numerics.fourier import filtered_rows, trapezoid_weights
 
 _SAFETY = 6.0
 
@@ -37,7 +37,7 @@ class FilteredSeries:
     def __init__(self, total: Total, contour: Contour, size: int) -> None:
         self.side, self._total, self._contour = contour.side, total, contour
         self._cutoff = 2 * math.pi * size / contour.period
-        self._spectrum = spectrum = Spectrum(total, contour, size)
+        self._spectrum = spectrum = Spectrum(total, contour, 2 * size)
         reach = 2 * (abs(contour.high) + contour.period)
         self._rough = {sizes: RoughSizes(sizes, self._cutoff, reach) for sizes in total.groups}
         self._rough_transform = np.zeros(size, np.complex128)
@@ -53,7 +53,10 @@ class FilteredSeries:
         if order not in self._rows:
             both = trapezoid_weights(np.array([spectrum.values, self._rough_transform]), self._contour.period)
             self._rows[order] = filtered_rows(both[0], both[1], spectrum.z, order, self._cutoff, self._contour.tilt)
-        sums, rounding = spectrum.sum(self._rows[order], points, order), spectrum.rounding(points, order)
+        sums, rounding = (
+            spectrum.sum(self._rows[order], points, order),
+            self._contour.errors(points, order, spectrum.noise),
+        )
         if corrected:
             changes, noise = self._singularities.corrections(points, order)
             sums, rounding = sums + changes, rounding + noise

@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Booleans, Floats, floats
-from app.core.compound.contour import plan_contour
+from app.core.arrays import Floats, floats
+from app.core.compound.contour import Contour, plan_contour
 from app.core.compound.density import FARTHEST
-from app.core.compound.selection import has_long_list, has_many_claims, has_no_claims
-from app.core.compound.singularities import CORRECTION_REACH
+from app.core.compound.selection import Budget, Selection, has_long_list, has_many_claims, has_no_claims
 from app.core.compound.total import Total
-from app.core.compound.window import Budget, Goal, Reading, RefinedWindow, Window
-from app.core.errors import NumericalRangeError
+from app.core.compound.window import Goal, Reading, Window
 from app.core.laws.atoms import ON_ATOM
 from app.core.numerics.chernoff import chernoff_range
 
@@ -27,7 +25,7 @@ _REMOTE = 1e14  # In typical amounts.
 _RANGE = 4.0  # A narrow window serves points whose distances from the floor are within this ratio.
 _FLOOR_DEPTH = 92.0
 _OCTAVES = 2.0 ** np.arange(0, 110)
-_FINEST, _BUDGET = 2**17, 2**20  # In frequencies. The budget is a second or two of work.
+_BUDGET = 2**20  # In frequencies: a few seconds of work.
 
 
 class Floor(NamedTuple):
@@ -64,114 +62,86 @@ class Inversion:
         """A typical amount: the mean of the total, given that it is not 0."""
         self.smoothed = False
         """Whether any value so far came from a smoothed list."""
-        effort = sum(
-            len(counts) + (len(sizes.density.components) / 8 if sizes.density else 0)
-            for sizes, counts in total.groups.items()
-        )
-        budget = _BUDGET / (4 if sketch else 1) / max(effort, 1.0) ** 0.75
-        self._budget = Budget(int(min(max(budget / 2, 2**11), _FINEST)), budget)
-        self._wide: list[Window] = []
-        self._narrow: list[Window] = []
+        effort = len(total.pairs) + sum(len(sizes.density.components) for sizes in total.groups if sizes.density) / 8
+        self._budget = Budget(_BUDGET / (4 if sketch else 1) / max(effort, 1.0) ** 0.75)
+        self._windows: list[Window] = []
+        least, most = total.support
+        self._lowest = max(self.floor.level, least * (1 - ON_ATOM))
+        self._highest = min(most * (1 - ON_ATOM), _REMOTE * self.scale if total.groups else math.inf)
 
     def read(self, points: Floats, order: int, goal: Goal, margin: float = 0.0) -> Reading:
         """New windows reach past the points by `margin` of their distance from the floor."""
-        total, (least, most) = self.total, self.total.support
-        reading = Reading.blank(points.size)
-        below = (points <= self.floor.level) | (points < least * (1 - ON_ATOM))
-        above = ~below & (points >= most * (1 - ON_ATOM))
-        remote = ~(below | above) & (points > _REMOTE * self.scale)
-        places = points if total.diffusion else np.maximum(points, NEAREST)
-        pending = ~(below | above | remote)
-
-        # A wide window needs an exact method or a bounded series. What it cannot serve is left to narrow ones.
-        if has_many_claims(total) or total.diffusion:
-            unserved = pending.copy()
-            for window in self._narrow:
-                unserved &= (places < window.low) | (places > window.high)
-            pending &= ~unserved
-            pending |= self._serve(self._wide, places, unserved, order, goal, margin, reading)
-        self._serve(self._narrow, places, pending, order, goal, margin, reading)
-
-        if total.has_density or total.diffusion:
-            reading.rounding[:] += (1e-38 if total.diffusion or self.floor.level else 1e-50) * self.scale**order
-        if not order and (moved := ~below & (places != points)).any():
-            reading.rounding[moved] += np.abs(reading.cdf[moved] - math.exp(total.log_none))
-        if below.any():
-            reading.put(below, self._below_floor(points[below], order))
-        reading.cdf[above], reading.rounding[above] = 1.0, 0.0
-        for index in np.flatnonzero(remote).tolist():
+        nearest = -math.inf if self.total.diffusion else NEAREST
+        inside = (points > self._lowest) & (points < self._highest)
+        if points.size and (inside & (points >= nearest)).all():
+            return self._from_windows(points, order, goal, margin)
+        reading = self._below_floor(points, order)
+        if inside.any():
+            reading.put(inside, self._from_windows(np.maximum(points[inside], nearest), order, goal, margin))
+            moved = inside & (points < nearest) & (not order)
+            reading.rounding[moved] += np.abs(reading.cdf[moved] - math.exp(self.total.log_none))
+        above = (points > self._lowest) & (points >= self.total.support[1] * (1 - ON_ATOM))
+        reading.upper[above], reading.cdf[above], reading.rounding[above] = 0.0, 1.0, 0.0
+        for index in np.flatnonzero((points > self._lowest) & ~(inside | above)).tolist():
             reading.put(np.array([index]), self._one_large_claim(float(points[index]), order))
         return reading
 
-    def _serve(
-        self,
-        windows: list[Window],
-        points: Floats,
-        pending: Booleans,
-        order: int,
-        goal: Goal,
-        margin: float,
-        into: Reading,
-    ) -> Booleans:
-        """Read the `pending` points from `windows`, adding to those as needed. Returns the points that need more."""
-        missed, index = np.zeros(points.size, np.bool_), 0
-        while pending.any():
-            if index == len(windows):
-                if not (window := self._new_window(points[pending], order, margin, wide=windows is self._wide)):
-                    break
-                windows.append(window)
-            window, index = windows[index], index + 1
-            if (inside := np.flatnonzero(pending & (points >= window.low) & (points <= window.high))).size:
-                reading, misses = window.read(points[inside], order, goal)
-                into.put(inside, reading)
-                pending[inside], missed[inside] = False, misses > 1
-                self.smoothed |= window.method.smoothed
-        return missed | pending
-
-    def _new_window(self, points: Floats, order: int, margin: float, *, wide: bool) -> Window | None:
-        floor, total = self.floor, self.total
+    def _from_windows(self, points: Floats, order: int, goal: Goal, margin: float, *, wide: bool = True) -> Reading:
+        """From the window of the highest point, and then from those of the points that it leaves."""
         low, high = float(points.min()), float(points.max())
-        needed = high
-        high += margin * floor.distance(high)
+        known = (each for each in self._windows[::-1] if each.holds(high) and (wide or not each.selection.is_wide))
+        window = next(known, None) or self._new_window(low, high, order, margin, wide=wide)
+        if window.holds(low):
+            reading, misses = window.read(points, order, goal)
+            self.smoothed |= window.method.smoothed
+            if window.selection.is_wide and (poor := misses > 1).any():
+                reading.put(poor, self._from_windows(points[poor], order, goal, margin, wide=False))
+            return reading
+        reading = Reading(*np.zeros((5, points.size)))
+        for part in (points >= window.contour.low, points < window.contour.low):
+            reading.put(part, self._from_windows(points[part], order, goal, margin, wide=wide))
+        return reading
+
+    def _new_window(self, lowest: float, highest: float, order: int, margin: float, *, wide: bool) -> Window:
+        """A window that holds `highest`, and reaches as far towards `lowest` as it can.
+
+        A wide one needs an exact method or a bounded series. Those that are refined step by step need a narrow one.
+        """
+        floor, total = self.floor, self.total
+        high = highest + margin * floor.distance(highest)
         distance = floor.distance(high)
-        low = max(low - margin * (low - floor.level), floor.level + 1e-3 * distance * (not floor.width))
-        if not wide and distance > _RANGE * floor.width:
-            low = max(low, floor.level + distance / _RANGE)
-        low = min(low, needed)
+        low = lowest - (lowest - floor.level) * (margin if floor.level else 4 * margin)
+        narrow = floor.level + distance / _RANGE if distance > _RANGE * floor.width else low
+        wide &= low < narrow and (has_many_claims(total) or total.diffusion > 0)
+        low = min(max(low, floor.level + distance / 1e3 if wide else narrow), highest)
         # The cut in the claims is a singularity of its own, which must stay as far from the points as 0 is.
         kept = total.up_to(1.01 * distance + max(floor.distance(low), 0.3 * distance))
-        if has_no_claims(kept):
-            return Window(total, kept, low, high)
-        contour = plan_contour(kept, low, high, distance, self.scale, absolute=has_long_list(kept))
-        if contour.low > needed:
-            return self._new_window(points, order, 0.0, wide=wide)
-        # The filter must not blur the floor into the points, and must leave room to correct a limit among them.
-        cutoff = max(
-            (4 if floor.level else 2.05 if kept.atoms else 1.3) * CORRECTION_REACH / floor.distance(contour.low),
-            8 * abs(contour.tilt),
-        )
-        size = 0 if wide else math.ceil(cutoff * contour.period / (2 * math.pi))
-        if size > 4 * _FINEST:
-            raise NumericalRangeError(
-                f"Near {high:.6g} the law of the total mixes scales too far apart for double precision. "
-                "Check that all amounts are in one currency unit."
-            )
-        window = RefinedWindow(total, kept, contour, min(size, _FINEST), self._budget, self._accuracy)
-        return window if window.start(order) else None
+        contour = Contour(low, high, 0.0, 0.0, 1.0, ())
+        if not has_no_claims(kept):
+            contour = plan_contour(kept, low, high, distance, self.scale, coarse=has_long_list(kept))
+        if contour.low > highest:
+            return self._new_window(lowest, highest, order, 0.0, wide=wide)
+        # A filter must not blur the floor into the points.
+        room = math.inf if wide else floor.distance(contour.low) / (4 if floor.level else 1.3)
+        selection = Selection(kept, contour, room, self._budget)
+        if not (method := selection.first(order, self._accuracy)):
+            return self._new_window(lowest, highest, order, margin, wide=False)
+        self._windows.append(Window(total, kept, contour, selection, method))
+        return self._windows[-1]
 
     def _below_floor(self, points: Floats, order: int) -> Reading:
-        total, reading = self.total, Reading.blank(points.size)
-        _, mean, variance, _ = total.moments
+        total, (_, mean, variance, _) = self.total, self.total.moments
+        upper, cdf, _, _, error = reading = Reading(*np.zeros((5, points.size)))
+        gaps = np.maximum(mean - points, 0.0)
         if order:
-            reading.upper[:] = mean - points if order == 1 else variance + (mean - points) ** 2
-            reading.rounding[:] = total.precision * (mean if order == 1 else variance + mean * np.abs(mean - points))
+            upper[:] = gaps if order == 1 else variance + gaps**2
+            error[:] = total.precision * (mean if order == 1 else variance + mean * gaps)
         else:
-            at_zero = (points == 0) & (not total.diffusion)
-            reading.cdf[:] = math.exp(total.log_none) * at_zero
-            reading.upper[:] = np.where(at_zero, -math.expm1(total.log_none), 1.0)
-            held = any(count.most < math.inf for _, count in total.pairs)
-            reading.rounding[:] = total.precision * (total.claims * reading.cdf + held * at_zero * min(total.claims, 1))
-        reading.rounding[:] += 1e-39 * bool(self.floor.level) * self.floor.width**order
+            at_zero = (points >= 0) & (not total.diffusion)
+            cdf[:] = math.exp(total.log_none) * at_zero
+            upper[:] = np.where(at_zero, -math.expm1(total.log_none), 1.0)
+            error[:] = total.precision * (total.claims * cdf + at_zero * total.is_bounded * min(total.claims, 1))
+        error += 1e-39 * bool(self.floor.level) * self.floor.width**order
         return reading
 
     def _one_large_claim(self, point: float, order: int) -> Reading:
@@ -179,24 +149,19 @@ class Inversion:
         x, pairs = min(point, FARTHEST / 10), self.total.pairs
         others = self.scale + sum(count.reduced().mean * sizes.moments[1] for sizes, count in pairs)
         slack = min(math.sqrt(x * others), x / 2)
-        beyond, nearly, large = (
-            sum((count.mean * sizes.beyond(size) for sizes, count in pairs), np.zeros(3))
-            for size in (x, x - slack, x / 4)
-        )
-        upper = max((beyond[0], beyond[1] - x * beyond[0], beyond[2] - x * (2 * beyond[1] - x * beyond[0]))[order], 0.0)
-        error = (
-            8 * order * large[order - 1] * others if order else nearly[0] - beyond[0] + 2 * large[0] * others / slack
-        )
-        error += 1e-12 * beyond[order] + (upper if point > x else 0.0)
+        beyond, nearly, large = (np.sum([n.mean * y.beyond(at) for y, n in pairs], 0) for at in (x, x - slack, x / 4))
+        upper = max(sum(math.comb(order, k) * beyond[k] * (-x) ** (order - k) for k in range(order + 1)), 0.0)
+        error = 8 * order * large[order - 1] * others if order else nearly[0] - upper + 2 * large[0] * others / slack
+        error += 1e-12 * beyond[order] + (upper if point > x else 0.0) + 1e-50 * self.scale**order
         return Reading(*floats([[upper], [1 - beyond[0]], [0.0], [0.0], [error]]))
 
     def nearest_atom(self, points: Floats) -> Floats:
-        """For each point, the nearest point mass that its window knows of, or infinity."""
-        atoms = np.full(points.size, np.inf)
-        for window in (*self._wide, *self._narrow[::-1]):
-            if (inside := (points >= window.low) & (points <= window.high)).any():
-                atoms[inside] = window.method.nearest_atom(points[inside])
+        """For each point, the nearest point mass that its window knows of, or an end of the support."""
         least, most = self.total.support
-        for end in (least, most) if most < math.inf else (least,):
-            atoms = np.where(np.abs(points - end) < np.abs(points - atoms), end, atoms)
+        atoms = np.where(points - least < most - points, least, most)
+        for window in self._windows:
+            if (inside := np.flatnonzero((points >= window.contour.low) & (points <= window.contour.high))).size:
+                found = window.method.nearest_atom(points[inside])
+                nearer = np.abs(found - points[inside]) < np.abs(atoms - points)[inside]
+                atoms[inside[nearer]] = found[nearer]
         return atoms

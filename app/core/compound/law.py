@@ -1,7 +1,7 @@
 """The law of a total of claims plus a normal term, and the accuracy that each of its values aims at."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from app.core.compound.claims import Claims, Layer
 from app.core.compound.density import FARTHEST
 from app.core.compound.enumeration import list_sums
 from app.core.compound.inversion import NEAREST, Inversion
+from app.core.compound.selection import has_long_list
 from app.core.compound.sizes import GammaSizes
 from app.core.compound.total import Total
 from app.core.compound.window import Goal, Reading
@@ -107,13 +108,13 @@ class CompoundLaw:
         return _estimate(reading.upper, reading, 1.0)
 
     def stop_loss(self, retentions: Floats) -> Estimate:
-        return self._moment(retentions, 1, _AIM * self._relative)
+        return self._moment(retentions, 1)
 
     def second_stop_loss(self, retentions: Floats) -> Estimate:
         """E ((V - k)+)², which is infinite where the variance is."""
         if self.stdev is None:
             return Estimate(np.full(retentions.size, np.inf), np.zeros(retentions.size))
-        return self._moment(retentions, 2, _AIM * self._relative)
+        return self._moment(retentions, 2)
 
     def limited_stop_loss(self, retentions: Floats, limit: float) -> Estimate:
         """E min((V - k)+, limit)."""
@@ -121,37 +122,61 @@ class CompoundLaw:
 
     def limited_second_moment(self, retentions: Floats, limit: float) -> Estimate:
         """E min((V - k)+, limit)², from premiums at k and k + limit. It needs a finite variance."""
-        second, premium = (
-            self.second_stop_loss(np.append(retentions, retentions + limit)),
-            self.stop_loss(retentions + limit),
-        )
-        (low, high), errors = second.value.reshape(2, -1), second.error.reshape(2, -1)
-        value = np.clip(low - high - 2 * limit * premium.value, 0.0, limit * limit)
-        return Estimate(value, errors[0] + errors[1] + 2 * limit * premium.error)
+        tops = retentions + limit
+        value, error = (each.reshape(2, -1) for each in self.second_stop_loss(np.append(retentions, tops)))
+        premium = self.stop_loss(tops)
+        moment = np.clip(value[0] - value[1] - 2 * limit * premium.value, 0.0, limit * limit)
+        return Estimate(moment, error[0] + error[1] + 2 * limit * premium.error)
 
     def quantile(self, levels: Floats) -> Estimate:
         if not ((levels > 0) & (levels < 1)).all():
             raise InvalidInputError("The level of a quantile must be between 0 and 1.", "levels")
-        total, inversion = self._total, self._inversion
         value, error = np.zeros((2, levels.size))
-        positive = np.where(levels <= 0.5, levels > math.exp(total.log_none), 1 - levels < -math.expm1(total.log_none))
-        positive |= total.diffusion > 0
-        if positive.any():
-            value[positive], error[positive] = certified_quantiles(
-                self._quantile_probabilities(levels[positive]),
-                levels[positive],
-                self._knots(levels[positive]),
-                limits=(max(inversion.floor.level, total.support[0]), min(total.support[1], 2 * FARTHEST)),
-                tolerance=NEAREST,
-                origin=inversion.floor.level,
-                nearest_atom=inversion.nearest_atom if total.atoms and not total.diffusion else None,
-            )
-        if total.atoms:
-            # 3 × 0.1 is to come back as 0.3.
-            for index in np.flatnonzero(error < 16 * ON_ATOM * value).tolist():
-                tidy = float(f"{value[index]:.14g}")
-                value[index] = tidy if abs(tidy - value[index]) <= ON_ATOM / 8 * tidy else value[index]
+        none = -math.inf if self._total.diffusion else self._total.log_none
+        wanted = np.where(levels <= 0.5, levels > math.exp(none), 1 - levels < -math.expm1(none))
+        # The search widens the cdf's error by 1.5 to 4 times. A smoothed list tries the cheaper guess first.
+        for share in (0.5, 0.2):
+            if wanted.any():
+                value[wanted], error[wanted] = self._search(levels[wanted], share * _LIST_QUANTILE * self._spread)
+                wanted &= (error > _LIST_QUANTILE * (self.stdev or self._spread)) & self._inversion.smoothed
+        for index in np.flatnonzero((error < 16 * ON_ATOM * value) & (self._total.atoms > 0)).tolist():
+            tidy = float(f"{value[index]:.14g}")  # 3 × 0.1 is to come back as 0.3.
+            value[index] = tidy if abs(tidy - value[index]) <= ON_ATOM / 8 * tidy else value[index]
         return Estimate(value + self._drift, error + 4 * EPSILON * abs(self._drift))
+
+    def _search(self, levels: Floats, width: float) -> Estimate:
+        """`width` is the distance by which the error of a smoothed cdf may move a quantile."""
+        total, inversion = self._total, self._inversion
+        marks, knots = np.concatenate([[-np.inf], np.sort(levels), [np.inf]]), self._knots(levels)
+
+        def goal(points: Floats, reading: Reading, smoothed: bool) -> Floats:
+            moved = reading.density * (width if smoothed else 3e-7 * np.maximum(np.abs(points), self._spread))
+            allowed = np.maximum(self._probability_goal(points, reading, smoothed) / (1 + 19 * smoothed), moved)
+            # Far from every level, a rough cdf tells which side it is on.
+            index = marks[1:-1].searchsorted(reading.cdf)
+            gaps = np.minimum(marks[index + 1] - reading.cdf, reading.cdf - marks[index])
+            return floats(np.maximum(allowed, 0.3 * gaps))
+
+        def probabilities(points: Floats) -> Probabilities:
+            survival, cdf, density, *_ = reading = inversion.read(points, 0, goal, margin=0.15)
+            error = reading.error
+            if total.has_density or total.diffusion or inversion.smoothed:
+                return Probabilities(cdf, survival, error, density)
+            # A level that ties with a step of the cdf, to rounding, is reached there.
+            tie = np.where(error < 1e-9 * np.minimum(cdf, survival), error, 0.0)
+            return Probabilities(cdf + tie, survival - tie, error - tie, density)
+
+        if has_long_list(total) and not inversion.smoothed:
+            probabilities(knots)  # This shows whether the list is smoothed, and so how far to search.
+        return certified_quantiles(
+            probabilities,
+            levels,
+            knots,
+            limits=(max(inversion.floor.level, total.support[0]), min(total.support[1], 2 * FARTHEST)),
+            tolerance=width / 10 if inversion.smoothed else NEAREST,
+            origin=inversion.floor.level,
+            nearest_atom=inversion.nearest_atom if total.atoms and not total.diffusion else None,
+        )
 
     def _knots(self, levels: Floats) -> Floats:
         """Points about the quantiles, by a lognormal law with the moments of the total above its floor."""
@@ -161,32 +186,7 @@ class CompoundLaw:
         width = math.sqrt(math.log1p(min((self.stdev or math.inf) / mean, 2.0) ** 2))
         above = np.minimum((1 - floats([levels.min(), levels.max()])) / some, 1.0)
         low, high = normal_score(1 - above, above).clip(-5.0, 8.0).tolist()
-        return floats(floor + mean * np.exp(width * (low - 0.7 + (high - low + 1.6) * _KNOTS - width / 2)))
-
-    def _quantile_probabilities(self, levels: Floats) -> Callable[[Floats], Probabilities]:
-        marks = np.concatenate([[-np.inf], np.sort(levels), [np.inf]])
-
-        def goal(points: Floats, reading: Reading, smoothed: bool) -> Floats:
-            share = 0.1 * _LIST_QUANTILE * self._spread if smoothed else 3e-7 * np.maximum(np.abs(points), self._spread)
-            allowed = np.maximum(
-                self._probability_goal(points, reading, smoothed) / (1 + 9 * smoothed), share * reading.density
-            )
-            # Far from every level, a rough cdf tells which side it is on.
-            index = marks.searchsorted(reading.cdf).clip(1, marks.size - 1)
-            return floats(
-                np.maximum(allowed, 0.3 * np.minimum(marks[index] - reading.cdf, reading.cdf - marks[index - 1]))
-            )
-
-        def probabilities(points: Floats) -> Probabilities:
-            reading = self._inversion.read(points, 0, goal, margin=0.3)
-            error = reading.truncation + reading.rounding
-            if self._total.has_density or self._total.diffusion:
-                return Probabilities(reading.cdf, reading.upper, error, reading.density)
-            # A level that ties with a step of the cdf, to rounding, is reached there.
-            tie = np.where(error < 1e-9 * np.minimum(reading.cdf, reading.upper), error, 0.0)
-            return Probabilities(reading.cdf + tie, reading.upper - tie, error - tie, reading.density)
-
-        return probabilities
+        return floats(floor + mean * np.exp(width * (low - 0.6 + (high - low + 1.2) * _KNOTS - width / 2)))
 
     def _probabilities(self, points: Floats) -> Reading:
         # The cdf and the survival function are mostly asked for together, and must then add up to 1.
@@ -197,23 +197,17 @@ class CompoundLaw:
     def _probability_goal(self, _points: Floats, reading: Reading, smoothed: bool) -> Floats:
         if smoothed:
             return np.minimum(0.8 * _LIST_PROBABILITY, 1e-2 * np.maximum(reading.upper, self._deepest))
-        return (_AIM * self._relative) * np.minimum(
-            np.maximum(reading.upper, self._deepest), np.maximum(reading.cdf, 1e-3)
-        )
+        tail = np.minimum(np.maximum(reading.upper, self._deepest), np.maximum(reading.cdf, 1e-3))
+        return _AIM * self._relative * tail
 
-    def _moment(self, retentions: Floats, order: int, relative: float) -> Estimate:
-        least = 1e-2 * _AIM * self._least_premium * self._spread ** (order - 1)
-        reading = self._read(retentions, order, lambda _, reading, __: relative * np.abs(reading.upper) + least)
+    def _moment(self, retentions: Floats, order: int) -> Estimate:
+        least, relative = 1e-2 * _AIM * self._least_premium * self._spread ** (order - 1), _AIM * self._relative
+        reading = self._read(retentions, order, lambda _, reading, __: relative * reading.upper + least)
         value, error = _estimate(reading.upper, reading, math.inf)
-        # Taking the drift off a retention rounds it, which moves a premium by at most as much.
-        return Estimate(
-            value,
-            error
-            + 8
-            * EPSILON
-            * abs(self._drift)
-            * np.minimum(100 * value / (self._spread + NEAREST), value ** (1 - 1 / order)),
-        )
+        if self._drift:  # Taking it off a retention rounds that, and a premium's slope is at most this.
+            slope = np.minimum(100 * value / (self._spread + NEAREST), 2 * value ** (1 - 1 / order))
+            error += 4 * EPSILON * abs(self._drift) * slope
+        return Estimate(value, error)
 
     def _read(self, points: Floats, order: int, goal: Goal) -> Reading:
         if np.isnan(points).any():
@@ -222,5 +216,4 @@ class CompoundLaw:
 
 
 def _estimate(value: Floats, reading: Reading, most: float) -> Estimate:
-    error = reading.truncation + reading.rounding + 4 * EPSILON * np.abs(value)
-    return Estimate(np.minimum(np.maximum(value, 0.0), most), error)
+    return Estimate(np.minimum(np.maximum(value, 0.0), most), reading.error + 4 * EPSILON * np.abs(value))

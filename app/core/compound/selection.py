@@ -12,27 +12,29 @@ densities, perhaps with a few atoms            FilteredSeries     filtered.py, s
 """
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from app.core.compound.contour import Contour
-from app.core.compound.enumeration import BLUR_REACH, Enumeration, list_sums
+from app.core.compound.contour import Contour, Method
+from app.core.compound.enumeration import Enumeration, list_sums
 from app.core.compound.envelope import Envelope
 from app.core.compound.filtered import FilteredSeries
-from app.core.compound.lattice import Lattice, common_step
-from app.core.compound.reading import Method
+from app.core.compound.lattice import Lattice
 from app.core.compound.series import BoundedSeries
+from app.core.compound.singularities import CORRECTION_REACH
 from app.core.compound.total import Total
-from app.core.laws.atoms import ON_ATOM
+from app.core.errors import NumericalRangeError
+from app.core.laws.atoms import NO_ATOMS, ON_ATOM
+from app.core.laws.point_masses import BLUR_REACH, common_step
 
-_SHORT_LATTICE, _LONGEST_LATTICE = 2**14, 2**20
+_SHORT_LATTICE, _LONG_LATTICE = 2**14, 2**20
 _FEW_ATOMS = 16
 _MOST_PAIRS = 6e6
-_CHEAP_SERIES = 2**11
-CELLS_PER_FREQUENCY = 16
-"""A lattice of so many cells costs about as much as one frequency of a filtered series."""
+_CHEAP_SERIES, _FINEST = 2**11, 2**17  # In frequencies.
+_CELLS = 16  # A smoothed lattice of so many cells costs about as much as one frequency of a filtered series.
 
 
 def has_no_claims(total: Total) -> bool:
@@ -48,7 +50,7 @@ def has_long_list(total: Total) -> bool:
 
 def has_many_claims(total: Total) -> bool:
     """Whether the outcomes with a few claims, which make a law rough, are rare."""
-    return total.log_none < -12 and total.claims > 8
+    return total.log_none < -7
 
 
 def has_few_sums(total: Total) -> bool:
@@ -61,47 +63,102 @@ def has_few_sums(total: Total) -> bool:
     return shorter < 30 and claims < 600 and math.comb(claims + total.atoms, shorter) * shorter <= _MOST_PAIRS
 
 
+@dataclass
+class Budget:
+    """The frequencies that one law may still spend on refinement."""
+
+    left: float
+
+
 class Selection:
-    """The methods for one window. `size` is the number of frequencies that it is ready to spend."""
+    """The methods for one window: the first, and then finer ones for as long as its points miss their goal.
 
-    def __init__(self, total: Total, contour: Contour) -> None:
-        self._total, self._contour = total, contour
+    A filter may blur over the distance `room`. A wide window, for which that is infinite, uses no filter or smoothing.
+    """
 
-    def exact(self) -> Method | None:
-        """A method that leaves only aliasing and rounding, if one is affordable."""
-        total, contour = self._total, self._contour
-        if total.has_density:
-            return None
-        finest = max(contour.period * math.sqrt(len(total.pairs)) / _LONGEST_LATTICE, total.diffusion / 8)
-        sizes = np.concatenate([sizes.atoms.values for sizes in total.groups])
-        step = common_step(np.sort(sizes, kind="stable"), max(finest, 1e3 * ON_ATOM * abs(contour.high)))
-        if not (step and contour.period <= _SHORT_LATTICE * step) and has_few_sums(total):
+    def __init__(self, total: Total, contour: Contour, room: float, budget: Budget) -> None:
+        self._total, self._contour, self._budget, self.is_wide = total, contour, budget, room == math.inf
+        self._is_list = has_long_list(total) or not total.has_density
+        if total.atoms and not (
+            self._is_list or self.is_wide
+        ):  # It should also leave room to correct at the least limit.
+            room = min(
+                room, max(min(each.atoms.values.min(initial=room * 3) for each in total.groups) / 2.05, room / 8)
+            )
+        cutoff = 0.0 if self.is_wide else max(CORRECTION_REACH / room, 8 * abs(contour.tilt))
+        self._size = math.ceil(cutoff * contour.period / (2 * math.pi))
+        """The frequencies to spend on a method that is refined step by step."""
+
+    def first(self, order: int, accuracy: float) -> Method | None:
+        total = self._total
+        if has_no_claims(total):
+            return Enumeration(total, NO_ATOMS)
+        if not total.has_density and self._cells > _SHORT_LATTICE and has_few_sums(total):
             listed = Enumeration(total, list_sums(total, math.inf, 1e-22 * min(total.claims, 1.0), 2**21))
             if listed.lost[0] < 1e-13:
                 return listed
-        if not step:
-            return None
-        cells = fft.next_fast_len(math.ceil((contour.period + 2 * BLUR_REACH * total.diffusion) / step) + 8, real=True)
-        return Lattice(total, contour, step, cells, smoothed=False)
+        if self._cells * math.sqrt(len(total.pairs)) <= _LONG_LATTICE / (8 if has_long_list(total) else 1):
+            return self._exact_lattice()
+        # Chernoff's bound at the best tilt is some 5 to 30 times a tail probability.
+        tail = self._envelope.chernoff / max(self._contour.magnification, 1.0) / abs(self._contour.tilt) ** order
+        if order or not self._envelope.smoothing:
+            return self._bounded(order, 0.02 * accuracy * tail) or self._stepwise()
+        # A long list needs few digits, and a wide window is of use even if only its far end has them.
+        series = self._bounded(0, 1e-8 * tail) or self._bounded(0, min(1e-5, 1e-3 * tail))
+        return series or self._stepwise() or self._bounded(0, 3e-4 * self._envelope.chernoff)
 
-    def bounded(self, order: int, share: float, size: int) -> BoundedSeries | None:
-        """A series whose truncation is under `share` of Chernoff's bound, if that is no dearer than the others."""
-        needed = self.envelope.frequencies_for(order, share)
-        if needed > max(4 * size, _CHEAP_SERIES * (8 if self.is_lattice_work else 1)):
+    def finer(self, method: Method, order: int, miss: float, allowed: float) -> Method | None:
+        """After `method` has missed its goal by the factor `miss`. That goal is `allowed`, at the contour's origin."""
+        if isinstance(method, BoundedSeries):
+            # Where its truncation is not to blame, its smoothing is, which only a lattice can reduce.
+            blamed = self._envelope.truncation(order, method.size) > allowed / 4
+            return (self._bounded(order, allowed / 4) if blamed else None) or self._stepwise()
+        # The error of a smoothed lattice falls like a known power of its step.
+        growth = min(max(1.25 * miss ** (1 / (order + 1)), 1.6), 48) if method.smoothed else 2 if miss < 30 else 4
+        size = min(math.ceil(self._size * growth), _FINEST, max(int(self._budget.left / 2), _CHEAP_SERIES))
+        if size < 1.3 * self._size:
             return None
-        return BoundedSeries(self._total, self._contour, self.envelope, fft.next_fast_len(int(needed), real=True))
+        self._size, self._budget.left = size, self._budget.left - size
+        if self._cells <= 4 * _CELLS * size:
+            return self._exact_lattice()
+        return (None if self._is_list else self._bounded(order, allowed / 2)) or self._stepwise()
 
-    def refinable(self, size: int) -> Method:
-        """A method that serves any law, the better the greater `size` is."""
-        if self.is_lattice_work:
-            cells = fft.next_fast_len(CELLS_PER_FREQUENCY * size, real=True)
-            return Lattice(self._total, self._contour, self._contour.period / cells, cells, smoothed=True)
-        return FilteredSeries(self._total, self._contour, fft.next_fast_len(size, real=True))
+    def _exact_lattice(self) -> Method:
+        cells = math.ceil(self._cells + 2 * BLUR_REACH * self._total.diffusion / self._step) + 8
+        return Lattice(self._total, self._contour, self._step, fft.next_fast_len(cells, real=True), smoothed=False)
+
+    def _bounded(self, order: int, error: float) -> Method | None:
+        needed = self._envelope.frequencies_for(order, error)
+        if needed > max(3 * min(self._size, _FINEST), _CHEAP_SERIES * (4 if self._is_list else 1)):
+            return None
+        return BoundedSeries(self._total, self._contour, self._envelope, fft.next_fast_len(int(needed), real=True))
+
+    def _stepwise(self) -> Method | None:
+        if self.is_wide:
+            return None
+        size = fft.next_fast_len(min(self._size, _FINEST) * (_CELLS if self._is_list else 1), real=True)
+        if self._is_list:
+            return Lattice(self._total, self._contour, self._contour.period / size, size, smoothed=True)
+        if self._size > 4 * _FINEST:
+            raise NumericalRangeError(
+                f"Near {self._contour.high:.6g} the law of the total mixes scales too far apart for double precision. "
+                "Check that all amounts are in one currency unit."
+            )
+        return FilteredSeries(self._total, self._contour, size)
+
+    @property
+    def _cells(self) -> float:
+        return self._contour.period / self._step if self._step else math.inf
 
     @cached_property
-    def is_lattice_work(self) -> bool:
-        return has_long_list(self._total) or not self._total.has_density
+    def _step(self) -> float:
+        """The lattice of the claims, or 0 unless they are all listed and it is not hopelessly fine."""
+        total, contour = self._total, self._contour
+        if total.has_density:
+            return 0.0
+        finest = max(contour.period / (8 * _LONG_LATTICE), total.diffusion / 8, 1e3 * ON_ATOM * abs(contour.high))
+        return common_step(np.sort(np.concatenate([y.atoms.values for y in total.groups]), kind="stable"), finest) or 0
 
     @cached_property
-    def envelope(self) -> Envelope:
+    def _envelope(self) -> Envelope:
         return Envelope(self._total, self._contour, scan=has_long_list(self._total) and has_many_claims(self._total))

@@ -10,39 +10,39 @@ import math
 
 import numpy as np
 
-from app.core.arrays import Complexes, Floats
-from app.core.compound.contour import Contour
-from app.core.compound.envelope import Envelope
-from app.core.compound.lattice import SMOOTHING_ERROR
-from app.core.compound.reading import PartialMoment
+from app.core.arrays import EPSILON, Complexes, Floats
+from app.core.compound.contour import Contour, PartialMoment
+from app.core.compound.envelope import SMOOTHING_ERROR, Envelope
 from app.core.compound.sizes import Sizes
-from app.core.compound.total import Total, sensitivity
-from app.core.numerics.fourier import NufftSeries, contour_points
+from app.core.compound.total import Total
+from app.core.numerics.fourier import NufftSeries, contour_points, moment_factor, trapezoid_weights
 
 _DIRECT = 4_000  # Up to this many products of a point and a frequency, a plain sum is quicker than an FFT.
 
 
 class Spectrum:
-    """M(z) exp(-z origin) at the first `size` frequencies of a contour, without the outcome of no claims."""
+    """M(z) exp(-z origin) for V + `blur` Z, without the outcome of no claims, from FFTs of so many `cells`."""
 
-    def __init__(self, total: Total, contour: Contour, size: int, smoothing: float = 0.0) -> None:
-        self.contour, self.z = contour, contour_points(contour.tilt, contour.period, size)
-        cancelled = 0.0
+    def __init__(self, total: Total, contour: Contour, cells: int, blur: float | None = None, terms: int = 17) -> None:
+        self.contour, self.z = contour, contour_points(contour.tilt, contour.period, cells // 2 + (terms < 17))
+        cancelled, blur = 0.0, total.diffusion if blur is None else blur
 
         def transform(sizes: Sizes) -> Complexes:
             nonlocal cancelled
-            w, terms = sizes.transform(contour.tilt, contour.period, size)
-            cancelled += terms * sensitivity(total.groups[sizes], w[0].real - sizes.large[0])
+            w, size = sizes.transform(self.z, contour.period / cells, cells, terms)
+            at = w[:1].real - sizes.large[0]
+            for count in total.groups[sizes]:  # An error in w moves ln M by P' / P times as much.
+                cancelled += size * count.mean * math.exp(min((count.reduced().log_pgf(at) - count.log_pgf(at))[0], 99))
             return w
 
         logs = total.log_pgf(transform)
-        blur = math.hypot(total.diffusion, smoothing)
         self.shift = (blur * self.z) ** 2 / 2 - self.z * contour.origin if blur else self.z * -contour.origin
         self.values = total.without_none(logs, self.shift)
         # Rounding in w scales the whole transform. Rounding in the phases grows with the distance from 0.
         amounts = abs(contour.low) + abs(contour.high) + min(total.moments.mean, abs(contour.high) + contour.period)
-        phases = amounts * (4 * math.sqrt(size) / contour.period + abs(contour.tilt))
-        self._noise = 4 * cancelled * math.exp((logs[0] + self.shift[0]).real) + (32 + phases) * abs(self.values[0])
+        phases = amounts * (2 * math.sqrt(cells) / contour.period + 3 * abs(contour.tilt))
+        noise = 2 * cancelled * math.exp((logs[0] + self.shift[0]).real) + (64 + phases) * abs(self.values[0])
+        self.noise = EPSILON * noise * math.exp(max(total.diffusion**2 - blur**2, 0.0) * contour.tilt**2 / 2)
         self._tables: dict[int, NufftSeries] = {}
 
     def sum(self, rows: Complexes, points: Floats, order: int) -> Complexes:
@@ -55,28 +55,14 @@ class Spectrum:
             self._tables[order] = NufftSeries(rows, contour.period, low, high)
         return self._tables[order](offsets) * contour.decay(points)
 
-    def rounding(self, points: Floats, order: int) -> Floats:
-        """With aliasing."""
-        contour = self.contour
-        return contour.rounding(order, self._noise) * contour.decay(points) + contour.aliasing(points, order)
-
-
-def trapezoid_weights(transform: Complexes, period: float) -> Complexes:
-    """The coefficients of the density's series, from the frequencies of one sign along the last axis."""
-    weights = transform * (2 / period)
-    weights[..., 0] /= 2
-    return weights
-
-
-def moment_factor(z: Complexes, order: int) -> Complexes:
-    """p! / (s z)^(p + 1), which turns the density's series into that of a partial moment."""
-    return np.asarray(math.factorial(order) * (math.copysign(1.0, z[0].real) / z) ** (order + 1))
-
 
 class BoundedSeries:
     def __init__(self, total: Total, contour: Contour, envelope: Envelope, size: int) -> None:
         self.side, self.smoothed, self.size = contour.side, envelope.smoothing > 0, size
-        self._envelope, self._spectrum = envelope, Spectrum(total, contour, size, envelope.smoothing)
+        self._envelope, self._spectrum = (
+            envelope,
+            Spectrum(total, contour, 2 * size, math.hypot(envelope.smoothing, total.diffusion)),
+        )
         self._rows: dict[int, Complexes] = {}
 
     def read(self, points: Floats, order: int) -> PartialMoment:
@@ -91,7 +77,7 @@ class BoundedSeries:
         truncation = self._envelope.truncation(order, self.size) * spectrum.contour.decay(points)
         if sigma:
             truncation += SMOOTHING_ERROR[order] * sigma ** (order + 1) * np.abs(density)
-        return PartialMoment(value, density, truncation, spectrum.rounding(points, order))
+        return PartialMoment(value, density, truncation, spectrum.contour.errors(points, order, spectrum.noise))
 
     def nearest_atom(self, points: Floats) -> Floats:
         return np.full(points.size, np.inf)

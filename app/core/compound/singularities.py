@@ -20,39 +20,26 @@ import numpy as np
 
 from app.core.arrays import EPSILON, Complexes, Floats, floats
 from app.core.compound.contour import Contour
-from app.core.compound.enumeration import BLUR_REACH, Terms, expand, neighbours
-from app.core.compound.series import moment_factor, trapezoid_weights
+from app.core.compound.enumeration import Terms, expand
 from app.core.compound.sizes import Sizes, side_by_side
 from app.core.compound.total import Total
 from app.core.laws.atoms import NO_ATOMS, ON_ATOM, Atoms
-from app.core.numerics.fourier import FILTER_REACH, contour_points, exponential_sums, low_pass
-from app.core.numerics.normal import ROOT_TWO_PI
+from app.core.laws.point_masses import BLUR_REACH, neighbours
+from app.core.numerics.fourier import (
+    FILTER_REACH,
+    contour_points,
+    exponential_sums,
+    filtered_rows,
+    trapezoid_weights,
+)
 
 CORRECTION_REACH = 200.0
 """Times 1 / Ω: the distance from a singular point within which values are corrected."""
-# G(t) = Σ height exp(-(Ω t / width)² / 2) lies above the filter's error on a unit mass. Times these factors over
-# Ω^p, it does so for the orders p = 1 and 2 too. A test holds both against the filter.
-MAJORANT = ((0.5, 7.0), (0.035, 17.0))
-MAJORANT_FACTORS = (1.0, 2.5, 12.0)
-_RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω.
+_RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω, and more if it is steep.
 _JUMP_WIDTH = 3.0  # The filter errs on a jump of the density as on an atom that holds this many radians' mass.
 # A short series spans this many times the distance that it serves, and is damped by so many e-folds over that period.
 _SPAN, _DAMPING = 8.0, 36.0
 _MOST_PAIRS = 2**10
-
-
-def filtered_rows(
-    smooth: Complexes, rough: Complexes, z: Complexes, order: int, cutoff: float, tilt: float
-) -> Complexes:
-    """From two series of densities: the moment, the density, the moment's upper band, and the bound on `rough`.
-
-    The filter is the one that acts on the law tilted by `tilt`, which need not be the tilt of z.
-    """
-    share = (1j * (z[0].real - tilt) - z.imag) / cutoff if tilt != z[0].real else -z.imag / cutoff
-    fine, moment = low_pass(share), smooth * moment_factor(z, order)
-    majorant = sum(height * width * np.exp((width / cutoff * z) ** 2 / 2) for height, width in MAJORANT)
-    bound = rough * (majorant * (ROOT_TWO_PI * MAJORANT_FACTORS[order] / cutoff / cutoff**order))
-    return np.array([moment * fine, smooth * fine, moment * (fine - low_pass(2 * share)), bound])
 
 
 class RoughSizes:
@@ -65,12 +52,12 @@ class RoughSizes:
         """The least size with an atom, a breakpoint or a narrow peak."""
         if density := sizes.density:
             left, right, logs, _ = density.panels
-            unresolved = ((right - left) * cutoff < _RESOLVED) & (left < top)
+            falls = np.minimum(logs.max(axis=1) - logs.min(axis=1), 30.0)
+            unresolved = (right - left) * cutoff < _RESOLVED + 2 * _JUMP_WIDTH * falls
             masses = np.exp(logs.max(axis=1)) * (right - left)
-            peaks = left[unresolved & (right < 2 * left) & (masses > 1e-14 * masses.sum())]
-            inside = density.breakpoints <= top
-            places = density.breakpoints[inside]
-            jumps = density.jumps[:, inside] if places.size else jumps
+            peaks = left[unresolved & (right < 2 * left) & (left < top) & (masses > 1e-14 * masses.sum())]
+            places = density.breakpoints[density.breakpoints <= top]
+            jumps = density.panels.select(~unresolved).jumps(places)
             self.first_detail = min([self.first_detail, *peaks[:1], *places[:1]])
             panels = density.sample(top, cutoff, unresolved)
         rows = np.block([[sizes.atoms.masses, np.zeros(places.size)], [np.zeros((3, sizes.atoms.size)), jumps]])

@@ -20,7 +20,8 @@ from app.core.distributions import Distribution, Gamma
 from app.core.distributions.base import Family
 from app.core.errors import MissingMomentError
 from app.core.laws.atoms import NO_ATOMS, Atoms
-from app.core.numerics.fourier import contour_points, exponential_sums
+from app.core.numerics.fourier import exponential_sums
+from app.core.numerics.panels import modulus_lost
 
 _CHUNK = 2**18
 
@@ -90,43 +91,17 @@ class Sizes:
         bent = np.expm1(np.clip(np.outer(tilts, sizes[~small]), -40.0, 600.0)) @ masses[~small]
         return np.where(tilts * sizes.max(initial=0.0) < 600, bent + tilts * (masses[small] @ sizes[small]), np.inf)
 
-    def transform(self, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
-        """w at `contour_points`, and the size of the terms that cancel in it."""
-        z = contour_points(tilt, period, count)
-        return exponential_sums(*self.sample(abs(z[-1])), z, period / (2 * count), 2 * count)
+    def transform(self, z: Complexes, step: float, cells: int, terms: int) -> tuple[Complexes, float]:
+        """w along a contour, and the size of what cancels in it. The arguments are those of `exponential_sums`."""
+        return exponential_sums(*self.sample(abs(z[-1])), z, step, cells, terms)
 
     def damping(self, tilt: float, frequencies: Floats) -> Floats:
-        """A lower bound on how much modulus the density's transform has lost by each frequency, and by any higher one.
-
-        A hump of the tilted density is a stack of uniform layers, and a layer of length l keeps the share
-        |sinc(ω l / 2)| of its mass. That is under 1 - (ω l)² / 28 up to ω l = π, and under 2 / (ω l) from there on.
-        """
+        """A lower bound on the modulus that the density's transform has lost by each frequency."""
         if not self.density:
             return np.zeros(frequencies.size)
-        sizes, masses = (each[self.atoms.size :] for each in self._coarse)
-        smooth = sizes > 0
-        sizes = sizes[smooth]
-        logs = self.density.log(sizes)
-        masses, lengths = masses[smooth] * np.exp(tilt * sizes), masses[smooth] * np.exp(-np.maximum(logs, -700.0))
-        heights = masses / np.maximum(lengths, 1e-300)
-        # A hump ends where the density has fallen and rises again, and at a gap between panels.
-        steps = np.sign(np.round(np.diff(logs + tilt * sizes), 9))
-        rose = steps[np.maximum.accumulate(np.arange(steps.size) * (steps != 0))]
-        cuts = np.append(False, np.diff(rose) > 0) | (np.diff(sizes) > 2 * (lengths[1:] + lengths[:-1]))
-        humps = np.append(0, cuts.cumsum())
-        order = np.lexsort((-heights, humps))
-        lost = np.zeros(frequencies.size)
-        for hump in np.split(order, np.flatnonzero(np.diff(humps)) + 1):
-            spans = lengths[hump].cumsum()
-            layers = -np.diff(heights[hump], append=0.0) * spans
-            # Nodes place a layer's ends only roughly, so the frequency is taken a tenth lower.
-            short = spans.searchsorted(math.pi / (0.9 * frequencies))
-            bends = np.append(0.0, (layers * spans * spans).cumsum())[short]
-            long, flat = (
-                np.append(each[::-1].cumsum()[::-1], 0.0)[short] for each in (layers, layers / (spans + 1e-300))
-            )
-            lost += bends * np.minimum(0.9 * frequencies, 1e150) ** 2 / 28 + long - flat * 2 / (0.9 * frequencies)
-        return lost
+        sizes, masses = self._coarse.select(slice(self.atoms.size + (0 in self._coarse.values), None))
+        logs = np.maximum(self.density.log(sizes), -700.0)
+        return modulus_lost(sizes, np.exp(np.minimum(logs + tilt * sizes, 700.0)), masses * np.exp(-logs), frequencies)
 
 
 class GammaSizes(Sizes):
@@ -142,6 +117,8 @@ class GammaSizes(Sizes):
             terms.append((weight * kernel.constant, law.shape, law.rate - kernel.rate))
             terms.append((weight * kernel.slope * law.shape / law.rate, law.shape + 1, law.rate))
         self._masses, self._shapes, self.rates = floats([term for term in terms if term[0]]).reshape(-1, 3).T
+        self._least_rate = min(rate for _, _, rate in terms)
+        self.moments = floats([(w, w * a / b, w * a / b * (a + 1) / b) for w, a, b in terms]).sum(axis=0)
 
     @staticmethod
     def can_hold(sizes: Sizes, layer: Layer) -> bool:
@@ -155,31 +132,20 @@ class GammaSizes(Sizes):
             )
         )
 
-    @cached_property
-    def moments(self) -> Floats:
-        means = self._shapes / self.rates
-        return floats(
-            [self._masses.sum(), self._masses @ means, self._masses @ (means * (self._shapes + 1) / self.rates)]
-        )
-
     def up_to(self, reach: float) -> Sizes:
         return self
 
     def _sum(self, z: np.ndarray) -> np.ndarray:
-        total = np.zeros_like(z)
-        step = max(_CHUNK // z.size, 1)
-        for first in range(0, self.rates.size, step):
-            some = slice(first, first + step)
-            total += np.expm1(special.log1p(z[:, None] / -self.rates[some]) * -self._shapes[some]) @ self._masses[some]
-        return total
+        if z.size > 1 and z.size * self.rates.size > _CHUNK:
+            return np.concatenate([self._sum(half) for half in np.array_split(z, 2)])
+        return np.asarray(np.expm1(special.log1p(z[:, None] / -self.rates) * -self._shapes) @ self._masses)
 
     def real_transform(self, tilts: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.where(tilts < self.rates.min(), self._sum(tilts), np.inf)
+        return np.where(tilts < self._least_rate, self._sum(tilts), np.inf)
 
-    def transform(self, tilt: float, period: float, count: int) -> tuple[Complexes, float]:
-        w = self._sum(contour_points(tilt, period, count))
-        return w, 2 * abs(w[0].real) + min(self.moments[0], 1.0) * (tilt < 0)
+    def transform(self, z: Complexes, step: float, cells: int, terms: int) -> tuple[Complexes, float]:
+        w = self._sum(z)
+        return w, 2 * abs(w[0].real) + min(self.moments[0], 1.0) * (z[0].real < 0)
 
     def damping(self, tilt: float, frequencies: Floats) -> Floats:
         tilted = self._masses * np.exp(-self._shapes * np.log1p(-tilt / self.rates))
@@ -203,7 +169,7 @@ def layered_sizes(mix: Mapping[tuple[Distribution, ClaimKernel], float], layer: 
     components, exhausting = [], []
     top = layer.retention + layer.limit
     for (family, kernel, low, high), weight in weights.items():
-        start, end = (layer.limit if size >= top else float(layer.of(floats(size))) for size in (low, high))
+        start, end = (layer.limit if size >= top else size and float(layer.of(floats(size))) for size in (low, high))
         if weight and start < end:
             components.append(Component(weight, family, kernel, start, end))
         if weight and high > top:

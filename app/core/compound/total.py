@@ -49,6 +49,8 @@ class Total:
         self.claims = math.fsum(count.mean * sizes.moments[0] for sizes, count in self.pairs)
         """The expected number of paying claims."""
         self.has_density = any(sizes.density for sizes in groups)
+        self.is_bounded = any(count.most < math.inf for _, count in self.pairs)
+        """Whether some count has a greatest value."""
         self.atoms = sum(sizes.atoms.size for sizes in groups)
 
     @classmethod
@@ -134,12 +136,10 @@ class Total:
                 excess = number * (count.reduced().mean * math.exp(logs[-1] - logs[1]) - number)
                 lost += count.mean * (large_first - first * math.expm1(logs[1] - logs[0]))
             mean += number * first
-            if excess < 0 and not large and second < math.inf:
+            if excess < 0 and not large and second < 2 * first**2 and sizes.ends[1] < math.inf:
                 # For a fixed count of nearly equal claims, the two terms below would cancel.
-                sample, unpaid = sizes.sample(1 / sizes.ends[1]) if second < 2 * first**2 else None, 1 - mass
-                if sample and sizes.ends[1] < math.inf:
-                    second = sample.masses @ (sample.values - first) ** 2 + unpaid * (unpaid > 1e-13) * first**2
-                    excess = count.variance
+                (values, masses), unpaid = sizes.sample(1 / sizes.ends[1]), (1 - mass) * (1 - mass > 1e-13)
+                second, excess = float(masses @ (values - first) ** 2) + unpaid * first**2, count.variance
             variance += number * second + excess * first**2
         return Moments(log_mass, mean, max(variance, 0.0), lost)
 
@@ -150,12 +150,6 @@ class Total:
             return -math.inf, math.inf
         low = math.fsum(n.least * sizes.ends[0] for sizes, n in self.pairs if sizes.moments[0] > 1 - 1e-13)
         return low, math.fsum(count.most * sizes.ends[1] for sizes, count in self.pairs)
-
-
-def sensitivity(counts: list[Count], w: float) -> float:
-    """Σ P' / P at 1 + w: by how much an error in w moves ln M."""
-    at = floats([w])
-    return sum(n.mean * math.exp(min((n.reduced().log_pgf(at) - n.log_pgf(at))[0], 700.0)) for n in counts)
 
 
 def _reductions(count: Count) -> list[Count]:

@@ -15,11 +15,17 @@ Number = TypeVar("Number", np.float64, np.complex128)
 FILTER_REACH = 132.0
 """With the cut-off Ω, the filter blurs a singularity over this distance times 1 / Ω, to 1e-13."""
 
+# G(t) = Σ height exp(-(Ω t / width)² / 2) lies above the filter's error on a unit mass. Times these factors over
+# Ω^p, it does so for the orders p = 1 and 2 too. A test holds both against the filter.
+MAJORANT = ((0.5, 7.0), (0.035, 17.0))
+MAJORANT_FACTORS = (1.0, 2.5, 12.0)
+
 _TAYLOR_TERMS = 17
 _FACTORIALS = floats([math.factorial(power) for power in range(_TAYLOR_TERMS)])
 _GAUSS_WIDTH = 2.0
 _TAPS = np.arange(-16, 18)
 _CHUNK = 2048
+_SCAN_CELLS = 2**16
 
 
 def low_pass(share: NDArray[Number]) -> NDArray[Number]:
@@ -30,6 +36,32 @@ def low_pass(share: NDArray[Number]) -> NDArray[Number]:
 def contour_points(tilt: float, period: float, count: int) -> Complexes:
     """The points z = tilt - iω, at the first `count` frequencies of a Fourier series with `period`."""
     return tilt - (2j * math.pi / period) * np.arange(count)
+
+
+def trapezoid_weights(transform: Complexes, period: float) -> Complexes:
+    """The coefficients of the density's series, from the frequencies of one sign along the last axis."""
+    weights = transform * (2 / period)
+    weights[..., 0] /= 2
+    return weights
+
+
+def moment_factor(z: Complexes, order: int) -> Complexes:
+    """p! / (s z)^(p + 1), with s the sign of the tilt. It turns a density's series into that of E (s (V - x))+^p."""
+    return np.asarray(math.factorial(order) * (math.copysign(1.0, z[0].real) / z) ** (order + 1))
+
+
+def filtered_rows(
+    smooth: Complexes, rough: Complexes, z: Complexes, order: int, cutoff: float, tilt: float
+) -> Complexes:
+    """From two series of densities: the moment, the density, the moment's upper band, and the bound on `rough`.
+
+    The filter is the one that acts on the law tilted by `tilt`, which need not be the tilt of z.
+    """
+    share = (1j * (z[0].real - tilt) - z.imag) / cutoff if tilt != z[0].real else -z.imag / cutoff
+    fine, moment = low_pass(share), smooth * moment_factor(z, order)
+    majorant = sum(height * width * np.exp((width / cutoff * z) ** 2 / 2) for height, width in MAJORANT)
+    bound = rough * (majorant * (ROOT_TWO_PI * MAJORANT_FACTORS[order] / cutoff / cutoff**order))
+    return np.array([moment * fine, smooth * fine, moment * (fine - low_pass(2 * share)), bound])
 
 
 def exponential_sums(
@@ -66,6 +98,36 @@ def exponential_sums(
             total += spectrum[: z.size]
     distant = float(masses @ away)
     return total - distant, distant + float(moments[0].sum())
+
+
+def scan_moduli(sizes: Floats, masses: Floats, edges: Floats) -> tuple[Floats, float]:
+    """Bounds on |Σ masses exp(iω sizes)| for ω from each of the `edges` to the next, and the step of the lattice used.
+
+    The sizes rise. One FFT covers every frequency up to π over the step, past which the bound is infinite. Linear
+    interpolation of exp(it) over an interval d errs by at most d² / 8. That bounds both what dispersing the sizes onto
+    the lattice changes, and what the sum can do between two of the FFT's frequencies.
+    """
+    running = masses.cumsum()
+    bulk = slice(max(int(running.searchsorted(0.98 * running[-1])) + 1, 2))
+    weights = masses[bulk] / (running[bulk][-1] + 1e-300)
+    squares = (sizes - weights @ sizes[bulk]) ** 2
+    spacing = 0.5 / max(math.sqrt(weights @ squares[bulk]), 1e-6 * sizes[bulk][-1])
+    step = 2 * math.pi / (spacing * _SCAN_CELLS)
+    places = np.minimum(sizes / step, 2.0**60)
+    cells = places.astype(np.intp)
+    upper = masses * (places - cells)
+    cells &= _SCAN_CELLS - 1
+    lattice = np.bincount(cells, masses - upper, _SCAN_CELLS + 1)
+    np.add.at(lattice, cells + 1, upper)
+    lattice[0] += lattice[-1]
+    moduli = np.abs(fft.rfft((lattice[:-1] / (running[-1] + 1e-300)).astype(np.float32), overwrite_x=True))
+    index = np.minimum(edges / spacing, moduli.size - 2).astype(np.intp)
+    ends = np.append(index[1:], index[-1])
+    peaks = np.maximum(np.maximum.reduceat(moduli, index), np.maximum(moduli[ends], moduli[ends + 1]))
+    between = float(masses @ np.minimum(squares * (spacing**2 / 8), 2.0))
+    # Single precision adds under 1e-5.
+    shares = peaks + 1e-5 + ((ends + 1) * (spacing * step)) ** 2 / 8
+    return np.where(ends < moduli.size - 2, shares * running[-1] + between, np.inf), step
 
 
 class NufftSeries:

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from app.core.compound import Claims, CompoundLaw, Kernel, Layer
-from app.core.compound.lattice import common_step
 from app.core.distributions import Discrete, Gamma, Lognormal, Pareto
 from app.core.errors import InvalidInputError, MissingMomentError
+from app.core.laws.point_masses import common_step
 from app.core.reinsurance import change_measures, total_law
 from app.models.reinsurance import PremiumsRequest, build_periods
 from validation.oracles.compound import Reference
