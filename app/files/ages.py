@@ -1,8 +1,10 @@
 """Columns of whole ages, as life tables and improvement scales write them."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from app.core.arrays import Floats
 from app.core.errors import InvalidInputError
 from app.files.columns import Table
 from app.files.grid import Grid, cell_at, head, listed, shown
@@ -13,6 +15,7 @@ from app.files.spelling import is_number, spell
 from app.files.units import YEARS
 
 MAX_AGE = 150
+AGE_HEADINGS = ("ages", "x", "age x", "attained age", "exact age", "alter")
 
 _UNIT = rf"(?: ?(?:{YEARS}))?"
 _AND_OVER = r"(?: ?(?:\+|(?:and|or|&) (?:over|older|above|more|up)|(?:und|oder) (?:älter|mehr)|(?:et|ou) plus|y más))?"
@@ -68,6 +71,10 @@ def index_by_age(table: Table, rows: Sequence[int], cells: Sequence[str]) -> dic
             mend = "" if table.faults else f" {way_to_one_table(table, earlier, index)}"
             table.blame("age", index, f"repeats the age {age} of row {table.rows[earlier]}.{mend}")
     return first_index
+
+
+def values_by_age(indices: Mapping[int, int], values: Floats) -> dict[int, float | None]:
+    return {age: None if math.isnan(values[index]) else float(values[index]) for age, index in indices.items()}
 
 
 def way_to_one_table(table: Table, earlier: int, later: int) -> str:

@@ -161,6 +161,10 @@ class _Filter:
     def values(self) -> str:
         return f"The column {shown(self.heading)} holds {listed([shown(cell, 30) for cell in self.verdicts])}."
 
+    def note(self) -> str:
+        others = [shown(cell, 30) for cell, passes in self.verdicts.items() if not passes]
+        return f" Other values under {shown(self.heading)}: {listed(others, 8)}." if others else ""
+
     def doubts(self) -> Iterator[str]:
         if absent := [shown(value) for key, value in self.wanted.items() if key not in self.met]:
             yield f"No row has the value {listed(absent)} that where asks for. {self.values()}"

@@ -1,6 +1,5 @@
 """A scale of mortality improvement: by age, as G2 is, or by age and year, as the MP scales are."""
 
-import math
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -9,7 +8,15 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import InvalidInputError
-from app.files.ages import MAX_AGE, ages_out_of_range, index_by_age, rows_without_totals, with_ages_found
+from app.files.ages import (
+    AGE_HEADINGS,
+    MAX_AGE,
+    ages_out_of_range,
+    index_by_age,
+    rows_without_totals,
+    values_by_age,
+    with_ages_found,
+)
 from app.files.columns import JOINT, Table
 from app.files.footer import without_footnotes
 from app.files.grid import Grid, listed, shown
@@ -23,12 +30,12 @@ from app.models.files import ImprovementFileAnswer, ImprovementFileRequest, Impr
 from app.models.mortality import MAX_SCALE_YEARS, ImprovementModel
 from app.models.slips import usual_ranges
 
-Entries = dict[int | None, dict[int, float]]
-"""By year, then by age, without the gaps. A scale by age alone has the one year None."""
+Entries = dict[int | None, dict[int, float | None]]
+"""By year, then by age, with None for a gap. A scale by age alone has the one year None."""
 
 _LAYOUT = Layout(
     names={
-        "age": ("ages", "x", "age x", "attained age", "alter"),
+        "age": AGE_HEADINGS,
         "rate": ("improvement", "improvement rate", "improvement rates", "mortality improvement", "scale"),
         "year": ("calendar year",),
     },
@@ -53,7 +60,7 @@ def read_improvement(options: ImprovementFileRequest, data: bytes) -> Improvemen
         entries, table = _plain(found, options)
         title = " ".join([*table.remarks, *(column.heading for column in table.columns.values())])
         notes, warnings = table.notes, table.warnings
-    ages, years, numbers = _rectangle(entries, notes)
+    ages, years, numbers = _rectangle(entries, warnings)
     rates = _as_falls(numbers, options.convention, notes)
     _check_size(rates, ages, warnings)
     if options.convention is None and _TREND.search(title):
@@ -83,12 +90,7 @@ def _published(publication: Publication, options: ImprovementFileRequest) -> Ent
     by_year = columns[0] > 1000
     if (part.axes and not any("age" in axis for axis in part.axes)) or (len(columns) > 1 and not by_year):
         raise part.wrong_axes("age, and age with calendar year,")
-    return {
-        column if by_year else None: {
-            age: rate for age, cells in part.values.items() if (rate := cells.get(column)) is not None
-        }
-        for column in columns
-    }
+    return {at if by_year else None: {age: cells.get(at) for age, cells in part.values.items()} for at in columns}
 
 
 def _plain(grids: list[Grid], options: ImprovementFileRequest) -> tuple[Entries, Table]:
@@ -105,7 +107,7 @@ def _plain(grids: list[Grid], options: ImprovementFileRequest) -> tuple[Entries,
         by_year := find_year_columns(grids, pointing, year_row)
     ):
         grids, years, pointing = [by_year.grid], by_year.years, by_year.pointing
-        layout = Layout({"age": _LAYOUT.names["age"]}, (("age",),), _LAYOUT.max_rows, rates=tuple(years))
+        layout = Layout({"age": AGE_HEADINGS}, (("age",),), _LAYOUT.max_rows, rates=tuple(years))
     try:
         table = without_footnotes(read_table(grids, layout, pointing))
     except NoHeaderError as refusal:
@@ -119,8 +121,7 @@ def _plain(grids: list[Grid], options: ImprovementFileRequest) -> tuple[Entries,
     for year, rows in _rows_by_year(table, data).items():
         indices = index_by_age(table, rows, ages)
         for name, values in numbers.items():
-            known = {age: float(values[index]) for age, index in indices.items() if not math.isnan(values[index])}
-            entries[int(name) if years else year] = known
+            entries[int(name) if years else year] = values_by_age(indices, values)
     table.refuse_faults("age" if years else "rate")
     return entries, table
 
@@ -147,21 +148,22 @@ def _rows_by_year(table: Table, rows: list[int]) -> dict[int | None, list[int]]:
     return groups
 
 
-def _rectangle(entries: Entries, notes: list[str]) -> tuple[range, range, Floats]:
+def _rectangle(entries: Entries, warnings: list[str]) -> tuple[range, range, Floats]:
     """The ages, the years if there are any, and a rate for each pair of them."""
-    known = {age for by_age in entries.values() for age in by_age}
+    known = [(age, year) for year, by_age in entries.items() for age, rate in by_age.items() if rate is not None]
     if not known:
         raise InvalidInputError("The table has no values, only gaps. Pick another column or sheet, or use map.", "file")
-    if empty := [str(year) for year, by_age in entries.items() if not by_age]:
-        notes.append(f"Years left out, because they have no value: {listed(empty)}.")
-    dated = [year for year, by_age in entries.items() if year is not None and by_age]
-    ages, years = range(min(known), max(known) + 1), range(min(dated, default=0), max(dated, default=-1) + 1)
+    dated = [year for _, year in known if year is not None]
+    ages, years = range(min(known)[0], max(known)[0] + 1), range(min(dated, default=0), max(dated, default=-1) + 1)
+    empty = [f"age {age}" for age in sorted({age for by_age in entries.values() for age in by_age}) if age not in ages]
+    if empty := empty + [str(year) for year in entries if year is not None and year not in years]:
+        warnings.append(f"There is no value for {listed(empty, 6)}, so the nearest entry holds there.")
     if ages[0] < 0 or ages[-1] > MAX_AGE:
         raise ages_out_of_range(ages[0], ages[-1])
     if len(years) > MAX_SCALE_YEARS:
         raise InvalidInputError(f"The scale spans {len(years):,} years, past the limit of {MAX_SCALE_YEARS}.", "file")
     columns: list[int | None] = [*years] or [None]
-    rates = np.array([[entries.get(year, {}).get(age, np.nan) for year in columns] for age in ages])
+    rates = np.array([[entries.get(year, {}).get(age) for year in columns] for age in ages], dtype=np.float64)
     for row, column in np.argwhere(np.isnan(rates))[:1]:
         raise InvalidInputError(
             f"The scale has a gap: no rate for age {ages[row]}{f' in {years[column]}' if years else ''}. It needs one "

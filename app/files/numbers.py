@@ -127,7 +127,8 @@ def _prove_mark(table: Table, names: list[str]) -> Mark:
 
 class _ColumnReader:
     def __init__(self, table: Table, name: str, mark: Mark, gaps: tuple[str, ...], scale: Scale) -> None:
-        self.table, self.name, self.mark, self.gaps = table, name, mark, ("", *gaps)
+        self.table, self.name, self.mark = table, name, mark
+        self.gaps = ("",) if name in IN_YEARS else ("", *gaps)
         self.power, self.divisor = scale
         self.currency = ""
 

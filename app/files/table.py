@@ -127,9 +127,8 @@ def _notes(region: Region, body: Body, pointing: Pointing, remarks: list[str], u
         given = ", ".join(f"{name} = {shown(value)}" for name, value in pointing.constants.items())
         notes.append(f"Every row was given {given}, whatever the file holds.")
     if pointing.filters:
-        notes.append(
-            f"Rows that match where: {len(body.rows):,}. Rows that do not, and were left out: {body.unmatched:,}."
-        )
+        counts = f"Rows that match where: {len(body.rows):,}. Rows that do not, and were left out: {body.unmatched:,}."
+        notes.append(counts + "".join(test.note() for test in body.filters))
     elif empty := body.rows[-1] - body.rows[0] + 1 - len(body.rows):
         notes.append(f"Empty rows among the data, which were passed over: {empty:,}.")
     if unused:

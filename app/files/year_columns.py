@@ -6,9 +6,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from app.core.errors import InvalidInputError
-from app.files.ages import whole_age
+from app.files.ages import AGE_HEADINGS, whole_age
 from app.files.grid import HEAD_ROWS, Grid, cell_at
-from app.files.header import several_sheets
+from app.files.header import plain, several_sheets
 from app.files.pointing import Pointing, Span, match_key
 from app.files.separators import likeliest_grid
 
@@ -56,7 +56,7 @@ def find_year_columns(grids: list[Grid], pointing: Pointing, given: Span | None)
 
 
 def _row_of_years(grid: Grid, given: Span | None) -> tuple[dict[int, int], Span] | None:
-    """The years by position, and the ages below them, in the nearest column to their left that holds any."""
+    """The years by position, and the ages below them: under their heading, or else next on the left."""
     top = given.row if given else 1
     rows = list(islice(grid.rows(), top - 1, top - 1 + HEAD_ROWS))
     for index, cells in enumerate(rows[:1] if given else rows):
@@ -64,8 +64,10 @@ def _row_of_years(grid: Grid, given: Span | None) -> tuple[dict[int, int], Span]
         years = {at: year for at in places if (year := calendar_year(cells[at]))}
         if len(years) < (1 if given else 2):
             continue
+        headed = [at for at, cell in enumerate(cells) if plain(cell) in map(plain, ("age", *AGE_HEADINGS))]
+        headed = [at for at in headed if at < min(years)] or headed
         for row, below in enumerate(rows[index + 1 :][:_ROWS_TO_THE_AGES], top + index + 1):
-            ages = [at for at in range(min(years)) if whole_age(edge_age(cell_at(below, at))) is not None]
+            ages = [at for at in headed or range(min(years)) if whole_age(edge_age(cell_at(below, at))) is not None]
             if ages:
                 _require_one_table(years, top + index)
                 return years, Span(row, ages[-1], None)

@@ -26,7 +26,7 @@ def read(content, **options):
         (xtbml(by_age(BY_AGE), **KIND), {}),
         (xtbml(by_age({1: 0.5}), by_age({20: 1, 21: 1.5, 22: 0}), **KIND), {"table": 2, "per": 100}),
         ("Content Type:,Projection Scale\n\nRow\\Column,1\n20,0.01\n21,0.015\n22,0\n", {}),
-        ("Age;Improvement (%)\n22;0\n20;1\n21;1,5\n23;NA\n", {}),
+        ("Age;Improvement (%)\n22;0\n20;1\n21;1,5\n", {}),
         ("age,male,female\n20,9,0.01\n21,9,0.015\n22,9,0\n", {"column": "female"}),
         ("age,2030,2031\n20,0.01,9\n21,0.015,9\n22,0,9\n", {"column": "2030"}),
         ("x,20,21,22\ni,-1,-1.5,0\n", {"map": ["age=B1:D1", "rate=B2:D2"], "per": 100, "convention": "change"}),
@@ -48,15 +48,21 @@ def test_a_scale_by_age(content, options):
         ("age,sex,2029,2030,2031\n20,M,0,0,0\n20,F,-0.02,0.01,0.011\n21,F,0.005,0.012,0.013\n", {"where": ["sex=F"]}),
         (workbook(Both=[*MP_SHEET, ["Female"], *MP_SHEET[1:]]), {"map": ["age=A7:A8"]}),
         ("sex,age,year,rate\n" + LONG, {"where": ["sex=F"]}),
+        ("line,2029,2030,2031,age\n1,-0.02,0.01,0.011,20\n2,0.005,0.012,0.013,21\n", {}),
         (
             "x,2029,2030,2029,2030,2031\n20,0,0,-0.02,0.01,0.011\n21,0,0,0.005,0.012,0.013\n",
             {"map": ["year=D1:F1", "age=A2:A3"]},
         ),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_scale_by_age_and_year(content, options):
     assert read(content, **options) == {"first_age": 20, "first_year": 2029, "rates": list(BY_YEAR.values())}
+
+
+def test_an_edge_without_values_warns_since_its_neighbour_stands_in():
+    answer = scale("age,2030,2031\n60,0.01,\n61,NA,\n")
+    assert (answer.improvement.rates, "no value for age 61, 2031" in answer.warnings[0]) == ([[0.01]], True)
 
 
 def test_a_trend_is_an_exponent_only_where_the_user_says_so():

@@ -1,10 +1,9 @@
 """Life tables in columns: age with qx or lx, and the Human Mortality Database's, which stack one table per year."""
 
-import math
 import re
 
 from app.core.errors import InvalidInputError
-from app.files.ages import index_by_age, rows_without_totals, with_ages_found
+from app.files.ages import AGE_HEADINGS, index_by_age, rows_without_totals, values_by_age, with_ages_found
 from app.files.columns import Table
 from app.files.footer import without_footnotes
 from app.files.grid import Grid, shown
@@ -17,7 +16,7 @@ from app.models.files import MortalityFileRequest
 
 _LAYOUT = Layout(
     names={
-        "age": ("ages", "x", "age x", "attained age", "exact age", "alter"),
+        "age": AGE_HEADINGS,
         "qx": ("q", "1qx", "death probability", "probability of death", "mortality rate"),
         "lx": ("l", "survivors", "number of lives"),
         "year": (),
@@ -45,12 +44,12 @@ def read_plain(grids: list[Grid], options: MortalityFileRequest) -> Rates:
     column = table.columns[name]
     counts_survivors = name == "lx" or (column.source != "range" and bool(_SURVIVORS.search(column.heading)))
     _check_kind(table, name, counts_survivors)
-    values = read_numbers(table, [name], options.decimal, GAPS)[name].tolist()
+    values = read_numbers(table, [name], options.decimal, GAPS)[name]
     rows = _rows_of_year(table, rows_without_totals(table), options.year)
     table.faults = {index: table.faults[index] for index in rows if index in table.faults}
     indices = index_by_age(table, rows, table.columns["age"].words())
     table.refuse_faults(name)
-    by_age = {age: None if math.isnan(values[index]) else values[index] for age, index in indices.items()}
+    by_age = values_by_age(indices, values)
     rates = Rates(notes=table.notes, warnings=table.warnings)
     if options.issue_age is not None:
         rates.notes.append("The table has no select rates, so issue_age was not used.")
