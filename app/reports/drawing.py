@@ -85,14 +85,14 @@ def _draw_curves(figure: "Figure", chart: Chart) -> "Axes":
     axes: Axes
     others = itertools.cycle(_STYLES)
     styles = {
-        curve.label: _DOTS if curve.points else _REFERENCE if curve.reference else _LINE | next(others)
+        curve.label: _dots(curve) if curve.points else _REFERENCE if curve.reference else _LINE | next(others)
         for curve in chart.curves
     }
     if chart.below:
         figure.set_figheight(6.5)
         axes, lowest = figure.subplots(2, sharex=True, height_ratios=(3, 2))
         _plot(lowest, chart.below.curves, styles, chart.log_x, log_y=False)
-        lowest.set_ylabel(textwrap.fill(chart.below.y_label, 30))
+        lowest.set_ylabel(textwrap.fill(chart.below.y_label, 24))
     else:
         axes = lowest = figure.add_subplot()
     _plot(axes, chart.curves, styles, chart.log_x, chart.log_y)
@@ -104,6 +104,15 @@ def _draw_curves(figure: "Figure", chart: Chart) -> "Axes":
     if chart.curves:
         axes.legend(handlelength=4, loc="best")
     return axes
+
+
+def _dots(curve: Curve) -> Style:
+    """A lone point marks a place, and has to stand out."""
+    return (
+        _DOTS | {"marker": "o", "markersize": 8, "markeredgecolor": "black", "zorder": 4}
+        if len(curve.x) == 1
+        else _DOTS
+    )
 
 
 def _plot(axes: "Axes", curves: Sequence[Curve], styles: dict[str, Style], log_x: bool, log_y: bool) -> None:
@@ -127,7 +136,7 @@ def _plot(axes: "Axes", curves: Sequence[Curve], styles: dict[str, Style], log_x
 
 def _draw_bars(figure: "Figure", chart: BarChart) -> "Axes":
     count, series = min(len(chart.categories), _MOST_CATEGORIES), len(chart.series)
-    figure.set_figheight(min(12.0, max(3.2, 1.6 + count * (0.14 + 0.2 * series))))
+    figure.set_figheight(min(12.0, max(3.2, 1.6 + count * (0.2 + 0.2 * series))))
     axes = figure.add_subplot(xlabel=chart.x_label)
     height, shown = 0.72 / max(series, 1), False
     for number, (bars, style) in enumerate(zip(chart.series, itertools.cycle(_STYLES))):
@@ -144,7 +153,7 @@ def _draw_bars(figure: "Figure", chart: BarChart) -> "Axes":
     if chart.log_x and shown:
         axes.set_xscale("log")
     axes.margins(x=0.22)
-    names = [_printable(name if len(name) <= 40 else name[:39] + "…") for name in chart.categories[:count]]
+    names = [textwrap.fill(_printable(name), 30, max_lines=2, placeholder="…") for name in chart.categories[:count]]
     axes.set_yticks(range(count), names)
     axes.set_ylim(max(count, 1) - 0.4, -0.6)
     if count < len(chart.categories):

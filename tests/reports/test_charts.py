@@ -95,7 +95,7 @@ def test_ticks_have_thousands_separators(log):
 def test_bars_keep_users_names_as_text(log):
     names = ["<script>alert(1)</script>", r"$\bad{$", "利率\x00"]
     chart = BarChart("t", "x", names, [Bars("a", [12345.678, None, -3]), Bars("b", [5, 6, 7], [1, 2, 3])], log)
-    assert {*names[:2], "利率 ", "12,346"} <= set(texts(chart))
+    assert {*names[:2], "利率", "12,346"} <= set(texts(chart))
     assert draw(chart, "svg") == draw(chart, "svg")
 
 

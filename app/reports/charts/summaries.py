@@ -21,14 +21,14 @@ def _bounds(request: BoundsRequest, answer: BoundsAnswer) -> Chart:
 def _stop_loss(request: PremiumsRequest, answer: PremiumsAnswer) -> Chart:
     subject = "total claims" if request.per_claim is None else "layer's total"
     if _makes_a_better_curve(len(answer.points) + len(answer.levels), len(answer.retentions)):
-        gaps = _gaps(answer.points, {name: summary.cdf for name, summary in answer.measures.items()}, "Probability")
+        gaps = _gaps(answer.points, {name: summary.cdf for name, summary in answer.measures.items()})
         return replace(_distributions(answer, answer.measures, subject), below=gaps)
     limit = "" if request.aggregate_limit is None else f", limited to {amount(request.aggregate_limit)}"
-    gaps = _gaps(answer.retentions, {name: summary.stop_loss for name, summary in answer.measures.items()}, "Premium")
+    gaps = _gaps(answer.retentions, {name: summary.stop_loss for name, summary in answer.measures.items()})
     return replace(_premiums(answer, answer.measures, subject + limit), below=gaps)
 
 
-def _gaps(grid: Sequence[float], values: Mapping[Any, Sequence[float]], quantity: str) -> Panel | None:
+def _gaps(grid: Sequence[float], values: Mapping[Any, Sequence[float]]) -> Panel | None:
     """The loaded measures share a mean, so their curves nearly coincide. This shows each less the first of them."""
     loaded = {name: curve for name, curve in values.items() if name != "real_world"}
     if len(loaded) < 2 or not grid:
@@ -38,7 +38,7 @@ def _gaps(grid: Sequence[float], values: Mapping[Any, Sequence[float]], quantity
         Curve(plain(name), grid, [value - other for value, other in zip(curve, base, strict=True)])
         for name, curve in loaded.items()
     ]
-    return Panel(f"{quantity} less that under: {plain(first)}", curves)
+    return Panel(f"Difference from {plain(first)}", curves)
 
 
 def _distributions(answer: GridsAnswer, summaries: Mapping[Any, Summary], subject: str) -> Chart:
