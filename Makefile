@@ -15,6 +15,7 @@ lint: .venv-dev/installed
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports
+	.venv-dev/bin/biome ci --error-on-warnings
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks $(ONLY)

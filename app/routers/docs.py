@@ -7,12 +7,16 @@ from fastapi import APIRouter, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
 
+from app.routers import workbench
+
 INTRODUCTION = """\
 Actuarial pricing with Esscher transforms: options under mortality, stop-loss premiums, and the distribution of a
 cash flow's value.
 
-**To start,** open a route, pick one of its examples and press *Execute*. Set `format` to `png` for a chart or to `csv`
-for a table. *Schema*, beside the example, describes every field.
+**For forms and charts, with no JSON,** open the [workbench](workbench/).
+
+**To try the API,** open a route, pick one of its examples and press *Execute*. Set `format` to `png` for a chart or to
+`csv` for a table. *Schema*, beside the example, describes every field.
 
 **To use your own data,** upload a spreadsheet or a mortality table under *Your own files*. The calculation that takes
 it then has an example called *Your file*: pick it, put in your own assumptions and press *Execute*.
@@ -24,11 +28,13 @@ calculated is refused, with the reason.
 
 TAGS = [
     {"name": "Options under mortality", "description": "Price guarantees, find their fair fee, value a portfolio."},
-    {"name": "Stop-loss premiums", "description": "Price a treaty under several measures, and rank the measures."},
+    {"name": "Variable annuity guarantees", "description": "GMDB, GMAB and GMWB: liability, fair fee and portfolios."},
+    {"name": "Stop-loss premiums", "description": "Fit claims, price layers and treaties, and rank the measures."},
     {"name": "Cash-flow bounds", "description": "The distribution of a cash flow's value, with its bounds."},
     {"name": "Esscher transforms", "description": "Risk-neutral measures, tilted risks, tails, and fitted processes."},
     {"name": "Your own files", "description": "Turn a table or a spreadsheet into part of a request."},
     {"name": "Many at once", "description": "Several calculations in one call."},
+    {"name": "Jobs", "description": "Follow a large portfolio that was sent with `Prefer: respond-async`."},
     {"name": "Operations", "description": "Probes and metrics."},
 ]
 
@@ -67,6 +73,7 @@ def router(document: Callable[[], bytes]) -> APIRouter:
     for name in _ASSETS:
         routes.add_api_route(f"/docs/{name}", _asset("fastapi_swagger.resources", name))
     routes.add_api_route("/docs/docs.js", _asset("app.routers", "docs.js"))
+    routes.include_router(workbench.router())
     return routes
 
 

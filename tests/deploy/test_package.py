@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -22,6 +23,9 @@ def test_the_wheel_serves_outside_the_checkout(tmp_path):
         chart = server.post("/v1/stop-loss/premiums?format=png", json={"periods": [period]})
         assert chart.content.startswith(b"\x89PNG")
         assert server.get("/docs/swagger-ui-bundle.js").status_code == 200
+        workbench = ROOT / "app" / "workbench"
+        for file in filter(Path.is_file, workbench.rglob("*")):
+            assert server.get(f"/workbench/{file.relative_to(workbench).as_posix()}").content == file.read_bytes()
 
 
 @pytest.mark.parametrize(
