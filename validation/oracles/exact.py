@@ -1,4 +1,7 @@
-"""References for the exact law that share no code with it: they use a process's marginals, never its exponent."""
+"""References for the exact law by other methods: quadrature, enumeration, and a plain recursion on one grid.
+
+They read a process's marginals and atoms, and the means of the terms, from the product. They never use its exponent.
+"""
 
 import itertools
 import math

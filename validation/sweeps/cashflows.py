@@ -11,6 +11,7 @@ import numpy as np
 from app.core.cashflows import valuation, why_unavailable
 from app.models.cashflows import BoundsRequest
 from validation.oracles import bounds as oracle
+from validation.oracles import lives
 
 KINDS = ("wiener", "shifted_poisson", "random_walk", "shifted_gamma", "shifted_inverse_gaussian")
 
@@ -59,7 +60,32 @@ def random_request(seed):
     if kind != "random_walk" and count < 8 and generator.random() < 0.25:
         start, end = (times[-1] * share for share in generator.choice([[0, 1], [0.3, 0.8], [0, 0.5]]))
         request["streams"] = [{"start": start, "end": end, "amount_per_year": generator.normal(5, 10) / times[-1]}]
+    elif seed // len(KINDS) % 2:
+        request |= random_basis(generator, times) | ({"measure": "esscher"} if kind == "wiener" else {})
     return request
+
+
+def random_basis(generator, times):
+    """A curve and a pool of lives. The dates are made distinct, as the oracle needs."""
+    knots = np.cumsum(generator.uniform(0.1, 0.6, 4)) * times[-1]
+    curve = {"times": knots.tolist(), "rates": generator.uniform(-0.01, 0.08, 4).tolist(), "compounding": "annual"}
+    mortality = {"type": "makeham", "a": 2e-4, "b": 2.7e-6, "c": 1.124, "age": generator.uniform(30, 95)}
+    times = np.unique(times)
+    amounts, benefits = generator.normal(3, 10, times.size), generator.choice([0, 100]) * (times > 0)
+    columns = {"times": times.tolist(), "amounts": amounts.tolist(), "death_amounts": benefits.tolist()}
+    return {"interest_rate": curve, "mortality": mortality, "lives": "many", **columns}
+
+
+def without_basis(request):
+    """The same value with the curve and the lives worked into the amounts, and a `wiener` drift made risk-neutral."""
+    if "mortality" not in request:
+        return request
+    ((_, amounts),), process = lives.outcomes(request), request["process"]
+    if request["measure"] == "esscher":
+        rate = -float(lives.log_discount(request["interest_rate"], 1.0))
+        process = {**process, "drift": rate - process["volatility"] ** 2 / 2}
+    value = "present" if request["value"] == "present" else "accumulated"
+    return {**request, "process": process, "amounts": amounts.tolist(), "value": value, "interest_rate": 0.0}
 
 
 def oracle_is_quick(request, method):
@@ -78,7 +104,7 @@ def check(request, method, generator):
     margin = quantile.error + 1e-12 * terms.scale
     chosen = np.append(law.quantile(np.array([0.02, 0.4, 0.8, 0.999])).value + 1e-3 * law.stdev, terms.mean)
     points = np.concatenate([quantile.value - margin, quantile.value + margin, chosen])
-    cdf, premium = oracle.METHODS[method](request, points)
+    cdf, premium = oracle.METHODS[method](without_basis(request), points)
     doubt = 3e-7 if terms.streams else 1e-9 if method == "improved_upper" else 1e-11
     bracketed = (cdf[:2] <= levels + doubt).all() and (cdf[2:4] >= levels - doubt).all()
     found = law.cdf(chosen), law.stop_loss(chosen)

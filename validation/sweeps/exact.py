@@ -11,6 +11,7 @@ import time
 import numpy as np
 
 from app.core import processes
+from app.core.cashflows import OneLife
 from app.core.cashflows.exact import exact_law
 from app.core.errors import MissingMomentError, NumericalRangeError
 from validation.oracles import exact as oracle
@@ -142,13 +143,13 @@ def request(seed):
 def near_singular_point(terms):
     """Points ever closer to the amount on the path with no jumps, from both sides."""
     rate = terms.process.singular_drift
-    if rate is None or terms.process.discrete or terms.streams:
+    if rate is None or terms.process.discrete or terms.streams or isinstance(terms, OneLife):
         return np.zeros(0)
     parts = terms.amounts * np.exp(terms.sign * rate * terms.durations)
     return terms.constant + parts.sum() + np.abs(parts).sum() * np.outer([-1, 1], [1e-2, 1e-4, 1e-6, 1e-9]).ravel()
 
 
-def check(seed):
+def check(seed, request=request):
     """The largest share of its estimate that an error takes, and whether the stated accuracy was reached."""
     start = time.process_time()
     title, terms, law, reference = request(seed)
@@ -183,8 +184,8 @@ def check(seed):
     return share, reached
 
 
-def main(count=200, first=0):
-    shares, reached = np.transpose([check(seed) for seed in range(first, first + count)])
+def main(count=200, first=0, request=request):
+    shares, reached = np.transpose([check(seed, request) for seed in range(first, first + count)])
     print(f"{int((shares > 1).sum())} of {count} above their estimate; the largest share is {shares.max():.2f}.")
     print(f"{int(reached.sum())} reached the stated accuracy at every point.")
     return int((shares > 1).any())

@@ -44,13 +44,11 @@ class Atoms(_Columns):
     @staticmethod
     def of(values: Floats, masses: Floats, within: float | None = None) -> "Atoms":
         """Sorted. Neighbours that differ by at most `within` of their size become one atom, at the lower value."""
-        order = np.argsort(values, kind="stable")
+        order = values.argsort(kind="stable")
         values, masses = values[order], masses[order]
-        if within is None:
+        if within is None or (apart := values[1:] - values[:-1] > within * np.abs(values[1:])).all():
             return Atoms(values, masses)
-        starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > within * np.abs(values))
-        if starts.size == values.size:
-            return Atoms(values, masses)
+        starts = np.concatenate([[0], apart.nonzero()[0] + 1])
         return Atoms(values[starts], np.add.reduceat(masses, starts))
 
     @staticmethod

@@ -72,11 +72,14 @@ def interpolate(samples: Floats, positions: Floats) -> Floats:
     distance = positions - cells
     distance -= 0.5
     coefficients = _POLYNOMIALS @ _stencils(samples)[cells - (MARGIN - 1)].T
-    values: Floats = coefficients[0]
-    for coefficient in coefficients[1:]:
-        values *= distance
-        values += coefficient
-    return values
+    # Estrin's scheme, which takes a third of the calls of Horner's.
+    pairs = coefficients[0::2] * distance
+    pairs += coefficients[1::2]
+    distance *= distance
+    fours = pairs[0::2] * distance
+    fours += pairs[1::2]
+    distance *= distance
+    return floats((fours[0] * distance + fours[1]) * distance + fours[2])
 
 
 def refine(samples: Floats, first: int, last: int) -> Floats:

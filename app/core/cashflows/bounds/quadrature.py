@@ -17,7 +17,7 @@ from app.core.numerics.quadrature import composite, gauss_legendre
 
 _FINE, _COARSE = 10, 7
 # Fewer payments than these are not worth compressing: in all, and on one panel.
-_FEW, _FEW_ON_PANEL = 48, 24
+_FEW, _FEW_ON_PANEL = 48, 32
 _FIRST_CUTS = (0.0, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)
 _MOST_ROUNDS = 12
 _PAYMENT_TOLERANCE, _STREAM_TOLERANCE = 3e-11, 2e-8
@@ -74,7 +74,7 @@ def dense(terms: Terms, cuts: Floats | None = None, size: int = 16) -> Payments:
 
 
 def compress(terms: Terms, probe: Callable[[Payments], Floats], importance: Floats, most: int) -> Rules:
-    """Rules of up to about `most` nodes, on panels that are halved in the angle until their two rules agree.
+    """Rules of up to about `most` nodes, on panels that are cut in the angle until their two rules agree.
 
     `probe` gives terms of one sign over their means, in a row for each scenario that is tried. An error in a scenario
     counts by its `importance`.
@@ -93,7 +93,14 @@ def compress(terms: Terms, probe: Callable[[Payments], Floats], importance: Floa
         room = (most - sum(panel.fine.weights.size for panel in panels.values())) // _FINE
         if not failing or room <= 0:
             break
-        cuts = np.union1d(cuts, [(left + right) / 2 for _, left, right in failing[:room]])
+        # The nodes of a panel that fails are wasted, so a stream's that fails by far is cut into four at once.
+        parts = [
+            4 if terms.streams and errors[key] > 100 * tolerance and room >= 3 * len(failing) else 2 for key in failing
+        ]
+        finer = [
+            np.linspace(left, right, count + 1)[1:-1] for (_, left, right), count in zip(failing, parts, strict=True)
+        ]
+        cuts = np.union1d(cuts, np.concatenate(finer[:room]))
     fine, coarse = (_joined([getattr(panel, rule) for panel in panels.values()]) for rule in ("fine", "coarse"))
     as_they_are = terms.durations.size <= (2 * most if failing else 1.5 * fine.weights.size)
     return Rules(dense(terms), None) if as_they_are and not terms.streams else Rules(fine, coarse)

@@ -19,8 +19,6 @@ from numpy.fft import irfft, rfft
 
 from app.core.arrays import EPSILON, Complexes, Floats
 from app.core.cashflows.exact.effort import Allowance
-from app.core.cashflows.exact.increments import Increments
-from app.core.cashflows.exact.multiresolution import EMPTY, Level, MultiresolutionSurvival
 from app.core.numerics.bandlimited import (
     FILTER_REACH,
     HIGH_PASS,
@@ -32,6 +30,8 @@ from app.core.numerics.bandlimited import (
     refine,
     smooth_step,
 )
+from app.core.numerics.multiresolution import EMPTY, Level, MultiresolutionSurvival
+from app.core.processes.step_transform import StepTransform
 
 # The high-pass filter, as it acts on a function that is given by its falls from sample to sample.
 _HIGH_PASS_OF_FALLS = np.cumsum(HIGH_PASS[::-1])[-2::-1].copy()
@@ -42,6 +42,8 @@ _RUNGS_PER_OCTAVE = 4
 _GUARD = 8
 # An error in a finer level sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
 _EASING = 2.0
+# What is dropped from the outcome is eased only down to this level.
+_MOST_EASED = 5
 # A single grid that misses no more than this is tried again, a rung finer, before any levels are added.
 _NEARLY_RESOLVED, _RUNG = 1e-5, 2 ** (1 / _RUNGS_PER_OCTAVE)
 
@@ -61,10 +63,10 @@ class Tail:
 class Convolution:
     """One step on a base grid of about `samples` points. `survival` is the outcome, without what stays in the atom."""
 
-    def __init__(self, tail: Tail, increments: Increments, time: float, allowance: Allowance, samples: float) -> None:
-        self._tail, self._increments, self._time, self._allowance = tail, increments, time, allowance
-        self._reach = increments.reach(time)
-        self._no_jump = increments.no_jump_probability(time) if tail.atom else 0.0
+    def __init__(self, tail: Tail, transform: StepTransform, time: float, allowance: Allowance, samples: float) -> None:
+        self._tail, self._transform, self._time, self._allowance = tail, transform, time, allowance
+        self._reach = transform.reach(time)
+        self._no_jump = transform.no_jump_probability(time) if tail.atom else 0.0
         self.samples, self.spacing = samples, self._choose_spacing(samples)
         self.error = 0.0
         """The most that the step can have added to the error of any probability."""
@@ -75,7 +77,7 @@ class Convolution:
         self.level_sizes: list[int] = []
 
         self._sampled = self._sample()
-        single = self._on_one_grid() if tail.mass and not (tail.atom or increments.process.discrete) else None
+        single = self._on_one_grid() if tail.mass and not (tail.atom or transform.process.discrete) else None
         base, details = self._on_levels() if single is None else (single, [])
         self.base_size = base.values.size
         # Nothing true lies past the step's reach. Were a tail cut below the noise there, it would grow at every step.
@@ -87,8 +89,8 @@ class Convolution:
         """The outcome, if the base grid or a slightly finer one resolves the function."""
         while True:
             start, values = self._sampled
-            spectrum, size = self._transform(Level(start + 1, values[:-1] - values[1:]))
-            missed = float(np.abs(spectrum) @ self._increments.unresolved(self._time, self.spacing, size))
+            spectrum, size = self._spectrum(Level(start + 1, values[:-1] - values[1:]))
+            missed = float(np.abs(spectrum) @ self._transform.unresolved(self._time, self.spacing, size))
             if missed <= self._allowance.threshold:
                 self.error = self.roughness = missed
                 return _accumulate(self._grown(spectrum, size, start + 1))
@@ -114,19 +116,19 @@ class Convolution:
             falls = falls.plus(Level(handed_down.start, np.convolve(handed_down.values, (-1.0, 1.0))))
         if atom:
             falls = falls.plus(Level(step.start, atom * step.values))
-        falls = self._grown(*self._transform(falls), falls.start)
+        falls = self._grown(*self._spectrum(falls), falls.start)
         if self._no_jump:
             falls = falls.plus(Level(step.start, -atom * self._no_jump * step.values))
         return _accumulate(falls), details[::-1]
 
-    def _transform(self, falls: Level) -> tuple[Complexes, int]:
+    def _spectrum(self, falls: Level) -> tuple[Complexes, int]:
         """The FFT of falls on the base grid, with room for the step's reach, and its size."""
         room = math.ceil(self._reach[1] / self.spacing) - math.floor(self._reach[0] / self.spacing) + 2 * _GUARD
         size = _fft_size(falls.values.size + room)
         return rfft(falls.values, size), size
 
     def _grown(self, spectrum: Complexes, size: int, start: int) -> Level:
-        spectrum *= self._increments.multiplier(self._time, self.spacing, size)
+        spectrum *= self._transform.multiplier(self._time, self.spacing, size)
         return _unwrapped(irfft(spectrum, size), start, math.floor(self._reach[0] / self.spacing) - _GUARD)
 
     def _choose_spacing(self, samples: float) -> float:
@@ -188,16 +190,18 @@ class Convolution:
         """The stretch that needs a finer grid and can have one. What is left unresolved goes into `error`."""
         spacing = self.spacing / RATIO**depth
         # Rounding moves each sample sideways a little. No grid resolves that.
-        drift = abs(self._increments.drift) * self._time / spacing
+        drift = abs(self._transform.drift) * self._time / spacing
         jitter = 4 * EPSILON * (max(abs(sampled.start), abs(sampled.end)) + drift)
         threshold = self._threshold(depth) + jitter * float(np.abs(sampled.values[1:] - sampled.values[:-1]).max())
-        self.error += threshold
+        # An error on a short stretch reaches the outcome only with the chance that the step lands on that stretch.
+        self.error += threshold * self._transform.concentration(self._time, sampled.values.size * spacing)
         wanted = rough.above(threshold)
         if not wanted.values.size:
             return None
         largest = float(np.abs(wanted.values).max())
-        if depth >= self._allowance.depth or spacing < RATIO * _FINEST_SPACING or jitter > 1e-3:
-            self.error += 4 * largest
+        if_left = 4 * largest * self._transform.concentration(self._time, (wanted.values.size + 8) * spacing)
+        if if_left <= threshold or depth >= self._allowance.depth or spacing < RATIO * _FINEST_SPACING or jitter > 1e-3:
+            self.error += if_left
             return None
         while (wanted.values.size + 8) * RATIO > self._allowance.samples:
             self.over_budget = True
@@ -211,19 +215,19 @@ class Convolution:
 
     def _atom_depth(self) -> int:
         """The levels that the atom needs once the step has spread it."""
-        bandwidth = self._increments.bandwidth(self._time, self._allowance.threshold / self._tail.atom)
+        bandwidth = self._transform.bandwidth(self._time, self._allowance.threshold / self._tail.atom)
         needed = math.ceil(math.log(max(bandwidth * self.spacing / PASS, 1.0), RATIO))
         possible = max(min(self._allowance.depth, math.floor(math.log(self.spacing / _FINEST_SPACING, RATIO))), 0)
         self.error += self._allowance.threshold
         if needed > possible:
-            self.error += self._tail.atom * self._increments.beyond_band(
+            self.error += self._tail.atom * self._transform.beyond_band(
                 self._time, PASS * RATIO**possible / self.spacing
             )
         return min(needed, possible)
 
     def _convolve_detail(self, level: Level, depth: int, atom: float) -> tuple[Level, Level]:
         """The level's low frequencies on the next coarser grid, and the rest of it after the step."""
-        spacing, threshold = self.spacing / RATIO**depth, self._threshold(depth) / 8
+        spacing, threshold = self.spacing / RATIO**depth, self._threshold(min(depth, _MOST_EASED)) / 8
         level = level.above(threshold / 8)
         ends = [level.start, level.end] if level.values.size else []
         if atom:
@@ -233,10 +237,10 @@ class Convolution:
         start = (min(ends) - _SPREAD) // RATIO * RATIO
         length = max(ends) + _SPREAD - start
 
-        surviving = (atom + float(np.abs(level.values).max(initial=0.0))) * self._increments.gain(self._time, spacing)
+        surviving = (atom + float(np.abs(level.values).max(initial=0.0))) * self._transform.gain(self._time, spacing)
         shift, travel, carried = 0, 0, True
         if surviving > threshold:
-            low, high = self._increments.detail_reach(self._time, spacing)
+            low, high = self._transform.detail_reach(self._time, spacing)
             shift = min(math.floor(low / spacing), 0) if self._no_jump else math.floor(low / spacing)
             travel = max(math.ceil(high / spacing), 0 if self._no_jump else shift) - shift
             if travel > 2 * self._allowance.samples:
@@ -252,8 +256,8 @@ class Convolution:
         if surviving <= threshold:
             return handed_down, EMPTY
         # Where jumps would scatter copies of a detail too widely, only the share that does not jump is kept.
-        increments, time = self._increments, self._time
-        multiplier = increments.multiplier(time, spacing, size) if carried else increments.no_jump_probability(time)
+        transform, time = self._transform, self._time
+        multiplier = transform.multiplier(time, spacing, size) if carried else transform.no_jump_probability(time)
         spectrum = (spectrum - low_part) * multiplier
         if atom:
             spectrum += atom * (multiplier - self._no_jump) * rfft(_placed(_atom_levels()[1], start, size))

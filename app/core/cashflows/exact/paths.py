@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, Integers, floats
-from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.recursion import Schedule
 from app.core.cashflows.terms import Terms
 from app.core.laws.atoms import Atoms
+from app.core.processes.step_transform import StepTransform
 
 # A path's rarity is the logarithm of how much less likely it is than the likeliest, in eighths. The rarest are dropped.
 _PER_UNIT, _RARITIES = 8, 480
@@ -59,9 +59,9 @@ def split_of(
     """The cheapest split for payments under a process of atoms, or None if every one would drop too much mass."""
     if terms.amounts.size > _MOST_STEPS:
         return None
-    increments, steps = Increments(terms.process, terms.sign, terms.reach), list[Atoms]()
+    transform, steps = StepTransform(terms.process, terms.sign, terms.reach), list[Atoms]()
     for gap in Schedule(terms.durations, terms.amounts).gaps().tolist():
-        factors = increments.factors(gap)
+        factors = transform.factors(gap)
         if factors is None or factors.size + sum(step.size for step in steps) > _MOST_FACTORS:
             return None
         steps.append(factors)

@@ -19,10 +19,10 @@ import numpy as np
 from app.core.arrays import EPSILON, Floats, floats
 from app.core.cashflows.exact.convolution import Convolution, Tail
 from app.core.cashflows.exact.effort import Allowance, Effort
-from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.state import Frame, Gridded, Mixture, Part, State, UniformMasses
 from app.core.cashflows.exact.tails import tails_of
 from app.core.laws.atoms import NO_ATOMS, Atoms
+from app.core.processes.step_transform import StepTransform
 
 _FIRST_SAMPLES, _FEWEST_SAMPLES = 384.0, 128.0
 # Up to this size a finer base grid is cheaper than one more level.
@@ -31,6 +31,7 @@ _CHEAP_SAMPLES = 2_000
 _MOST_PRODUCTS = 2e6
 # Once no atom is heavier than `_LIGHT`, listing them gains nothing over a grid.
 _LIGHT, _DUST = 1e-9, 1e-19
+_ATOM_DEPTH = 4
 _ZERO = State(atoms=Atoms(np.zeros(1), np.ones(1)))
 
 
@@ -85,22 +86,22 @@ class Run:
 class Recursion:
     """One pass through a schedule."""
 
-    def __init__(self, increments: Increments, growth: float, schedule: Schedule, effort: Effort) -> None:
-        self._increments, self._growth, self._schedule, self._effort = increments, growth, schedule, effort
-        self._discrete, self._steps = increments.process.discrete, schedule.amounts.size
+    def __init__(self, transform: StepTransform, growth: float, schedule: Schedule, effort: Effort) -> None:
+        self._transform, self._growth, self._schedule, self._effort = transform, growth, schedule, effort
+        self._discrete, self._steps = transform.process.discrete, schedule.amounts.size
         self._samples: dict[tuple[str, int], float] = {}
         self._grown_atoms: dict[tuple[float, int], Convolution] = {}
         self._products = effort.products(self._steps)
         self._most_products = min(self._products / 6, _MOST_PRODUCTS)
         self._signs: set[bool] = set()
-        self._bound, self._over_budget, self._work = 0.0, False, -increments.work
+        self._bound, self._over_budget, self._work = 0.0, False, -transform.work
 
     def run(self) -> Run:
         start = _ZERO if self._discrete else State(no_jump_mass=1.0)
-        accumulates_deaths = self._schedule.death_rates is not None and self._increments.sign > 0
+        accumulates_deaths = self._schedule.death_rates is not None and self._transform.sign > 0
         law = self._forward_with_deaths(start) if accumulates_deaths else self._one_chain(start)
         floor = 2e-11 + 3e-13 * self._steps + sum(part.weight * abs(part.state.lost_mass) for part in law.parts)
-        return Run(law, self._bound, floor, self._over_budget, self._work + self._increments.work)
+        return Run(law, self._bound, floor, self._over_budget, self._work + self._transform.work)
 
     def _dates(self) -> Iterator[_Date]:
         schedule, zeros = self._schedule, np.zeros(self._steps)
@@ -136,7 +137,7 @@ class Recursion:
         """The law of the mixture of `parts`, times exp(sign X(gap)). The first part keeps the reference path."""
         parts = [part for part in parts if part.weight]
         deaths = self._schedule.death_rates is not None
-        allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths and self._increments.sign < 0)
+        allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths and self._transform.sign < 0)
         mean = sum(weight * (state.mean + amount) for weight, state, amount in parts)
         positive_mean = max(mean, 0.0)
         if len(self._signs) > 1:
@@ -152,12 +153,12 @@ class Recursion:
             parts += [Part(1.0, State(unlisted=(light,)))] if light.size else []
         elif atoms.size:
             atoms, grids, unlisted = self._spread_atoms(atoms, date.gap, allowance)
-        factor, growth = math.exp(self._increments.drift * date.gap), math.exp(self._growth * date.gap)
+        factor, growth = math.exp(self._transform.drift * date.gap), math.exp(self._growth * date.gap)
         for frame, tail in tails_of(parts, path, no_jump_mass, allowance.negligible):
             step = self._convolve((chain, frame.side), tail, date.gap, allowance)
             grids.append(Gridded(Frame(frame.side, path * factor, frame.unit * factor), step.survival))
         if no_jump_mass and path:
-            no_jump_mass *= self._increments.no_jump_probability(date.gap)
+            no_jump_mass *= self._transform.no_jump_probability(date.gap)
         return State(path * factor, no_jump_mass, tuple(grids), atoms, unlisted, mean * growth, positive_mean * growth)
 
     def _multiply_atoms(self, atoms: Atoms, date: _Date) -> tuple[Atoms, Atoms, tuple[UniformMasses, ...]]:
@@ -166,7 +167,7 @@ class Recursion:
         Where a stream pays during the step, a jump lifts a share of the money that depends on its time, which is
         uniform.
         """
-        factors = self._increments.factors(date.gap)
+        factors = self._transform.factors(date.gap)
         if factors is None:
             self._over_budget = True
             return NO_ATOMS, atoms, ()
@@ -181,7 +182,7 @@ class Recursion:
         values, masses = np.outer(factors.values, atoms.values).ravel(), np.outer(factors.masses, atoms.masses).ravel()
         kept, smeared = masses > _DUST, tuple[UniformMasses, ...]()
         if date.flow:
-            widths = (abs(date.flow) * date.gap / 2 * self._increments.jump_sizes(factors.values, date.gap)).repeat(
+            widths = (abs(date.flow) * date.gap / 2 * self._transform.jump_sizes(factors.values, date.gap)).repeat(
                 atoms.size
             )
             jumped, kept = kept & (widths > 0), kept & (widths == 0)
@@ -192,22 +193,27 @@ class Recursion:
         self, atoms: Atoms, gap: float, allowance: Allowance
     ) -> tuple[Atoms, list[Gridded], tuple[Atoms, ...]]:
         """For any other process: the atom at zero, the grown laws of the others, and their share with no jump."""
-        moving = atoms.select((atoms.values != 0) & (atoms.masses > allowance.negligible))
-        if moving.size and (key := (gap, allowance.depth)) not in self._grown_atoms:
-            unit = Tail(lambda y, _: y, 0.0, 0.0, mass=0.0, atom=1.0)
-            self._grown_atoms = dict(list(self._grown_atoms.items())[-16:])
-            self._grown_atoms[key] = Convolution(unit, self._increments, gap, allowance, _FIRST_SAMPLES)
-        values, grids = moving.values * math.exp(self._increments.drift * gap), []
-        for value, mass in zip(values.tolist(), moving.masses.tolist(), strict=True):
-            grown = self._grown_atoms[gap, allowance.depth]
-            grids.append(Gridded(Frame(1 if value > 0 else -1, value, abs(value)), grown.survival, mass))
-            self._bound += mass * grown.error
-        no_jump = Atoms(values, moving.masses * self._increments.no_jump_probability(gap))
-        return atoms.select(atoms.values == 0), grids, (no_jump,) if no_jump.total else ()
+        # The atom's own law is cheap to keep sharp, and all steps of one length share it.
+        allowance = allowance._replace(depth=max(allowance.depth, _ATOM_DEPTH))
+        key, factor, grids = (gap, allowance.depth), math.exp(self._transform.drift * gap), []
+        for value, mass in zip(atoms.values.tolist(), atoms.masses.tolist(), strict=True):
+            if value and mass > allowance.negligible:
+                if key not in self._grown_atoms:
+                    unit = Tail(lambda y, _: y, 0.0, 0.0, mass=0.0, atom=1.0)
+                    self._grown_atoms = dict(list(self._grown_atoms.items())[-16:])
+                    self._grown_atoms[key] = Convolution(unit, self._transform, gap, allowance, _FIRST_SAMPLES)
+                frame = Frame(1 if value > 0 else -1, value * factor, abs(value) * factor)
+                grids.append(Gridded(frame, self._grown_atoms[key].survival, mass))
+                self._bound += mass * self._grown_atoms[key].error
+        at_zero, no_jump = atoms.values == 0, self._transform.no_jump_probability(gap)
+        unmoved = (
+            (Atoms(atoms.values[~at_zero] * factor, atoms.masses[~at_zero] * no_jump),) if no_jump and grids else ()
+        )
+        return atoms.select(at_zero), grids, unmoved
 
     def _convolve(self, grid: tuple[str, int], tail: Tail, gap: float, allowance: Allowance) -> Convolution:
         samples = allowance.base_samples if self._discrete else self._samples.get(grid, _FIRST_SAMPLES)
-        step = Convolution(tail, self._increments, gap, allowance, samples)
+        step = Convolution(tail, self._transform, gap, allowance, samples)
         self._bound += step.error
         self._over_budget = self._over_budget or step.over_budget
         self._work += 1.5e-4 + 2.5e-4 * len(step.level_sizes) + 1.5e-7 * (step.base_size + 2 * sum(step.level_sizes))

@@ -9,13 +9,13 @@ import numpy as np
 from app.core.arrays import EPSILON
 from app.core.cashflows.exact.comparison import FOR_ATOMS, FOR_DENSITIES, Approximation, Errors, compare
 from app.core.cashflows.exact.effort import Effort
-from app.core.cashflows.exact.increments import Increments
 from app.core.cashflows.exact.recursion import Recursion, Run, Schedule
 from app.core.cashflows.exact.state import Mixture, Part, State
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.lives import OneLife
 from app.core.cashflows.terms import Terms
 from app.core.errors import LimitError
+from app.core.processes.step_transform import StepTransform
 
 # No run beyond the first two is started that is forecast to take more seconds than this.
 _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
@@ -37,17 +37,18 @@ _ROMBERG = (
 _STREAM_SLACK = 30.0
 # Finer payments gain nothing once the extrapolation moves by no more than the grids' noise.
 _SETTLED = 5e-9
-# One change can be small by chance, so a share of the one before counts too: more where a singular point slows things.
-_EARLIER_SHARE = {False: 1 / 64, True: 1 / 6}
+# A change can be small by chance, so a share of the one before counts too. It is larger where a singular point may slow
+# things, unless the largest change is seen to fall at least `_FAST` times.
+_EARLIER_SHARE, _SINGULAR_SHARE, _FAST = 1 / 64, 1 / 6, 12
 
 
 class Refinement:
     """The source of a law's approximations. Each of its four sequences is an engine that `selection` may choose."""
 
     def __init__(self, terms: Terms | OneLife) -> None:
-        self.terms, self.increments = terms, Increments(terms.process, terms.sign, terms.reach)
+        self.terms, self.transform = terms, StepTransform(terms.process, terms.sign, terms.reach)
         self._check_width()
-        drift, signs = self.increments.drift, np.sign(terms.means)
+        drift, signs = self.transform.drift, np.sign(terms.means)
         self.scale = float(np.abs(terms.means).sum())
         """The sum of the absolute term means, without the constant."""
         self.rounding = (32 + terms.amounts.size + 256 * bool(terms.streams) + abs(drift) * terms.reach) * EPSILON
@@ -59,7 +60,7 @@ class Refinement:
         """How many times its aim the worst error is. The law sets it before it asks for the next approximation."""
 
     def _check_width(self) -> None:
-        low, high = self.increments.reach(self.terms.reach)
+        low, high = self.transform.reach(self.terms.reach)
         steps = self.terms.amounts.size + (4 * len(self.terms.streams) + 1_600 if self.terms.streams else 0)
         if not (high - low) * max(steps, 200) <= _MOST_WIDTH:
             raise LimitError(
@@ -69,7 +70,7 @@ class Refinement:
             )
 
     def _run(self, schedule: Schedule, effort: Effort) -> Run:
-        return Recursion(self.increments, self.terms.growth, schedule, effort).run()
+        return Recursion(self.transform, self.terms.growth, schedule, effort).run()
 
     def _compare(self, fine: Mixture, coarse: Mixture) -> Errors:
         process, blind = self.terms.process, 4 * abs(coarse.parts[-1].amount) * bool(self.terms.streams)
@@ -127,7 +128,7 @@ class Refinement:
 
     def _cut(self, halvings: int) -> Schedule:
         assert isinstance(self.terms, Terms)
-        return cut_streams(self.terms, self.increments.drift, halvings)
+        return cut_streams(self.terms, self.transform.drift, halvings)
 
     def of_streams_among_many_payments(self) -> Iterator[Approximation]:
         """One extrapolation. Its two runs differ in both grids and cells, so their distance shows both errors."""
@@ -143,7 +144,7 @@ class Refinement:
         process = self.terms.process
         runs: list[Run] = []
         previous: Mixture | None = None
-        earlier: tuple[Errors, ...] = ()
+        earlier: Errors | None = None
         for halvings in range(_MOST_HALVINGS + 1):
             schedule, effort = self._cut(halvings), Effort(2 if process.discrete else 1, _STREAM_SLACK, halvings)
             run = self._run(schedule, effort)
@@ -159,11 +160,19 @@ class Refinement:
                     # Where the budget or the depth ran out, all runs may blur alike, which only a lesser effort shows.
                     blurred = run.over_budget or run.bound > 1e-4
                     pending = partial(self._grid_errors, run, schedule, effort) if blurred else None
-                    yield Approximation(law, math.inf, floor, (change, *earlier), pending)
+                    yield Approximation(law, math.inf, floor, self._with_earlier(change, earlier), pending)
                 if last:
                     return
-                earlier = (change.times(_EARLIER_SHARE[process.singular_drift is not None]),)
+                earlier = change
             previous = law
+
+    def _with_earlier(self, change: Errors, earlier: Errors | None) -> tuple[Errors, ...]:
+        if earlier is None:
+            return (change,)
+        fast = _FAST * change.probability.values.max() <= earlier.probability.values.max()
+        return change, earlier.times(
+            _EARLIER_SHARE if fast or self.terms.process.singular_drift is None else _SINGULAR_SHARE
+        )
 
     def _grid_errors(self, run: Run, schedule: Schedule, effort: Effort) -> Errors:
         return self._compare(run.law, self._run(schedule, Effort(effort.level - 1, 3.0)).law)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.cashflows.exact.multiresolution import MultiresolutionSurvival
 from app.core.laws.atoms import NO_ATOMS, Atoms, remaining_total
+from app.core.numerics.multiresolution import MultiresolutionSurvival
 
 _TINY = 5e-324
 # No mass lies this far above the reference path, and exp does not yet overflow there.
@@ -72,12 +72,16 @@ class Gridded(NamedTuple):
         """The mass above each amount, or below it for a `side` of -1. Without `offsets` the mass is a narrow part."""
         frame, survival, weight = self
         if offsets is None:
-            ends = sorted(frame.amount(y)[0] for y in (survival.low, survival.high))
-            mass = np.where(values < ends[0] if side > 0 else values > ends[1], self.mass, 0.0)
-            (inside,) = ((values >= ends[0]) & (values <= ends[1])).nonzero()
-            mass[inside] = self.beyond(side, values[inside], values[inside] - frame.path)
+            low, high = sorted(frame.amount(y)[0] for y in (survival.low, survival.high))
+            under, over = values < low, values > high
+            mass, (inside,) = self.mass * (under if side > 0 else over), (under == over).nonzero()
+            if inside.size:
+                values = values[inside]
+                mass[inside] = self.beyond(side, values, values - frame.path)
             return mass
-        if frame.holds_path and survival.low > -3:
+        if survival.finest > 1e-4 and survival.low > -600:
+            y = np.log(np.maximum(values * (frame.side / frame.unit), 1e-300))
+        elif frame.holds_path and survival.low > -3:
             y = np.log1p(np.maximum(offsets / frame.path, -0.999))
         else:
             y = frame.logs(values, offsets)
@@ -145,7 +149,9 @@ class State:
                 above = part.survival(values)
             else:
                 above = np.diff(part.stop_loss(edges)) / -np.diff(edges)
-                above[1:-1] -= np.diff(above, 2) / 24  # Takes back the variance that averaging adds.
+                # Takes back the variance that averaging adds, and its shift of the cell's middle, to second order.
+                stretch = math.log((edges[2] - edges[1]) / (edges[1] - edges[0]))
+                above[1:-1] -= (np.diff(above, 2) + stretch * (above[2:] - above[:-2])) / 24
             parts.append(above if side > 0 else part.total - above)
         return sum(parts[1:], parts[0]) if parts else np.zeros(values.size)
 

@@ -10,7 +10,6 @@ from app.core.arrays import Floats, floats
 from app.core.cashflows.bounds.moment_bounds import CENTRAL, LARGEST_LOG, MomentBounds
 from app.core.cashflows.bounds.quadrature import Exponents, Payments, Rules, compress, dense, rounding, sum_at
 from app.core.cashflows.bounds.smooth.one_factor import OneFactorLaw, Plateau, fit_curve, within_doubles
-from app.core.cashflows.bounds.smooth.quantile_table import QuantileTable
 from app.core.cashflows.bounds.smooth.surface import fit_surface
 from app.core.cashflows.bounds.smooth.two_factor import TwoFactorLaw
 from app.core.cashflows.bounds.variance import root_square_beyond, variance_is_cut_off
@@ -20,6 +19,7 @@ from app.core.numerics import chebyshev
 from app.core.numerics.normal import normal_score
 from app.core.processes.bridges import ContinuousBridge
 from app.core.processes.numeric_marginal import NumericMarginal
+from app.core.processes.quantile_table import QuantileTable
 
 _PROBES = np.linspace(-5, 5, 21)
 # An error of the rule in the duration counts for less where there is little probability.
@@ -87,7 +87,7 @@ def upper(terms: Terms, accuracy: Accuracy) -> OneFactorLaw:
     marginal, table, score_error = terms.process.marginal(floats(terms.reach)), None, 0.0
     if isinstance(marginal, NumericMarginal):
         low, high = sorted(terms.sign * score for score in (-limit if both_tails else -CENTRAL, limit))
-        score_error = min(accuracy.probability, 1e-6) / 5
+        score_error = accuracy.probability / (10 if terms.streams else 5)
         table = QuantileTable(marginal, low, high, score_error)
 
     def exponents(payments: Payments, score: Floats) -> Floats:
@@ -150,7 +150,7 @@ def _curve_law(
     cuts = np.union1d([-limit if both_tails else -CENTRAL, limit], [] if kinks is None else kinks)
     nodes = sum(rule.weights.size for rule in rules if rule is not None)
     budget = cuts.size + min(max(_CURVE_BUDGET // (chebyshev.SIZE * nodes), 40), 3_000)
-    curve = fit_curve(function, cuts, rounding(terms), score_error, min(accuracy.probability, 1e-6) / 100, budget)
+    curve = fit_curve(function, cuts, rounding(terms), score_error, min(accuracy.probability, 1e-6) / 30, budget)
     return OneFactorLaw(terms, accuracy, curve, tails, rising, score_error)
 
 

@@ -1,9 +1,9 @@
-"""The quantiles of X(d) for `upper`, where each value of the cdf costs a contour integral or a series.
+"""Many quantiles of X(d) at once, where each value of the cdf costs a contour integral or a series.
 
-Solving for every quantile takes some thousand of those for each duration. Here the normal score of the cdf is instead
-interpolated once, in u = asinh(x / width), from a hundred or two, and the polynomials are inverted. Panels are halved
-until their last Chebyshev coefficients put the score within `score_error`, which is calibrated. The few that never
-settle are left to the marginal's own search.
+Solving for every quantile takes some thousand of those for each duration of a cash flow. Here the normal score of the
+cdf is instead interpolated once, in u = asinh(x / width), from a hundred or two, and the polynomials are inverted.
+Panels are halved until their last Chebyshev coefficients put the score within `score_error`, which is calibrated. The
+few that never settle are left to the marginal's own search.
 """
 
 from typing import NamedTuple
@@ -71,7 +71,7 @@ class QuantileTable:
         self._rows |= {time: first + row for row, time in enumerate(times.tolist())}
         least, most = (marginal.saddles.chernoff(times, score) for score in (low, high))
         # The law's narrowest feature is about as wide as the wavelength at which its transform has died away.
-        widths = 4 / _FREQUENCIES[np.minimum(self._decay.searchsorted(2 / times), _FREQUENCIES.size - 1)]
+        widths = 12 / _FREQUENCIES[np.minimum(self._decay.searchsorted(16 / times), _FREQUENCIES.size - 1)]
         self._widths, gap = np.append(self._widths, widths), _finest(marginal.linear_drift, times)
         rows, left, right = (
             np.tile(np.arange(times.size), 2),
@@ -87,14 +87,22 @@ class QuantileTable:
             law = marginal.tails(times[rows].repeat(SIZE), x.ravel())
             scores = normal_score(law.cdf, law.survival).reshape(-1, SIZE)
             unwanted = (scores[:, -1] < low) | (scores[:, 0] > high)
-            settled = unwanted | (chebyshev.error(scores - scores[:, :1]) <= self._score_error)
+            errors = np.where(unwanted, 0.0, chebyshev.error(scores - scores[:, :1])) / self._score_error
+            settled = errors <= 1
             crowded = 2 * np.bincount(rows, ~settled)[rows] > _MOST_PANELS
             done = settled | crowded | (halvings == _MOST_HALVINGS)
             self._found.append(_Panels(first + rows[done], left[done], right[done], scores[done], settled[done]))
             if done.all():
                 break
-            rows, left, right, middle = np.tile(rows[~done], 2), left[~done], right[~done], (left + right)[~done] / 2
-            left, right = np.append(left, middle), np.append(middle, right)
+            # One halving gains about four digits, so a panel that is further off is cut into four at once.
+            parts = np.where(done, 0, np.where(errors > 3e4, 4, 2))
+            place = np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts)
+            rows, start, width = (
+                rows.repeat(parts),
+                left.repeat(parts),
+                (right - left).repeat(parts) / parts.repeat(parts),
+            )
+            left, right = start + place * width, start + (place + 1) * width
         found = _Panels._make(map(np.concatenate, zip(*self._found, strict=True)))
         order = np.lexsort((found.left, found.rows))
         self._panels = panels = _Panels._make(column[order] for column in found)

@@ -58,7 +58,8 @@ class MultiresolutionSurvival:
         self.spacing, self.mass = spacing, float(base.values[0])
         while details and not details[-1].values.size:
             details = details[:-1]
-        self._spans = _nested_spans([base, *details])
+        self.finest = spacing / RATIO ** len(details)
+        self._spans = _nested_spans([base, *details]) if details else [(base.start, base.end)]
         start, end = self._spans[0]
         self._levels = [Level(start - _PAD, base.window(start - _PAD, end + _PAD))]
         for (start, end), detail in zip(self._spans[1:], details, strict=True):

@@ -1,4 +1,4 @@
-"""The transform of one step, E exp(iω Z(t)) = exp(t ψ(iω)), and all else that the recursion reads from ψ."""
+"""The transform of one step, E exp(iω Z(t)) = exp(t ψ(iω)), and what a recursion on grids reads from ψ."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -27,7 +27,7 @@ _BAND_TILTS = PASS / RATIO * 0.5 ** np.arange(14.0)
 _MOST_CACHED, _CHUNK = 2_000_000, 200_000
 
 
-class Increments:
+class StepTransform:
     """Z(t) = sign X(t) - drift t, the noise around a reference path that grows at the rate `drift`.
 
     The reference is the path with no jumps where there is one, so that the law's singular point stays at Z = 0.
@@ -129,6 +129,21 @@ class Increments:
         sizes = self._continuous_transform(time)[max(int(_FREQUENCIES.searchsorted(frequency)) - 1, 0) :]
         # The table's last entry stands for a further 40 powers of e, which a transform that falls at all must not need.
         return min(float(sizes.sum() * math.log(_FREQUENCIES[1] / _FREQUENCIES[0]) + 40 * sizes[-1]), 1.0)
+
+    def concentration(self, time: float, width: float) -> float:
+        """The most probability that Z(time) has in any interval of that width, by Esseen's inequality.
+
+        That is 2.05 width ∫ |transform| dω, from 0 to 1 / width.
+        """
+
+        def integrals() -> Floats:
+            sizes = np.append(1.0, np.exp(time * self._least_damping[:-1]))
+            return floats(np.cumsum(sizes * np.diff(_FREQUENCIES, prepend=0.0)))
+
+        index = int(_FREQUENCIES.searchsorted(1 / width))
+        if index == _FREQUENCIES.size:
+            return 1.0
+        return min(2.05 * width * float(self._remember(("esseen", time), _FREQUENCIES.size, integrals)[index]), 1.0)
 
     def multiplier(self, time: float, spacing: float, size: int) -> Complexes:
         """E exp(-iω Z(time)) at the frequencies of a real FFT, faded out where a grid holds only rounding noise."""
