@@ -22,7 +22,10 @@ SAVINGS = {
 
 
 def choi():
-    """Read backwards in time, the savings are the sum of a share's monthly prices: a premium is an Asian call."""
+    """Read backwards in time, the savings are the sum of a share's monthly prices: a premium is an Asian call.
+
+    These settings take about our time. Sixteen times the points only halve its error, so the race is for accuracy.
+    """
     today, days = ql.Date(1, 1, 2025), ql.Actual360()
     ql.Settings.instance().evaluationDate = today
     dates = [today + 30 * month for month in range(1, MONTHS + 1)]
@@ -31,7 +34,7 @@ def choi():
         ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, days)),
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), VOLATILITY, days)),
     )
-    engine, premiums = ql.ChoiAsianEngine(process, 10, 8192), []
+    engine, premiums = ql.ChoiAsianEngine(process, 5, 512), []
     for retention in RETENTIONS:
         payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Call, retention / MONTHS), ql.EuropeanExercise(dates[-1])
         option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, payoff, exercise)
@@ -64,9 +67,9 @@ def races():
             peer_error=lambda simulated: cdf_error(simulated[0]),
         ),
         Race(
-            job="120 monthly payments, wiener, exact, 3 retentions",
-            peer_name="QuantLib ChoiAsianEngine(10, 8192)",
-            target=10,
+            job="120 monthly payments, wiener, exact, 3 retentions: compare the errors",
+            peer_name="QuantLib ChoiAsianEngine(5, 512)",
+            target=0,
             tolerance=1e-6,
             ours=lambda: bounds(savings),
             peer=choi,

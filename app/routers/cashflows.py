@@ -20,7 +20,8 @@ ROUTES = (
             "Payments of either sign earn, or are discounted at, a random return. `exact` is the true distribution of "
             "their value. `lower`, `weighted_lower`, `improved_upper` and `upper` are the bounds in convex order: they "
             "have the same mean, and their stop-loss premiums and TVaRs bracket the true ones. Their quantiles and "
-            "distribution functions do not. Give `points`, `levels` or `retentions`, or none for grids fit to plot."
+            "distribution functions do not. With `mortality` the payments depend on a life, as in an annuity or an "
+            "insurance. Give `points`, `levels` or `retentions`, or none for grids fit to plot."
         ),
         request=BoundsRequest,
         answer=BoundsAnswer,
@@ -36,6 +37,16 @@ ROUTES = (
                 "times": list(range(20)),
                 "amounts": [-1000] * 10 + [2000] * 10,
                 "levels": [0.5, 0.9975],
+            },
+            "A retiree's chance of ruin: survival at her wealth": {
+                "process": _WIENER,
+                "measure": "real_world",
+                "value": "present",
+                "times": list(range(1, 51)),
+                "amounts": [30_000] * 50,
+                "mortality": {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124, "age": 65},
+                "lives": "one",
+                "points": [400_000, 500_000, 600_000],
             },
             "A continuous annuity": {
                 "process": _WIENER,

@@ -2,7 +2,9 @@
 
 import re
 
+import numpy as np
 import pytest
+from scipy.special import ndtr
 
 PATH = "/v1/cashflows/bounds"
 WIENER = {"type": "wiener", "drift": 0.1, "volatility": 0.2}
@@ -89,3 +91,18 @@ def test_refusals_point_at_the_field(client, changes, pointer, words):
     assert response.status_code == 422
     assert response.json()["errors"][0]["pointer"].endswith(pointer)
     assert re.search(words, response.text)
+
+
+def test_the_recipe_for_an_asian_call_agrees_with_a_simulation(client):
+    fixings, strike = np.arange(1, 13) / 12, 100 * np.exp(-0.05)
+    request = {"process": {"type": "wiener", "volatility": 0.2}, "interest_rate": 0.05, "value": "discounted"}
+    request |= {"horizon": 1, "times": (1 - fixings).tolist(), "amounts": [100 / 12] * 12, "retentions": [strike]}
+    (price,) = client.post("/v1/cashflows/bounds", json=request).json()["methods"]["exact"]["stop_loss"]
+
+    # The geometric average is lognormal, and serves as a control variate.
+    logs = np.log(100) + np.random.default_rng(1).normal(0.03 / 12, 0.2 / 12**0.5, (200_000, 12)).cumsum(axis=1)
+    extra = np.maximum(np.exp(logs).mean(axis=1) - 100, 0) - np.maximum(np.exp(logs.mean(axis=1)) - 100, 0)
+    mean, stdev = 0.03 * fixings.mean(), 0.2 * np.minimum.outer(fixings, fixings).mean() ** 0.5
+    geometric = 100 * (np.exp(mean + stdev**2 / 2) * ndtr(mean / stdev + stdev) - ndtr(mean / stdev))
+    assert price == pytest.approx(np.exp(-0.05) * (geometric + extra.mean()), abs=4 * extra.std() / 200_000**0.5)
+    assert price == pytest.approx(6.156, abs=5e-4)

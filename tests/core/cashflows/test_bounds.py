@@ -13,10 +13,21 @@ from app.core.cashflows.bounds.atomic.step_quantile import MergeTolerance
 from app.core.cashflows.bounds.atomic.upper import Upper
 from app.core.cashflows.bounds.quadrature import compress, dense
 from app.core.cashflows.selection import accuracy_of
-from app.core.processes import Kou, Lattice, RandomWalk, ShiftedGamma, ShiftedPoisson, Wiener
+from app.core.processes import (
+    Kou,
+    Lattice,
+    Merton,
+    NormalInverseGaussian,
+    RandomWalk,
+    ShiftedGamma,
+    ShiftedPoisson,
+    VarianceGamma,
+    Wiener,
+)
 from app.core.summary import Grids, summarise
 from app.models.cashflows import BoundsRequest
 from validation.oracles import bounds as oracle
+from validation.sweeps.comonotonic import share_of_estimate
 
 WIENER = {"type": "wiener", "drift": 0.08, "volatility": 0.2}
 POISSON = {"type": "shifted_poisson", "intensity": 1, "jump": 0.2, "shift": 0.1}
@@ -82,7 +93,8 @@ def test_payments_of_either_sign(process, flow, method):
     + [(GAMMA, "lower"), (INVERSE_GAUSSIAN, "upper")],
 )
 def test_streams(process, method):
-    assert_matches_oracle({"process": process, **STREAM}, method, (0.1, 0.7))
+    slow = method == "improved_upper" and process is POISSON
+    assert_matches_oracle({"process": process, **STREAM}, method, (0.7,) if slow else (0.1, 0.7))
 
 
 @pytest.mark.parametrize(("process", "method"), [(WIENER, method) for method in BOUNDS] + [(GAMMA, "lower")])
@@ -116,6 +128,23 @@ def test_the_lower_bound_turns():
     assert below == 0
     assert further / near == pytest.approx(2, rel=1e-2)
     assert law.quantile(np.array([1e-9])).value == pytest.approx(means.min(), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        Merton(0.01, 0.1, 1.3, -0.16, 0.05),
+        Kou(0.05, 0.0, 0.5, 0.4, 10, 5),
+        VarianceGamma(0.2, 0.12, 0.2, -0.14),
+        NormalInverseGaussian(0.1, 15, -5, 0.5),
+    ],
+    ids=lambda process: type(process).__name__,
+)
+def test_the_upper_bound_under_jumps_is_the_plain_sum_of_quantiles(process):
+    terms = terms_of(process, np.arange(1, 97) / 12, [10] * 60 + [-14] * 36, value="present")
+    share, estimate = share_of_estimate(terms, np.array([-4.5, -2.1, -0.2, 0.6, 2.8]))
+    assert share <= 1
+    assert estimate <= (1e-8 if process.atoms(1.0).size == 0 else 1e-3)
 
 
 @pytest.mark.parametrize("small", [1e-2, -1e-5])

@@ -76,8 +76,14 @@ def assert_agrees(terms, reference, accuracy=1e-6, extra=(), engine=exact_law):
     assert stop_loss.error[1:-1].max() <= accuracy * terms.scale
 
 
-@pytest.mark.parametrize("name", CONTINUOUS)
-@pytest.mark.parametrize(("amounts", "sign"), [((1, 2), 1), ((3, -2), -1), ((-1e3, 1e-2), 1), ((1e-2, 1e3), -1)])
+PAIRS = [((1, 2), 1), ((3, -2), -1), ((-1e3, 1e-2), 1), ((1e-2, 1e3), -1)]
+
+
+# The oracle is slow for the jump processes, so they take turns. `validation.sweeps.exact` draws many more.
+@pytest.mark.parametrize(
+    ("name", "amounts", "sign"),
+    [(name, *pair) for i, name in enumerate(CONTINUOUS) for pair in (PAIRS if i < 6 else [PAIRS[i % 4]])],
+)
 def test_two_payments_agree_with_quadrature(name, amounts, sign):
     terms = terms_of(CONTINUOUS[name], [0.6, 1.5], amounts, sign)
     assert_agrees(terms, lambda points: oracle.two_terms(terms, points))
