@@ -154,7 +154,7 @@ def _one_grid(terms, points, spacing):
     below, above = (np.where(table > 3e-14, table, 0.0) * sizes for table in (1 - tables[1], 1 - tables[0]))
     below, above = (make_interp_spline(y, table, k=5).antiderivative() for table in (below, above))
     x = points - terms.constant
-    logs = np.clip(np.log(np.abs(x) / unit), y[0], y[-1])
+    logs = np.clip(np.log(np.maximum(np.abs(x), 1e-300) / unit), y[0], y[-1])
     integral = np.where(x > 0, below(y[-1]) + above(logs), below(y[-1]) - below(logs))
     # What the cut-off lower tail may hold.
     doubt = 1e-12 * sizes[1 - tables[1] > 3e-14].max(initial=0.0)

@@ -13,6 +13,9 @@ import numpy as np
 from app.core import processes
 from app.core.cashflows import OneLife
 from app.core.cashflows.exact import exact_law
+from app.core.cashflows.exact.law import RecursiveLaw
+from app.core.cashflows.exact.refinement import Refinement
+from app.core.cashflows.selection import accuracy_of
 from app.core.errors import MissingMomentError, NumericalRangeError
 from validation.oracles import exact as oracle
 
@@ -113,6 +116,11 @@ def atoms(draw, name):
     return terms, lambda points: oracle.enumerated(terms, points)
 
 
+def atoms_on_grids(draw, name):
+    """The same, for the engine that serves where the paths are too many to list."""
+    return atoms(draw, name)
+
+
 def jump_stream(draw, _):
     process = processes.ShiftedPoisson(draw.size(0.02, 0.06), draw.pick(0.2, -0.3), draw.between(0.02, 0.3))
     terms = oracle.terms_of(process, sign=draw.pick(1, -1), streams=[(0.0, draw.size(0.5, 1), draw.pick(2.0, -1.0))])
@@ -122,11 +130,16 @@ def jump_stream(draw, _):
 PLAN = [
     *((kind, name) for kind in (few_terms, many_steps, few_terms, many_terms) for name in CONTINUOUS),
     *((streams, name) for name in ("wiener", "merton", "kou")),
-    *((atoms, name) for name in DISCRETE * 2),
+    *((kind, name) for kind in (atoms, atoms_on_grids) for name in DISCRETE),
     (many_steps, "gamma"),
     (many_steps, "variance_gamma"),
     (jump_stream, "poisson"),
 ]
+
+
+def on_grids(terms):
+    refinement = Refinement(terms)
+    return RecursiveLaw(refinement, accuracy_of(terms, "exact"), refinement.of_payments())
 
 
 def request(seed):
@@ -135,7 +148,8 @@ def request(seed):
     while True:
         try:
             terms, reference = kind(draw, name)
-            return f"{kind.__name__} {name}", terms, exact_law(terms), reference
+            law = on_grids(terms) if kind is atoms_on_grids else exact_law(terms)
+            return f"{kind.__name__} {name}", terms, law, reference
         except (MissingMomentError, NumericalRangeError):
             continue
 
@@ -163,7 +177,7 @@ def check(seed, request=request):
     # The true cdf at the two ends of a quantile's error bar must straddle the level.
     levels, sides = np.tile(LEVELS[::2], 2), np.repeat([-1, 1], LEVELS[::2].size)
     middle, bar = (np.tile(part[::2], 2) for part in quantile)
-    everywhere = np.append(points, middle + sides * (bar + 1e-12 * np.abs(middle)))
+    everywhere = np.append(points, middle + sides * (bar + 1e-12 * np.abs(middle) + 1e-300))
     table = np.stack(np.broadcast_arrays(*reference(everywhere)))
     truth, ends = oracle.Reference(*table[:, : points.size]), oracle.Reference(*table[:, points.size :])
     error = np.abs(survival.value - truth.survival)

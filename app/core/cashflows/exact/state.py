@@ -74,7 +74,7 @@ class Gridded(NamedTuple):
         if offsets is None:
             low, high = sorted(frame.amount(y)[0] for y in (survival.low, survival.high))
             under, over = values < low, values > high
-            mass, (inside,) = self.mass * (under if side > 0 else over), (under == over).nonzero()
+            mass, (inside,) = floats(self.mass * (under if side > 0 else over)), (under == over).nonzero()
             if inside.size:
                 values = values[inside]
                 mass[inside] = self.beyond(side, values, values - frame.path)
