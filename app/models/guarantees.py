@@ -104,7 +104,7 @@ class GuaranteeFeeRequest(_GuaranteeRequest):
         return self._terms(0.0)
 
     def cost(self) -> Cost:
-        return self._cost(3)
+        return self._cost(5)
 
 
 class GuaranteeAmounts(Model):

@@ -21,7 +21,7 @@ HIGHEST_FEE = 10.0
 _RISING = (0.005, 0.01, 0.02, 0.035, 0.06, 0.1, 0.16, 0.25, 0.4, 0.7, 1.2, 2.5, 5.0, HIGHEST_FEE)
 _FALLING = (-0.002, -0.01, -0.03, -0.1, -0.3, -1.0, -3.0, -10.0)
 _LARGEST_EXPONENT = 100.0
-_STEP = 1e-4
+_STEP, _LONGEST_STEP, _MOST_STEPS = 1e-4, 0.05, 6
 
 
 class FairFee(NamedTuple):
@@ -46,26 +46,23 @@ def fair_guarantee_fee(market: Market, product: Product, cohort: Cohort, fund: f
         raise NoSolutionError(
             f"The fund is empty and no premium refills it, so no fee changes the liability of {liability:.6g}.", "fund"
         )
-    if abs(liability) <= doubt:
-        return FairFee(0.0, (abs(liability) + doubt) / _steepness(rough, 0.0))
     years = (cohort.last - cohort.position) / product.dates_per_year
-    fee = _rough_root(rough, liability, years)
-    slope = (rough(fee + _STEP) - rough(fee - _STEP)) / (2 * _STEP)
+    fee = 0.0 if abs(liability) <= doubt else _rough_root(rough, liability, years)
+    slope = (rough(fee + _STEP) - rough(fee - _STEP)) / (2 * _STEP) or -1e-300
+    if abs(liability) <= doubt:
+        return FairFee(0.0, min((abs(liability) + doubt) / abs(slope), HIGHEST_FEE))
     # The amounts must be as much more accurate than usual as the liability is flat in the fee.
-    accuracy = ACCURACY * min(abs(slope) * FEE_ACCURACY / 2 / float(free.tolerance[0]), 1.0) if slope else ACCURACY
-    accuracy = ACCURACY if free.smoothed[0] else accuracy
-    for _ in range(6):
+    accuracy = ACCURACY * min(abs(slope) * FEE_ACCURACY / 2 / float(free.tolerance[0]), 1.0)
+    for _ in range(_MOST_STEPS):
         found = valued(fee, accuracy)
-        step, doubt = float(found.liability[0]) / (slope or -math.inf), float(found.error[0]) / _steepness(rough, fee)
+        step, doubt = float(found.liability[0]) / slope, float(found.error[0]) / abs(slope)
+        if abs(step) > _LONGEST_STEP:
+            # So flat a liability says little about where its root is.
+            return FairFee(fee, min(abs(step) + doubt, HIGHEST_FEE))
         fee -= step
         if abs(step) <= max(FEE_ACCURACY / 10, doubt / 4):
             break
-    return FairFee(fee, 1.1 * doubt + abs(step))
-
-
-def _steepness(liability: Callable[[float], float], fee: float) -> float:
-    fee = round(fee, 6)
-    return max(abs(liability(fee + _STEP) - liability(fee - _STEP)) / (2 * _STEP), 1e-300)
+    return FairFee(fee, min(1.1 * doubt + abs(step), HIGHEST_FEE))
 
 
 def _rough_root(liability: Callable[[float], float], free: float, years: float) -> float:

@@ -16,7 +16,7 @@ from app.core.guarantees.product import Product
 from app.core.guarantees.refinement import Effort, allowed_in_greeks
 from app.core.guarantees.selection import PerUnit, Policies, value_per_unit
 
-SHARES, BAND = 11, 1.5
+SHARES, BAND = 13, 1.5
 """So many recursions serve shares whose logarithms span this much."""
 _NODES = chebyshev.chebpts1(SHARES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, SHARES - 1))

@@ -72,6 +72,8 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
     ladder = list(levels(market, length))
     if (high - low) / ladder[0].width > most / (1 if ladder[0].resolved else 4):
         ladder = [Level((high - low) / most * 2.0**doublings, (10,), False) for doublings in (2, 1, 0)]
+    if math.isinf(effort.accuracy):
+        ladder = [ladder[0]._replace(sizes=ladder[0].sizes[:1])]
     # A panel ends where the ratchet and the benefits have their kink.
     origin = math.log1p(schedule.dates[-1].withdrawal)
 
@@ -88,8 +90,6 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
         new, earlier = found[-1], change[open_]
         moved = np.abs(new - (found[0] if level.resolved else rows[open_]))
         rows[open_] = new
-        if math.isinf(effort.accuracy):
-            break
         if not compared:
             continue
         change[open_] = latest = moved[:, :AMOUNTS].max(axis=1)

@@ -200,6 +200,7 @@ def _lifetime(market: Market, product: Product, elapsed: float, mortality: Morta
             "term" if mortality is None else "mortality",
         )
     horizon = min(float(mortality.horizon(age, level + _LARGEST_EXPONENT)), _LONGEST_LIFE)
+    _check_cover(mortality, age, horizon)
     times = np.linspace(0, horizon, 257)[1:]
     growth = np.maximum(_log_growth(market.curve, product, times, elapsed * product.dates_per_year), 0)
     gone = mortality.curve(age, times).survival <= np.exp(-level - np.minimum(growth, 600))

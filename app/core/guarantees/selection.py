@@ -15,7 +15,7 @@ from app.core.guarantees.recursion import Holding
 from app.core.guarantees.refinement import Effort, Refined, imbalance, refine
 from app.core.guarantees.schedule import LAST_SURVIVORS, Cohort, Schedule
 from app.core.guarantees.sharing import Group, groups, lives_of
-from app.core.guarantees.tree import Tree
+from app.core.guarantees.tree import MOST_BRANCHES, Tree
 
 ACCURACY, ACCURACY_WITH_ATOMS = 1e-6, 1e-4
 """Shares of the largest of the fund, the base and all premiums. The second holds where paths are too many to list."""
@@ -76,7 +76,7 @@ def _value(
     left = []
     for cohort, policies in group:
         distinct, copies = np.unique(ratios[policies], return_inverse=True)
-        exact = _exactly(market, schedule, cohort, distinct, effort.greeks) if market.process.discrete else None
+        exact = _exactly(market, schedule, cohort, distinct, effort) if market.process.discrete else None
         if exact is None:
             left.append((cohort, policies, distinct, copies))
         else:
@@ -91,7 +91,7 @@ def _value(
         for (cohort, _, distinct, _), life in zip(left, lives, strict=True)
     ]
     if atoms:
-        effort = effort._replace(accuracy=effort.accuracy * ACCURACY_WITH_ATOMS / ACCURACY / 4)
+        effort = effort._replace(accuracy=max(effort.accuracy, ACCURACY_WITH_ATOMS / 4))
     found = refine(market, schedule, dying, holdings, effort)
     if spread.size > 1:
         found = _differenced(found, np.concatenate([distinct for _, _, distinct, _ in left]))
@@ -100,11 +100,12 @@ def _value(
     yield np.concatenate([policies for _, policies, *_ in left]), found.take(chosen), atoms
 
 
-def _exactly(market: Market, schedule: Schedule, cohort: Cohort, ratios: Floats, greeks: bool) -> Refined | None:
+def _exactly(market: Market, schedule: Schedule, cohort: Cohort, ratios: Floats, effort: Effort) -> Refined | None:
     ahead = slice(cohort.first - schedule.first, cohort.last - schedule.first + 1)
     dates, periods = schedule.dates[ahead], [schedule.opening(cohort.position), *schedule.periods[ahead][1:]]
     dates[-1] = dates[-1]._replace(last=True)
-    rows = Tree(market, dates, periods, cohort.dying).values(ratios, greeks)
+    budget = MOST_BRANCHES if effort.accuracy < ACCURACY_WITH_ATOMS else MOST_BRANCHES // 50
+    rows = Tree(market, dates, periods, cohort.dying, budget).values(ratios, effort.greeks)
     if rows is None:
         return None
     # Nodes are merged, and light atoms left out, to about 1e-12 at each date.

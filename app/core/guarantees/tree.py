@@ -19,7 +19,9 @@ _SAME = 1e-12
 class Tree:
     """The dates ahead of one cohort, each with the period before it and the chance of dying in that period."""
 
-    def __init__(self, market: Market, dates: list[Date], periods: list[Period], dying: Floats) -> None:
+    def __init__(self, market: Market, dates: list[Date], periods: list[Period], dying: Floats, budget: int) -> None:
+        self.budget = budget
+        """The most branches that a tree may have."""
         self.market, self.dates, self.periods, self.dying = market, dates, periods, dying.tolist()
 
     def values(self, ratios: Floats, greeks: bool) -> Floats | None:
@@ -34,7 +36,7 @@ class Tree:
                 continue
             found.append(self._roll_back(*grown, greeks))
             start += count
-            count = max(count * MOST_BRANCHES // (8 * sum(links.size for links in grown[1])), 1)
+            count = max(count * self.budget // (8 * sum(links.size for links in grown[1])), 1)
         return np.concatenate(found)
 
     def _atoms(self, period: Period) -> Atoms:
@@ -47,7 +49,7 @@ class Tree:
             moves = np.exp(self._atoms(period).values + period.drift)
             branches += nodes[-1].size * moves.size
             # A tree seldom narrows, so one that will not fit is given up early.
-            if branches + nodes[-1].size * moves.size * (ahead - 1) / 2 > MOST_BRANCHES:
+            if branches + nodes[-1].size * moves.size * (ahead - 1) / 2 > self.budget:
                 return None
             if date.last:
                 links.append(np.zeros((nodes[-1].size, moves.size), np.intp))

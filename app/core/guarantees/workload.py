@@ -60,7 +60,10 @@ def recursion_workload(market: Market, product: Product, years: float, sharing: 
 
 def _branches(market: Market, product: Product, dates: float) -> float:
     """Of one policy's tree, or 0 if it has too many. Without withdrawals or premiums it recombines."""
-    atoms = market.returns(1 / product.dates_per_year).atoms.values.size
+    process, length = market.process, 1 / product.dates_per_year
+    steps = round(length / (process.step or length))
+    outcomes = min(process.atoms(process.step or length).values.size, 15 if process.step is None else 100)
+    atoms = min(math.comb(min(steps, 10_000) + outcomes - 1, outcomes - 1), MOST_BRANCHES)
     count = 2 * math.exp(min(dates * math.log(atoms), 50))
     if not (product.withdrawal or product.regular_premium):
         count = min(count, atoms * (atoms - 1) * dates ** (3 if product.ratchet else 2) / 2)

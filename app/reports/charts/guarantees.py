@@ -19,10 +19,10 @@ def _liability(request: GuaranteeRequest, answer: GuaranteeAnswer) -> Chart:
     curves = [
         Curve("Liability", funds.tolist(), found.liability.tolist(), reference=True),
         *(Curve(label, funds.tolist(), values.tolist()) for label, values in lines.items() if values.any()),
-        Curve("Today", [request.fund], [answer.liability], points=True),
     ]
     title = f"The insurer's liability against the fund, with the base at {amount(base)}"
-    return Chart(title, "Fund (currency)", "Value today (currency)", curves)
+    today = f"Today the fund is {amount(request.fund)}, and the liability {amount(float(f'{answer.liability:.5g}'))}."
+    return Chart(title, "Fund (currency)", "Value today (currency)", curves, caption=today)
 
 
 CHARTS: Charts = {GuaranteeAnswer: _liability}
