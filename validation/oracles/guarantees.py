@@ -5,7 +5,7 @@ processes, Esscher measure and mortality, which have their own oracles.
 
 - `simulate` follows fund and base along random paths.
 - `every_path` lists the paths of a process of atoms, and can pool those that end close together.
-- `by_splines` recurses on cubic B-splines with the characteristic function, and so needs no distribution function.
+- `by_splines` recurses on cubic B-splines with the characteristic function.
 """
 
 import json
@@ -273,7 +273,8 @@ def _step_back(policy, grid, step, base, staying):
         amounts, code = at_the_end(np.exp(y))
         return amounts - slope * np.exp(y), code
 
-    expected = grid.expectation(bounded, length)
+    sharp = step == 0 and length < 0.02 and policy.process.singular_drift is not None
+    expected = grid.graded_expectation(bounded, length) if sharp else grid.expectation(bounded, length)
 
     def at_the_start(fund, base):
         ratio = fund / base * earned / rolled
@@ -314,6 +315,14 @@ class _Grid:
             return sum(weight * coefficients[:, first + k] for k, weight in enumerate(_weights(place - cell)))
 
         return spline
+
+    def graded_expectation(self, function, years):
+        """The same for a law that is nearly an atom: a midpoint rule on cells that shrink towards its peak."""
+        peak = self.process.singular_drift * years
+        edges = peak + 1e-7 * np.sinh(np.linspace(-18, 18, 2 * round(20 / self.spacing)))
+        masses = np.diff(self.process.marginal(np.array(years)).cdf(edges[1:-1]), prepend=0, append=1)
+        middles = (edges[1:] + edges[:-1]) / 2
+        return lambda ys: np.column_stack([function(y + middles)[0] @ masses for y in ys])
 
     def _symbol(self, years):
         """Of projecting on the splines, convolving, and projecting again. A frequency stands for all its aliases."""

@@ -21,6 +21,7 @@ KINDS = (
     *("wiener", "merton", "kou", "variance_gamma", "normal_inverse_gaussian"),
     *("shifted_gamma", "shifted_inverse_gaussian", "shifted_poisson", "random_walk", "lattice"),
 )
+_BUMP = 2e-4
 _MOST_DATES, _MOST_KNOTS_TIMES_DATES = 130, 4e4
 
 
@@ -112,8 +113,8 @@ def reference(request, estimate):
         before, spacing = found, spacing / 2.3
 
 
-def greeks(request, spacing, with_market):
-    """Each Greek by central differences, with a doubt from a second step and a second grid."""
+def greeks(request, spacing, doubt, with_market):
+    """Each Greek by central differences, with a doubt from a second step and grid, or from that of the value."""
     fund, found = request["fund"], []
     for step, knots in ((2e-3, spacing), (4e-3, 1.7 * spacing)):
         values = oracle.by_splines(request, knots, fund * (1 + step * np.arange(-2, 3)))[0]
@@ -121,13 +122,15 @@ def greeks(request, spacing, with_market):
         delta, gamma = weights @ values / (step * fund) ** np.array([1, 2])
         found.append({"delta": delta - 1, "gamma": gamma})
     results = {name: (found[0][name], abs(found[0][name] - found[1][name])) for name in found[0]}
+    # A kink within the step leaves the two deltas alike, but not the two gammas.
+    results["delta"] = results["delta"][0], results["delta"][1] + 2e-3 * fund * results["gamma"][1]
     if with_market:
-        up, down = (oracle.by_splines(request, spacing, shift=side * 1e-5)[0, 0] for side in (1, -1))
-        results["rho"] = (up - down) / 2e-5, 1e-4
+        up, down = (oracle.by_splines(request, spacing, shift=side * _BUMP)[0, 0] for side in (1, -1))
+        results["rho"] = (up - down) / (2 * _BUMP), doubt / _BUMP
         if volatility := request["process"].get("volatility"):
-            moved = (request["process"] | {"volatility": volatility + side * 1e-5} for side in (1, -1))
+            moved = (request["process"] | {"volatility": volatility * (1 + side * 5 * _BUMP)} for side in (1, -1))
             up, down = (oracle.by_splines(request | {"process": process}, spacing)[0, 0] for process in moved)
-            results["vega"] = (up - down) / 2e-5, 1e-4
+            results["vega"] = (up - down) / (10 * _BUMP * volatility), doubt / (5 * _BUMP * volatility)
     return results
 
 
@@ -143,12 +146,12 @@ def faults_of(request, answer, tally, with_market):
         yield f"off by {error:.1e}, with an estimate of {answer.error_estimate:.1e} and a doubt of {doubt:.1e}"
     if not spacing or not request["fund"] or any("Greeks" in text or "gamma" in text for text in answer.warnings):
         return
-    for name, (wanted, doubt) in greeks(request, spacing, with_market).items():
+    for name, (wanted, slack) in greeks(request, spacing, doubt, with_market).items():
         tally["Greeks"] += 1
         found = getattr(answer.greeks, name)
         least = 1e-6 * (100 / request["fund"] if name == "gamma" else 1)
-        if abs(found - wanted) > max(1e-4 * abs(wanted), least) + 3 * doubt:
-            yield f"{name} is {found:.8g}, against {wanted:.8g} with a doubt of {doubt:.1e}"
+        if abs(found - wanted) > max(1e-4 * abs(wanted), least) + 3 * slack:
+            yield f"{name} is {found:.8g}, against {wanted:.8g} with a doubt of {slack:.1e}"
 
 
 def main(count=200, seed=0):
