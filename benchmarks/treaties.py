@@ -34,7 +34,10 @@ def _reinstatements():
     total = Lattice(body, "real_world", terms, 100, 300, [128, 256, 512, 1024])
     covers = np.array([total.integral(start, start + 100)[0] for start in (0, 100, 200)])
     error = _relative_error(covers.sum() / (1 + covers @ [1, 0.5, 0] / 100))
-    severity, count = Severity("pareto1", {"shape": 1.2, "min": 100}), Frequency("poisson", {"mu": 0.5})
+    severity, count = (
+        Severity("genpareto", {"c": 1 / 1.2, "scale": 100 / 1.2, "loc": 100}),
+        Frequency("poisson", {"mu": 0.5}),
+    )
     layer = PolicyStructure(Layer(cover=100, deductible=100, n_reinst=2, reinst_percentage=np.array([1, 0.5])))
 
     def peer():

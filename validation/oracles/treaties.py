@@ -162,7 +162,7 @@ class Lattice:
                 row[-1],
                 [(2**order * fine - coarse) / (2**order - 1) for coarse, fine in itertools.pairwise(row)],
             )
-            doubt, order = 4 * abs(row[-1] - last), order + 1
+            doubt, order = 4 * abs(row[-1] - last) + doubt / 16, order + 1
         return row[0], doubt
 
     def integral(self, start, end, integrand=lambda x, s: s):
