@@ -6,8 +6,8 @@ from collections import defaultdict
 import numpy as np
 
 from app.calculations.measures import Measures
-from app.core.compound import CompoundLaw, Layer
-from app.core.reinsurance.layers import RELATIVE, Cover, LayerPrice, Value, price_layer
+from app.core.compound import Layer
+from app.core.reinsurance.layers import RELATIVE, Cover, LayerPrice, LayerTotal, Value, layer_total, price_layer
 from app.core.reinsurance.measures import MeasureName
 from app.core.summary import distortion_aim
 from app.models.base import with_nulls
@@ -36,7 +36,10 @@ def layers(request: LayersRequest) -> LayersAnswer:
         with measures.attempt(name):
             priced, shortfalls = {}, {}
             for layer, indices in by_layer.items():
-                total = measures.total(name, layer)
+                reach = max(covers[index].exhaustion for index in indices)
+                total = layer_total(
+                    measures.periods, measures.changes[name], layer, reach, whole_tail=bool(distortions)
+                )
                 for index in indices:
                     price = price_layer(total, covers[index], distortions)
                     priced[index] = _answer(price)
@@ -67,7 +70,7 @@ def _answer(price: LayerPrice) -> LayerAnswer:
     )
 
 
-def _shortfall(total: CompoundLaw, cover: Cover, price: LayerPrice) -> str | None:
+def _shortfall(total: LayerTotal, cover: Cover, price: LayerPrice) -> str | None:
     """A sentence on the first value that misses its aim. A layer that is hardly ever reached has none."""
     if sum(price.attachment_probability) < RELATIVE:
         return None

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from app.core.compound import CompoundLaw, Layer
+from app.core.compound import Layer
 from app.core.errors import EsscherError, MissingMomentError, NoSolutionError, NumericalRangeError
-from app.core.reinsurance import PeriodMeasure, change_measures, measure_notes, premium_income, total_law
+from app.core.reinsurance import PeriodMeasure, change_measures, measure_notes, premium_income
 from app.core.reinsurance.measures import MeasureName
 from app.models.reinsurance import ClaimsRequest, build_periods
 
@@ -34,9 +34,6 @@ class Measures:
             self.names.remove(name)
             if self._named or not self.names:
                 raise self._refusals.get("real_world", refusal) from None
-
-    def total(self, name: MeasureName, layer: Layer | None) -> CompoundLaw:
-        return total_law(self.periods, self.changes[name], layer)
 
     @property
     def unavailable(self) -> dict[MeasureName, str]:

@@ -11,7 +11,7 @@ from app.core.arrays import floats
 from app.core.compound import CompoundLaw
 from app.core.law import Extent
 from app.core.payoffs import limited_stop_loss
-from app.core.reinsurance import PeriodMeasure
+from app.core.reinsurance import PeriodMeasure, total_law
 from app.core.summary import Grids, summarise
 from app.models.reinsurance import MeasureSummary, PeriodAnswer, PremiumsAnswer, PremiumsRequest
 
@@ -23,7 +23,7 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
     measures = Measures(request)
     layer = request.per_claim.build() if request.per_claim else None
     measures.require_mean(layer, "`per_claim` a `limit`")
-    laws = {name: measures.total(name, layer) for name in measures.names}
+    laws = {name: total_law(measures.periods, measures.changes[name], layer) for name in measures.names}
     grids = request.grids(laws.values())
     if not (request.points or request.levels or request.retentions):
         grids = _showing_rare_claims(grids, laws.values())

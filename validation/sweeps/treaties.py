@@ -106,7 +106,7 @@ def on_a_lattice(rng):
     claims = {"periods": periods, "kernel": {"sizes": sizes.tolist(), "weights": rng.uniform(0.2, 4, 3).tolist()}}
     terms, g = layer(rng, unit), distortion(rng)
     available = list(tower(claims | {"layers": [terms]})[0])
-    measure = str(rng.choice(available + ["own_kernel"] * ("own_kernel" in available)))
+    measure = str(rng.choice(available + [name for name in ("real_world", "own_kernel") if name in available]))
     claims["measures"] = [measure]
     request = claims | {"layers": [terms], "distortions": [g]}
     yield request

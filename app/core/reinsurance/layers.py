@@ -24,6 +24,12 @@ from app.core.law import Extent
 from app.core.payoffs import Distortion, distorted_means, limited_stop_loss
 from app.core.payoffs.linear import MEAN_ERROR
 from app.core.payoffs.tails import squared_excess
+from app.core.reinsurance.collocation import PiecewiseTotal, collocated_total
+from app.core.reinsurance.measures import PeriodMeasure
+from app.core.reinsurance.periods import Period
+from app.core.reinsurance.treaty import total_law
+
+LayerTotal = CompoundLaw | PiecewiseTotal
 
 RELATIVE = 1e-6
 """The relative error aimed for, down to a probability of as much."""
@@ -100,7 +106,15 @@ class LayerPrice:
     """NaN where it is infinite."""
 
 
-def price_layer(total: CompoundLaw, cover: Cover, distortions: Sequence[Distortion] = ()) -> LayerPrice:
+def layer_total(
+    periods: Sequence[Period], measures: Sequence[PeriodMeasure], layer: Layer, reach: float, *, whole_tail: bool
+) -> LayerTotal:
+    """The law of T, or of as much of it as matters to covers that end by `reach`. Distortions need the `whole_tail`."""
+    quick = collocated_total(periods, measures, layer, reach, deepest=0.0 if whole_tail else RELATIVE)
+    return quick or total_law(periods, measures, layer)
+
+
+def price_layer(total: LayerTotal, cover: Cover, distortions: Sequence[Distortion] = ()) -> LayerPrice:
     """`total` is the law of T, the total of `cover.layer` of every claim."""
     loss, income = _loss_and_income(total, cover)
     premium = loss.value / income.value
@@ -121,7 +135,7 @@ def price_layer(total: CompoundLaw, cover: Cover, distortions: Sequence[Distorti
     )
 
 
-def _loss_and_income(total: CompoundLaw, cover: Cover) -> tuple[Value, Value]:
+def _loss_and_income(total: LayerTotal, cover: Cover) -> tuple[Value, Value]:
     """E min(U, cap), and the expected premiums, reinstatements included, for each unit that is paid up front."""
     deductible, limit = cover.aggregate_deductible, cover.layer.limit
     if cover.cap == math.inf:
@@ -136,7 +150,7 @@ def _loss_and_income(total: CompoundLaw, cover: Cover) -> tuple[Value, Value]:
     return Value(float(value[0]), float(error[0])), Value(1 + float(weights @ value[1:]), float(weights @ error[1:]))
 
 
-def _probabilities(total: CompoundLaw, cover: Cover) -> tuple[Value, Value | None]:
+def _probabilities(total: LayerTotal, cover: Cover) -> tuple[Value, Value | None]:
     """P(U > 0) and P(U >= cap). A second point under the cap shows what standing off from it adds."""
     if cover.cap == math.inf:
         return _single(total.survival(floats([cover.aggregate_deductible]))), None
@@ -145,7 +159,7 @@ def _probabilities(total: CompoundLaw, cover: Cover) -> tuple[Value, Value | Non
     return Value(value[0], error[0]), Value(min(value[1], value[0]), error[1] + abs(value[2] - value[1]))
 
 
-def _stdev(total: CompoundLaw, cover: Cover, loss: Value) -> Value | None:
+def _stdev(total: LayerTotal, cover: Cover, loss: Value) -> Value | None:
     start, end = cover.aggregate_deductible, cover.exhaustion
     if end == math.inf and (total.stdev is None or not start):
         return None if total.stdev is None else Value(total.stdev, MEAN_ERROR * total.stdev)
@@ -163,13 +177,15 @@ def _stdev(total: CompoundLaw, cover: Cover, loss: Value) -> Value | None:
     return min(found, centred, key=lambda each: each.error)
 
 
-def _second_moment(total: CompoundLaw, start: float, end: float) -> Value:
+def _second_moment(total: LayerTotal, start: float, end: float) -> Value:
     """E min((T - start)+, end - start)²."""
     if end == math.inf:
         return _single(total.second_stop_loss(floats([start])))
     if total.stdev is None:
         return Value(*squared_excess(total, start, end, RELATIVE))
-    return _single(total.limited_second_moment(floats([start]), end - start))
+    (whole, beyond), errors = (each.tolist() for each in total.second_stop_loss(floats([start, end])))
+    premium = _single(total.stop_loss(floats([end]))).times(2 * (end - start))
+    return Value(max(whole - beyond - premium.value, 0.0), sum(errors) + premium.error + 2 * EPSILON * whole)
 
 
 def _root(variance: float, error: float) -> Value:
