@@ -40,14 +40,14 @@ def death_guarantee(client):
 
 
 def treaty(client):
-    claims = read(client, "claims", "claims.csv")
+    claims = read(client, "claims", "claims.csv")["severity"]["values"]
+    fit = post(client, "/v1/claims/fit", json={"claims": claims, "threshold": 1000})
+    count = {"type": "negative_binomial", "mean": 30, "variance": 45}
     request = {
-        "periods": [{"intensity": 40, "severity": claims["severity"], "loading": 0.2}],
-        "measures": ["minimal_entropy"],
-        "retentions": [800_000],
-        "aggregate_limit": 500_000,
+        "periods": [{"count": count, "severity": fit["fits"][fit["best"]]["severity"]}],
+        "layers": [{"retention": 100_000, "limit": 150_000, "reinstatements": [1]}],
     }
-    return post(client, "/v1/stop-loss/premiums", json=request)["measures"]["minimal_entropy"]["stop_loss"][0]
+    return post(client, "/v1/stop-loss/layers", json=request)["measures"]["real_world"]["layers"][0]["premium"]
 
 
 def reserve(client):
@@ -68,5 +68,5 @@ if __name__ == "__main__":
     # The timeout outlasts the service's own deadline, so that a slow request ends with its explanation.
     with httpx.Client(base_url=sys.argv[1] if sys.argv[1:] else "http://localhost:8000", timeout=60) as service:
         print(f"Death guarantee: {death_guarantee(service):.0f}")
-        print(f"Treaty, minimal entropy: {treaty(service):.0f}")
+        print(f"Top layer of the tower: {treaty(service):.0f}")
         print(f"99.75% quantile: {reserve(service):.0f}")

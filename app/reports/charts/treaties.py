@@ -53,21 +53,26 @@ def _tower(request: LayersRequest, answer: LayersAnswer) -> BarChart:
 
 
 def _terms(layer: LayerModel) -> str:
-    """As a broker's slip has them: 50% of 100 xs 100, AAD 50, 2 reinstatements."""
+    """As a broker's slip has them: 50% of 3m xs 2m, AAD 500k, 2 reinst."""
     share = f"{amount(100 * layer.share, 4)}% of " if layer.share < 1 else ""
-    terms = [f"{share}{amount(layer.limit) if layer.limit else 'unlimited'} xs {amount(layer.retention)}"]
+    terms = [f"{share}{_short(layer.limit) if layer.limit else 'unlimited'} xs {_short(layer.retention)}"]
     if layer.aggregate_deductible:
-        terms.append(f"AAD {amount(layer.aggregate_deductible)}")
+        terms.append(f"AAD {_short(layer.aggregate_deductible)}")
     if layer.aggregate_limit:
-        terms.append(f"AAL {amount(layer.aggregate_limit)}")
+        terms.append(f"AAL {_short(layer.aggregate_limit)}")
     if layer.reinstatements is not None:
-        terms.append(f"{len(layer.reinstatements) or 'no'} reinstatement{'s' * (len(layer.reinstatements) != 1)}")
+        terms.append(f"{len(layer.reinstatements) or 'no'} reinst.")
     return ", ".join(terms)
+
+
+def _short(value: float) -> str:
+    unit, suffix = next((each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if each[0] <= value < 1e13), (1, ""))
+    return amount(value / unit, 4) + suffix
 
 
 def _priced(layer: LayerAnswer) -> str:
     on_line = "" if layer.rate_on_line is None else f", ROL {amount(100 * layer.rate_on_line, 3)}%"
-    return f"EL {amount(layer.expected_loss, 4)}{on_line}"
+    return f"EL {_short(layer.expected_loss)}{on_line}"
 
 
 CHARTS: Charts = {LayersAnswer: _tower, SeverityFitAnswer: _fitted_tails}
