@@ -87,7 +87,7 @@ def test_the_script_prints_the_figures_of_the_guide(base_url):
     guarantee, treaty, reserve = re.findall(r": (\d+)\n", run.stdout)
     guide = (DOCS / "guide.md").read_text()
     assert f",{guarantee}," in guide
-    assert re.search(rf"minimal_entropy \[\d+,{treaty},", guide)
+    assert f"premium {treaty}\n" in guide
     assert f"exact {reserve}\n" in guide
 
 
