@@ -252,19 +252,20 @@ _Member = (
 )
 ProcessModel = Annotated[_Member, Field(discriminator="type")]
 
-_MODELS = {model.family: model for model in get_args(_Member)}
+_MODELS = {
+    model.family: (model, get_args(model.model_fields["type"].annotation)[0], [f.name for f in fields(model.family)])
+    for model in get_args(_Member)
+}
+"""For each family: its schema, its `type` and the names of its fields."""
 
 
 def describe(process: core.Process) -> ProcessModel:
     """A core process as an answer gives it. A transform may lie outside the bounds on requests, so none are checked."""
     if isinstance(process, core.Calibrated):
         process = process.family
-    model = _MODELS[type(process)]
-    (kind,) = get_args(model.model_fields["type"].annotation)
-    values = {field.name: getattr(process, field.name) for field in fields(model.family)}
-    described: ProcessModel = model.model_construct(
-        type=kind, **{name: _plain(value) for name, value in values.items()}
-    )
+    model, kind, names = _MODELS[type(process)]
+    values = {name: _plain(getattr(process, name)) for name in names}
+    described: ProcessModel = model.model_construct(type=kind, **values)
     return described
 
 

@@ -92,7 +92,11 @@ def _integrate(
         dates.append(pricer.curve.pieces(float(end.max())).starts[1:])
     root = np.sqrt(last)
     edges = np.sqrt(end) * grading.edges * (_finest(pricer, contracts, root, ridges) < grading.needed_below * root)
-    panels = _panels(edges, dates, end, breaks.rough_until if breaks else 0.0) if dates else Panels.between(edges)
+    if dates:
+        edges = np.sort(np.hstack([edges, *(np.sqrt(np.minimum(each, end)) for each in dates)]))
+    panels = Panels.between(edges)
+    if dates and (grading is _FOR_MANY or pricer.curve is not None):
+        panels = _with_short(panels, breaks.rough_until if breaks else 0.0)
 
     rough = bool(ridges) and pricer.greeks and ridges[0].spread == 0
     # With no diffusion, gamma jumps or is infinite at the money if the life can die at once.
@@ -130,9 +134,8 @@ def _integrate(
     return totals, unsettled
 
 
-def _panels(edges: Floats, dates: list[Floats], end: Floats, rough_until: Column) -> Panels:
-    """Between the edges and the dates. Most of those between birthdays or knots need only the short rule."""
-    panels = Panels.between(np.sort(np.hstack([edges, *(np.sqrt(np.minimum(each, end)) for each in dates)])))
+def _with_short(panels: Panels, rough_until: Column) -> Panels:
+    """Most panels between birthdays or knots, up to a year and a half wide, need only the short rule."""
     earliest = np.sqrt(rough_until)[panels.owner, 0] if isinstance(rough_until, np.ndarray) else 0.0
     short = (panels.width < _SHORT * panels.start) & (panels.width * panels.start < 0.75) & (panels.start >= earliest)
     return panels._replace(short=short) if np.count_nonzero(short) >= _FEWEST_SHORT else panels

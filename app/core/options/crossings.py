@@ -52,15 +52,15 @@ class Breaks(NamedTuple):
 class _Segments(NamedTuple):
     """From `start` to `end` a contract's log strike is `level` + `drift` t. A curve has a segment between two knots."""
 
-    owner: Integers
     start: Column
-    end: Column
+    end: Floats
+    """With a row for each contract, and a column for each segment."""
     level: Column
     drift: Column
 
     def where(self, chosen: Booleans) -> "_FlatSegments":
         wanted, *fields = np.broadcast_arrays(chosen & (self.start < self.end), *self)
-        return _FlatSegments(*(field[wanted] for field in fields))
+        return _FlatSegments(wanted.nonzero()[0], *(field[wanted] for field in fields))
 
 
 class _FlatSegments(NamedTuple):
@@ -88,11 +88,11 @@ def crossing_count(process: Process, roll_up: float, maturity: float, wander: fl
 def find_breaks(pricer: Pricer, ridges: list[Ridge], columns: Columns, end: Floats) -> Breaks | None:
     """For the crossings up to `end` that are too sharp to be left to refinement. Contracts run down the first axis."""
     process, size = pricer.process, len(end)
-    segments = _Segments(np.arange(size)[:, None], 0.0, end, columns.log_strike, columns.log_strike_drift)
+    segments = _Segments(0.0, end, columns.log_strike, columns.log_strike_drift)
     if pricer.curve is not None:
         starts, intercepts, slopes = pricer.curve.pieces(float(end.max()))
         ends = np.minimum(np.append(starts[1:], np.inf), end)
-        segments = _Segments(segments.owner, starts, ends, segments.level - intercepts, segments.drift - slopes)
+        segments = _Segments(starts, ends, segments.level - intercepts, segments.drift - slopes)
     if process.discrete:
         return _of_atoms(process, ridges[0].rate, segments.where(end > 0), size)
     found = []

@@ -127,7 +127,7 @@ def _check(interest_rate: Interest, contract: Contract, maturity: Column, mortal
     if mortality is None:
         return
     age, term, issue_age = contract.age, maturity, contract.issue_age
-    if any(isinstance(each, np.ndarray) for each in (age, term, issue_age)):
+    if np.ndarray in (type(age), type(term), type(issue_age)):
         ages, terms = np.broadcast_arrays(age, term, 0.0 if issue_age is None else issue_age)[:2]
         worst = issued_at(mortality, issue_age).covers(ages, terms).argmin()
         age, term = ages[worst], terms[worst]
