@@ -27,6 +27,7 @@ _LARGEST = 1e150
 _MARKERS_PER_CURVE = 8
 _MOST_DOTS = 400
 _MOST_CATEGORIES = 40
+_NAME_WIDTH = 34
 _REFERENCE: Style = {"color": "black", "linestyle": "-", "linewidth": 2.0, "marker": ".", "zorder": 2}
 _DOTS: Style = {"color": "0.45", "linestyle": "none", "marker": ".", "markersize": 5, "zorder": 2}
 _LINE: Style = {"linewidth": 1.5, "markerfacecolor": "none", "zorder": 3}
@@ -153,7 +154,9 @@ def _draw_bars(figure: "Figure", chart: BarChart) -> "Axes":
     if chart.log_x and shown:
         axes.set_xscale("log")
     axes.margins(x=0.22)
-    names = [textwrap.fill(_printable(name), 30, max_lines=2, placeholder="…") for name in chart.categories[:count]]
+    if not chart.log_x and axes.get_xlim()[0] > 0:
+        axes.set_xlim(left=0)
+    names = [_in_two_lines(_printable(name)) for name in chart.categories[:count]]
     axes.set_yticks(range(count), names)
     axes.set_ylim(max(count, 1) - 0.4, -0.6)
     if count < len(chart.categories):
@@ -164,6 +167,14 @@ def _draw_bars(figure: "Figure", chart: BarChart) -> "Axes":
     if series > 1:
         axes.legend(loc="best")
     return axes
+
+
+def _in_two_lines(name: str) -> str:
+    """A long name is broken after its first clause, if it has one, and cut short after the second line."""
+    first, comma, rest = name.partition(", ")
+    if len(name) > _NAME_WIDTH >= len(first) and comma:
+        return f"{first}\n{textwrap.fill(rest, _NAME_WIDTH, max_lines=1, placeholder='…')}"
+    return textwrap.fill(name, _NAME_WIDTH, max_lines=2, placeholder="…")
 
 
 def _number(axis: "Axis", most_ticks: int = 8) -> None:

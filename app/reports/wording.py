@@ -18,8 +18,13 @@ def plain(name: str) -> str:
     return _NAMES.get(name) or name.replace("_", " ").capitalize()
 
 
-def amount(value: float, digits: int = 10) -> str:
-    """To `digits` significant digits, with thousands separators, and with an exponent only where it is far shorter."""
+def amount(value: float, digits: int = 10, error: float = 0.0) -> str:
+    """To `digits` significant digits, with thousands separators, and with an exponent only where it is far shorter.
+
+    No digit is written that `error` could change.
+    """
+    if error > 0:
+        value = round(value, math.floor(-math.log10(2 * error)))
     if value == 0:
         return "0"
     if not 1e-4 <= abs(value) < 1e13:

@@ -57,7 +57,7 @@ export class Book extends Sheet {
     this.job = null;
     // Left to finish even if the user cancels meanwhile, since only its reply says which job to cancel.
     const job = await (await post(result.call, { headers: { Prefer: "respond-async" } })).json();
-    if (signal.aborted && !this.running) await this.cancel(job);
+    if (signal.aborted && (!this.running || result.revision !== this.runningRevision)) await this.cancel(job);
     signal.throwIfAborted();
     result.job = `/v1/jobs/${job.id}`;
     const { priced, rejected } = await this.follow(job, signal);

@@ -85,6 +85,14 @@ def test_amounts_are_written_for_reading(value, text):
     assert amount(value) == text
 
 
+def test_an_amount_has_no_digit_that_its_error_could_change():
+    assert [amount(2159654.321, error=error) for error in (1e-3, 0.4, 0.6)] == [
+        "2,159,654.32",
+        "2,159,654",
+        "2,159,650",
+    ]
+
+
 @pytest.mark.parametrize("log", [False, True])
 def test_ticks_have_thousands_separators(log):
     curves = [Curve("data", [0, 1e3, 2e6], [1, 0.5, 1e-3], points=True), Curve("fit", [1e3, 2e6], [0.5, 0])]

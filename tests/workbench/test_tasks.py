@@ -80,8 +80,8 @@ def test_a_treaty_from_claims_through_a_fit_to_a_tower(bench, api):
     low, high = api("stop-loss/layers", request)["measures"]["real_world"]["layers"]
     assert shows(bench.headline("Premium of the tower"), low["premium"] + high["premium"])
     table = bench.table("Layers: real world")
-    assert shows(table["1. 50,000 xs 50,000"]["Rate on line"], low["rate_on_line"])
-    assert shows(table["2. Unlimited xs 100,000"]["Chance of a loss"], high["attachment_probability"])
+    assert shows(table["L1: 50,000 xs 50,000"]["Rate on line"], low["rate_on_line"])
+    assert shows(table["L2: Unlimited xs 100,000"]["Chance of a loss"], high["attachment_probability"])
     assert bench.has_chart()
 
 

@@ -13,6 +13,8 @@ export class Field {
   doubt = "";
   /** Takes a file for this field, if the service has a reader for it. */
   upload = null;
+  /** What to write beside it, where its label stands above already. */
+  caption = null;
 
   /** `place` has the field's `name` and `parent`, whether it is `required`, and a `label` if not the name's own. */
   constructor(schema, place) {
@@ -83,7 +85,7 @@ export class Field {
   /** The label, the control that has this field's id, and what there is to say about it. */
   row(control, { note = "", wide = false } = {}) {
     return html`<div class="row ${wide ? "wide" : ""}">
-      <label for=${this.id} title=${this.help}>${this.label}</label>
+      <label for=${this.id} title=${this.help}>${this.caption ?? this.label}</label>
       <div class="control">${control}</div>
       ${this.remarks(note)}
     </div>`;

@@ -21,6 +21,7 @@ export class Repeated extends Field {
   append(value, schema = this.schema.items) {
     const label = `${labelOf(this.one)} ${this.items.length + 1}`;
     this.items.push(build(schema, { name: this.name, parent: this, required: true, label }, value));
+    this.items.at(-1).caption = "Kind";
   }
 
   add() {

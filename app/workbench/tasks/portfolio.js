@@ -18,20 +18,17 @@ const ASSUMPTIONS = {
 function presenter(amounts) {
   const [main] = amounts;
   function table(title, head, names, items, errors) {
-    const fields = Object.keys(items[0] ?? {}).filter(
-      (field) => field !== "id" && items.some((item) => item[field] || field === main),
-    );
-    const column = (field) =>
-      figures(items.map((item) => item[field])).map((figure, index) => ({
-        ...figure,
-        ...(amounts.includes(field) ? { error: errors[index] } : { digits: 4 }),
-      }));
-    const columns = fields.map(column);
-    return {
-      title,
-      heads: [head, ...fields.map((field) => choiceOf(field))],
-      rows: names.map((name, index) => [String(name), ...columns.map((each) => each[index])]),
+    const others = Object.keys(items[0] ?? {}).filter((field) => field !== "id" && items.some((item) => item[field]));
+    const fields = [...new Set([main, ...others])];
+    const scale = Math.max(...items.map((item) => Math.abs(item[main])));
+    const column = (field) => {
+      const values = items.map((item) => item[field]);
+      if (!amounts.includes(field)) return figures(values, { digits: 4 });
+      return values.map((value, index) => ({ value, scale, error: errors[index] }));
     };
+    const columns = fields.map(column);
+    const rows = names.map((name, index) => [String(name), ...columns.map((each) => each[index])]);
+    return { title, heads: [head, ...fields.map((field) => choiceOf(field))], rows };
   }
 
   return (_, answer) => {

@@ -80,7 +80,7 @@ const LAYER_COLUMNS = {
 
 function layerTable(request, measure, layers) {
   const name = ({ limit, retention = 0 }, index) =>
-    `${index + 1}. ${limit ? exactly(limit) : "Unlimited"} xs ${exactly(retention)}`;
+    `L${index + 1}: ${limit ? exactly(limit) : "Unlimited"} xs ${exactly(retention)}`;
   const column = (pick, percent) =>
     figures(layers.map(pick), { percent }).map((figure, index) => ({
       ...figure,
