@@ -7,6 +7,7 @@ import numpy as np
 
 from app.calculations.measures import Measures
 from app.core.compound import Layer
+from app.core.payoffs import deepest_probability
 from app.core.reinsurance.layers import RELATIVE, Cover, LayerPrice, LayerTotal, Value, layer_total, price_layer
 from app.core.reinsurance.measures import MeasureName
 from app.core.summary import distortion_aim
@@ -29,17 +30,18 @@ def layers(request: LayersRequest) -> LayersAnswer:
         measures.require_mean(layer, f"`layers[{index}]` a `limit` or an `aggregate_limit`")
         by_layer[layer].append(index)
         warnings += measures.above_every_claim(layer, f"`layers[{index}]`")
+    if len(warnings) > 1:
+        warnings = [f"{warnings[0]} The same goes for {len(warnings) - 1} more."]
 
     distortions = [distortion.build() for distortion in request.distortions]
+    deepest = deepest_probability(distortions) if distortions else RELATIVE
     towers: dict[MeasureName, TowerAnswer] = {}
     for name in tuple(measures.names):
         with measures.attempt(name):
             priced, shortfalls = {}, {}
             for layer, indices in by_layer.items():
                 reach = max(covers[index].exhaustion for index in indices)
-                total = layer_total(
-                    measures.periods, measures.changes[name], layer, reach, whole_tail=bool(distortions)
-                )
+                total = layer_total(measures.periods, measures.changes[name], layer, reach, deepest)
                 for index in indices:
                     price = price_layer(total, covers[index], distortions)
                     priced[index] = _answer(price)
@@ -71,19 +73,22 @@ def _answer(price: LayerPrice) -> LayerAnswer:
 
 
 def _shortfall(total: LayerTotal, cover: Cover, price: LayerPrice) -> str | None:
-    """A sentence on the first value that misses its aim. A layer that is hardly ever reached has none."""
-    if sum(price.attachment_probability) < RELATIVE:
-        return None
-    loss = price.expected_loss.value
-    aims: list[tuple[str, Value | None, float]] = [
-        ("expected loss", price.expected_loss, RELATIVE * loss),
-        ("premium", price.premium, 2 * RELATIVE * price.premium.value),
-        ("stdev", price.stdev, RELATIVE * max(price.stdev.value if price.stdev else 0.0, loss)),
-        ("attachment probability", price.attachment_probability, max(total.accuracy.probability, RELATIVE)),
-        ("exhaustion probability", price.exhaustion_probability, max(total.accuracy.probability, RELATIVE)),
-    ]
+    """A sentence on the first value that misses its aim."""
+    aims: list[tuple[str, Value | None, float]] = []
+    if sum(price.attachment_probability) >= RELATIVE:
+        loss, probability = price.expected_loss.value, max(total.accuracy.probability, RELATIVE)
+        aims += [
+            ("expected loss", price.expected_loss, RELATIVE * loss),
+            ("premium", price.premium, 2 * RELATIVE * price.premium.value),
+            ("stdev", price.stdev, RELATIVE * max(price.stdev.value if price.stdev else 0.0, loss)),
+            ("attachment probability", price.attachment_probability, probability),
+            ("exhaustion probability", price.exhaustion_probability, probability),
+        ]
+    # A distortion can make much of a layer that is hardly ever reached.
     relative = distortion_aim(bounded=min(cover.cap, total.support[1]) < math.inf)
-    aims += [("distorted mean", Value(*each), relative * each[0]) for each in np.transpose(price.distorted).tolist()]
+    least = RELATIVE * min(cover.cap, cover.layer.limit, total.mean)
+    for value, error in np.transpose(price.distorted).tolist():
+        aims.append(("distorted mean", Value(value, error), relative * max(value, least)))
     for name, found, aim in aims:
         if found and found.error > aim:
             return f"the {name} may be off by {found.error:.1e}, more than the {aim:.1e} aimed for. {total.limitation}"

@@ -10,7 +10,7 @@ from app.calculations.measures import Measures, finite
 from app.core.arrays import floats
 from app.core.compound import CompoundLaw
 from app.core.law import Extent
-from app.core.payoffs import limited_stop_loss
+from app.core.payoffs import deepest_probability, limited_stop_loss
 from app.core.reinsurance import PeriodMeasure, total_law
 from app.core.summary import Grids, summarise
 from app.models.reinsurance import MeasureSummary, PeriodAnswer, PremiumsAnswer, PremiumsRequest
@@ -31,6 +31,8 @@ def premiums(request: PremiumsRequest) -> PremiumsAnswer:
     summaries, warnings = {}, measures.above_every_claim(layer, "The layer") if layer else []
     for name in tuple(laws):
         law = laws.pop(name)  # A law holds its windows, which may be large.
+        if grids.distortions:
+            law.deepen(deepest_probability(grids.distortions))
         limited = partial(limited_stop_loss, law, limit=request.aggregate_limit) if request.aggregate_limit else None
         with measures.attempt(name):
             summary = summarise(law, grids, limited, Extent(law.support[0], law.support[1], upper_index=law.tail_index))

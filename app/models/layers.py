@@ -80,9 +80,11 @@ class LayersRequest(ClaimsRequest):
 
     def cost(self) -> Cost:
         totals = len({(layer.retention, layer.limit) for layer in self.layers})
-        each = 100 + distortion_points(self.distortions)
+        each = 200 + distortion_points(self.distortions)
         points = sum(each + 2 * len(layer.reinstatements or ()) for layer in self.layers)
-        return self.cost_of(totals, points, f" or layers ({len(self.layers)})")
+        return self.cost_of(
+            totals, points, len(self.layers) * bool(self.distortions), f" or layers ({len(self.layers)})"
+        )
 
 
 class LayerErrors(Model):

@@ -125,20 +125,22 @@ class ClaimsRequest(Request):
             doubts.append("No period has a `loading`, so it is 0 and the named measures price as `real_world` does.")
         return doubts
 
-    def cost_of(self, laws: int, points: int, fewer: str = "") -> Cost:
-        """Of `laws` totals under each measure, which are read at `points` points in all."""
+    def cost_of(self, laws: int, points: int, searches: int, fewer: str = "") -> Cost:
+        """Under each measure, of `laws` totals, `points` values, and `searches` for plot grids or distortions."""
         densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))
-        measures = len(self.measure_names())
-        # Many listed values or many different limits make atoms that take up the whole budget for refinement.
-        grainy = values > 4 or len({period.severity.policy_limit for period in self.periods}) > 4
-        listed = sum(len(p.count.probabilities) for p in self.periods if isinstance(p.count, ListedCountModel))
-        each = 0.05 + 3e-3 * densities + 4e-6 * values + 1e-5 * listed + grainy
-        seconds = measures * (laws * each + (4e-6 + 4e-5 * grainy) * points)
+        measures, counts = len(self.measure_names()), [period.count for period in self.periods if period.count]
+        listed = sum(len(count.probabilities) for count in counts if isinstance(count, ListedCountModel))
+        # Poisson periods merge into one transform, but any other count needs its own.
+        each = 0.008 + 1e-3 * densities + 4e-3 * len(counts) + 5e-7 * values + 5e-6 * listed
+        has_list = values > 4
+        seconds = measures * (
+            laws * (each + 0.02 * has_list) + 4e-6 * points + searches * (0.15 + each + 0.2 * has_list)
+        )
         advice = (
             f"Ask for fewer measures ({measures}){fewer}, or use fewer periods ({len(self.periods):,}) "
             f"or mixture components ({densities:,} in all)."
         )
-        return Cost(seconds, 400 + 400 * grainy + 0.1 * densities + 1e-3 * min(values, MAX_VALUES), advice)
+        return Cost(seconds, 400 + 400 * has_list + 0.1 * densities + 1e-3 * min(values, MAX_VALUES), advice)
 
 
 def doubts_about_distortions(distortions: Sequence[DistortionModel]) -> list[str]:
@@ -175,7 +177,8 @@ class PremiumsRequest(GridsRequest, ClaimsRequest):
         return super().doubts() + doubts_about_distortions(self.distortions)
 
     def cost(self) -> Cost:
-        return self.cost_of(1, len(self.points) + len(self.retentions) + 10 * len(self.levels) + self.extra_points)
+        points = len(self.points) + len(self.retentions) + 20 * len(self.levels)
+        return self.cost_of(1, points + self.extra_points, searches=(not points) + bool(self.distortions))
 
 
 class PeriodAnswer(Model):

@@ -99,6 +99,19 @@ def test_an_unlimited_layer_has_no_premium_under_a_distortion_that_is_too_strong
     assert found["error_estimate"]["distorted"] < 1
 
 
+def test_a_strong_distortion_of_a_remote_layer_keeps_its_digits(client):
+    period = {"intensity": 1, "severity": {"type": "exponential", "rate": 1}}
+    distortions = [{"type": "proportional_hazard", "parameter": 0.2}]
+    (found,) = price(client, [{"retention": 40, "limit": 3, "reinstatements": []}], period, distortions=distortions)
+    exact, error = 5 * (math.exp(-8) - math.exp(-8.6)), found["error_estimate"]["distorted"]
+    assert abs(found["distorted"][0] - exact) <= error <= 1e-4 * exact
+
+
+def test_a_payment_that_is_certain_has_no_spread(client):
+    (found,) = price(client, [{"retention": 1, "limit": 2}], ONE_CLAIM | {"severity": PARETO})
+    assert (found["expected_loss"], found["stdev"]) == (pytest.approx(2), 0)
+
+
 def test_the_table_has_a_row_for_each_layer_beside_its_terms(client):
     tower = [{"retention": 100, "limit": 100, "reinstatements": [1, 0.5]}, {"retention": 200}]
     text = client.post(PATH + "?format=csv", json={"periods": [PERIOD], "layers": tower}).text

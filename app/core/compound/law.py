@@ -55,6 +55,7 @@ class CompoundLaw:
         self.stdev = stdev if stdev < math.inf else None
         self._spread = min(stdev, self._inversion.scale)
         self._least_premium = max(self._relative * self._deepest * self._spread, 1e-30 * self._inversion.scale)
+        self._least_sought = self._least_premium
         self._latest: tuple[Floats, Reading] | None = None
 
     @property
@@ -92,6 +93,11 @@ class CompoundLaw:
             )
         return "The law has detail there that is finer than the work allowed, or than double precision, can resolve."
 
+    def deepen(self, probability: float) -> None:
+        """Seek relative digits down to this tail probability, past those that `accuracy` promises."""
+        self._least_sought = min(self._least_sought, self._relative * probability * self._spread)
+        self._deepest = min(self._deepest, probability)
+
     def atoms(self, top: float, most: int) -> Floats:
         """The places of the heaviest point masses that can be found between 0 and `top`, `most` in number."""
         if not self._total.atoms:
@@ -119,14 +125,6 @@ class CompoundLaw:
     def limited_stop_loss(self, retentions: Floats, limit: float) -> Estimate:
         """E min((V - k)+, limit)."""
         return limited_stop_loss(self, retentions, limit)
-
-    def limited_second_moment(self, retentions: Floats, limit: float) -> Estimate:
-        """E min((V - k)+, limit)², from premiums at k and k + limit. It needs a finite variance."""
-        tops = retentions + limit
-        value, error = (each.reshape(2, -1) for each in self.second_stop_loss(np.append(retentions, tops)))
-        premium = self.stop_loss(tops)
-        moment = np.clip(value[0] - value[1] - 2 * limit * premium.value, 0.0, limit * limit)
-        return Estimate(moment, error[0] + error[1] + 2 * limit * premium.error)
 
     def quantile(self, levels: Floats) -> Estimate:
         if not ((levels > 0) & (levels < 1)).all():
@@ -201,7 +199,7 @@ class CompoundLaw:
         return _AIM * self._relative * tail
 
     def _moment(self, retentions: Floats, order: int) -> Estimate:
-        least, relative = 1e-2 * _AIM * self._least_premium * self._spread ** (order - 1), _AIM * self._relative
+        least, relative = 1e-2 * _AIM * self._least_sought * self._spread ** (order - 1), _AIM * self._relative
         reading = self._read(retentions, order, lambda _, reading, __: relative * reading.upper + least)
         value, error = _estimate(reading.upper, reading, math.inf)
         if self._drift:  # Taking it off a retention rounds that, and a premium's slope is at most this.

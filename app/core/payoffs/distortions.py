@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,3 +111,8 @@ class DualPower(Distortion):
     @property
     def dual(self) -> Distortion:
         return ProportionalHazard(self.parameter)
+
+
+def deepest_probability(distortions: Iterable[Distortion]) -> float:
+    """The tail probability down to which a law needs relative digits: that which the strongest turns into 1e-12."""
+    return max(1e-12 ** (1 / min(min(each.power for each in distortions), 1.0)), 1e-250)

@@ -107,11 +107,14 @@ class LayerPrice:
 
 
 def layer_total(
-    periods: Sequence[Period], measures: Sequence[PeriodMeasure], layer: Layer, reach: float, *, whole_tail: bool
+    periods: Sequence[Period], measures: Sequence[PeriodMeasure], layer: Layer, reach: float, deepest: float = RELATIVE
 ) -> LayerTotal:
-    """The law of T, or of as much of it as matters to covers that end by `reach`. Distortions need the `whole_tail`."""
-    quick = collocated_total(periods, measures, layer, reach, deepest=0.0 if whole_tail else RELATIVE)
-    return quick or total_law(periods, measures, layer)
+    """The law of T, as far as covers that end by `reach` need it, with relative digits down to a chance `deepest`."""
+    if quick := collocated_total(periods, measures, layer, reach, deepest):
+        return quick
+    total = total_law(periods, measures, layer)
+    total.deepen(deepest)
+    return total
 
 
 def price_layer(total: LayerTotal, cover: Cover, distortions: Sequence[Distortion] = ()) -> LayerPrice:
@@ -119,9 +122,9 @@ def price_layer(total: LayerTotal, cover: Cover, distortions: Sequence[Distortio
     loss, income = _loss_and_income(total, cover)
     premium = loss.value / income.value
     priced = Value(premium, (loss.error + premium * income.error) / max(income.value - income.error, 1.0))
-    stdev = _stdev(total, cover, loss)
     attachment, exhaustion = _probabilities(total, cover)
     low, high = (min(max(end, cover.aggregate_deductible), cover.exhaustion) for end in total.support)
+    stdev = _stdev(total, cover, loss) if low < high and total.stdev != 0 else Value(0.0, 0.0)
     extent = Extent(low, high, upper_index=total.tail_index)
     distorted = distorted_means(total, distortions, extent, base=cover.aggregate_deductible)
     return LayerPrice(
