@@ -46,6 +46,7 @@ class Policy:
         before = np.r_[1.0, alive][: self.times.size]
         self.dying = 1 - alive[: self.times.size] / np.maximum(before, 1e-300)
         self.starts = np.r_[self.today, self.times[:-1]]
+        self.starts_sharply = self.times[0] - self.today < 0.02 and self.process.singular_drift is not None
 
     def on_date(self, time):
         nearest = round(time * self.per_year) / self.per_year
@@ -273,7 +274,7 @@ def _step_back(policy, grid, step, base, staying):
         amounts, code = at_the_end(np.exp(y))
         return amounts - slope * np.exp(y), code
 
-    sharp = step == 0 and length < 0.02 and policy.process.singular_drift is not None
+    sharp = step == 0 and policy.starts_sharply
     expected = grid.graded_expectation(bounded, length) if sharp else grid.expectation(bounded, length)
 
     def at_the_start(fund, base):

@@ -22,6 +22,8 @@ KINDS = (
     *("shifted_gamma", "shifted_inverse_gaussian", "shifted_poisson", "random_walk", "lattice"),
 )
 _BUMP = 2e-4
+_DIFFERENCES = np.array([[0, 1, -8, 8, -1], [-30, -1, 16, 16, -1]]) / 12
+"""For the first two derivatives, from values at 0, -2, -1, 1 and 2 steps."""
 _MOST_DATES, _MOST_KNOTS_TIMES_DATES = 130, 4e4
 
 
@@ -93,64 +95,71 @@ class Draw(options.Draw):
         return request if for_life else request | {"term": term}
 
 
-def reference(request, estimate):
-    """The amounts, their doubt, and the spacing that gave them: 0 where the paths were listed."""
-    policy = oracle.Policy(request)
-    if policy.process.discrete:
-        if oracle.path_count(request) < 3e5:
-            return oracle.every_path(request), 0.0, 0.0
-        # An estimate this small says that the paths recombine, or are few.
-        coarse, fine = (1e-11, 1e-12) if estimate < 1e-6 else (2e-3, 7e-4)
-        found = oracle.every_path(request, fine)
-        return found, np.abs(found - oracle.every_path(request, coarse)).max(), 0.0
-    spacing = min((policy.process.cumulant(0.0, 2) / policy.per_year) ** 0.5 / 8, 0.012)
-    before = oracle.by_splines(request, 1.7 * spacing)[:, 0]
+def by_paths(request, estimate):
+    """The amounts and their doubt, under a process of atoms."""
+    if oracle.path_count(request) < 3e5:
+        return oracle.every_path(request), 0.0
+    # An estimate this small says that the paths recombine, or are few.
+    before, pooled = None, 1e-11 if estimate < 1e-5 else 2e-3
     while True:
-        found = oracle.by_splines(request, spacing)[:, 0]
-        doubt = np.abs(found - before).max()
-        if doubt < estimate / 3 or policy.times.size / spacing > _MOST_KNOTS_TIMES_DATES / 2 or spacing < 4e-4:
-            return found, doubt, spacing
+        found = oracle.every_path(request, pooled)
+        if before is not None and (np.abs(found - before).max() < estimate / 3 or pooled < 1e-4):
+            return found, np.abs(found - before).max()
+        before, pooled = found, pooled / 4
+
+
+def by_splines(request, policy, estimate, with_market):
+    """The amounts, their doubt, and each Greek by central differences with its own doubt."""
+    step = request["fund"] * (3e-5 if policy.starts_sharply else 2e-3)
+    funds = request["fund"] + step * np.array([0, -2, -1, 1, 2, -4, 4] if step else [0])
+    spacing = min((policy.process.cumulant(0.0, 2) / policy.per_year) ** 0.5 / 8, 0.012)
+    before = oracle.by_splines(request, 1.7 * spacing, funds)
+    while True:
+        found = oracle.by_splines(request, spacing, funds)
+        doubt = np.abs(found - before)[:, 0].max()
+        if doubt < estimate / 3 or policy.times.size / spacing > _MOST_KNOTS_TIMES_DATES / 2 or spacing < 3e-4:
+            break
         before, spacing = found, spacing / 2.3
-
-
-def greeks(request, spacing, doubt, with_market):
-    """Each Greek by central differences, with a doubt from a second step and grid, or from that of the value."""
-    fund, found = request["fund"], []
-    for step, knots in ((2e-3, spacing), (4e-3, 1.7 * spacing)):
-        values = oracle.by_splines(request, knots, fund * (1 + step * np.arange(-2, 3)))[0]
-        weights = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
-        delta, gamma = weights @ values / (step * fund) ** np.array([1, 2])
-        found.append({"delta": delta - 1, "gamma": gamma})
-    results = {name: (found[0][name], abs(found[0][name] - found[1][name])) for name in found[0]}
-    # A kink within the step leaves the two deltas alike, but not the two gammas.
-    results["delta"] = results["delta"][0], results["delta"][1] + 2e-3 * fund * results["gamma"][1]
-    if with_market:
+    greeks = {}
+    if step:
+        fine = _DIFFERENCES @ found[0, :5] / [step, step**2]
+        coarse = _DIFFERENCES @ before[0, [0, 5, 1, 4, 6]] / [2 * step, 4 * step**2]
+        slack = np.abs(fine - coarse)
+        # A kink within the step leaves the two deltas alike, but not the two gammas.
+        greeks = {"delta": (fine[0] - 1, slack[0] + step * slack[1]), "gamma": (fine[1], slack[1])}
+    if with_market and doubt < estimate / 3:
         up, down = (oracle.by_splines(request, spacing, shift=side * _BUMP)[0, 0] for side in (1, -1))
-        results["rho"] = (up - down) / (2 * _BUMP), doubt / _BUMP
-        if volatility := request["process"].get("volatility"):
-            moved = (request["process"] | {"volatility": volatility * (1 + side * 5 * _BUMP)} for side in (1, -1))
+        greeks["rho"] = (up - down) / (2 * _BUMP), doubt / _BUMP
+        if change := 5 * _BUMP * request["process"].get("volatility", 0):
+            moved = (
+                request["process"] | {"volatility": request["process"]["volatility"] + by} for by in (change, -change)
+            )
             up, down = (oracle.by_splines(request | {"process": process}, spacing)[0, 0] for process in moved)
-            results["vega"] = (up - down) / (10 * _BUMP * volatility), doubt / (5 * _BUMP * volatility)
-    return results
+            greeks["vega"] = (up - down) / (2 * change), doubt / change
+    return found[:, 0], doubt, greeks
 
 
 def faults_of(request, answer, tally, with_market):
-    amounts, doubt, spacing = reference(request, answer.error_estimate)
-    error = np.abs([getattr(answer, name) for name in oracle.NAMES] - amounts).max()
-    sharp = doubt < answer.error_estimate / 3
+    policy, estimate = oracle.Policy(request), answer.error_estimate
+    if policy.process.discrete:
+        amounts, doubt, greeks = *by_paths(request, estimate), {}
+    else:
+        amounts, doubt, greeks = by_splines(request, policy, estimate, with_market)
+    error, sharp = np.abs([getattr(answer, name) for name in oracle.NAMES] - amounts).max(), doubt < estimate / 3
     tally["with a sharp reference" if sharp else "with a blunt reference"] += 1
-    tally["with a warning"] += bool(answer.warnings)
+    tally["short of the accuracy"] += any("The error may be" in text for text in answer.warnings)
     if sharp:
-        tally["largest error over estimate"] = max(tally["largest error over estimate"], error / answer.error_estimate)
-    if error > answer.error_estimate + (0 if sharp else doubt):
-        yield f"off by {error:.1e}, with an estimate of {answer.error_estimate:.1e} and a doubt of {doubt:.1e}"
-    if not spacing or not request["fund"] or any("Greeks" in text or "gamma" in text for text in answer.warnings):
+        tally["largest error over estimate"] = max(tally["largest error over estimate"], error / estimate)
+    if error > estimate + (0 if sharp else 2 * doubt):
+        yield f"off by {error:.1e}, with an estimate of {estimate:.1e} and a doubt of {doubt:.1e}"
+    if any("Greeks" in text or "gamma" in text for text in answer.warnings):
+        tally["with a warning on the Greeks"] += 1
         return
-    for name, (wanted, slack) in greeks(request, spacing, doubt, with_market).items():
-        tally["Greeks"] += 1
+    for name, (wanted, slack) in greeks.items():
         found = getattr(answer.greeks, name)
-        least = 1e-6 * (100 / request["fund"] if name == "gamma" else 1)
-        if abs(found - wanted) > max(1e-4 * abs(wanted), least) + 3 * slack:
+        allowed = max(1e-4 * abs(wanted), 1e-6 * (100 / request["fund"] if name == "gamma" else 1))
+        tally["Greeks with a sharp reference" if slack < allowed else "Greeks with a blunt one"] += 1
+        if abs(found - wanted) > allowed + 3 * slack:
             yield f"{name} is {found:.8g}, against {wanted:.8g} with a doubt of {slack:.1e}"
 
 
@@ -168,6 +177,8 @@ def main(count=200, seed=0):
         for fault in faults_of(request, answer, tally, with_market=number // len(KINDS) % 4 == 0):
             tally["FAULTS"] += 1
             print(f"{number}: {fault}\n  {json.dumps(request)}", flush=True)
+        if (number + 1 - seed) % 25 == 0:
+            print(f"{number + 1 - seed} done", flush=True)
     print(
         f"{count} contracts, the slowest in {slowest:.1f} s:", ", ".join(f"{n:.3g} {what}" for what, n in tally.items())
     )

@@ -21,8 +21,9 @@ _FEWEST_PANELS, _MOST_PANELS, _MOST_WORK = 64, 12_000, 1.2e6
 """Limits on the finest mesh. The last counts panels times dates."""
 REBUILDING = 4.0
 """How much longer a date takes if its projection is not that of the date after."""
-_LEAST_ERROR = {True: 10 * TRUNCATION, False: 1e-7}
-"""As a share of the policy's size, by whether the mesh resolves the law."""
+_FLOORS = 10 * TRUNCATION, 1e-7, 2.5e-5
+"""The least error that is claimed, as a share of the policy's size: for a density that the mesh resolves, for one that
+it does not, and for atoms. Meshes that are all coarser than the clusters of a law's atoms agree without being right."""
 _CELLS = 150_000
 """Lives are taken as many at a time as keep a table of coefficients this small, and so in the processor's cache."""
 _FREQUENCIES = np.geomspace(1.0, 1e3, 400)
@@ -51,7 +52,9 @@ def levels(market: Market, length: float) -> Iterator[Level]:
     frequencies = _FREQUENCIES / market.stdev(length)
     felt = length * market.process.exponent(frequencies.astype(np.complex128) * np.complex128(1j)).real > math.log(1e-8)
     fitting = min(18 / float(frequencies[felt].max(initial=frequencies[0])), _WIDEST)
-    if fitting > coarse / 6 and not market.process.discrete:
+    if market.process.discrete:
+        yield from (Level(coarse / 2**halvings, (10,), False) for halvings in range(1, 60))
+    elif fitting > coarse / 6:
         yield from (Level(fitting / 2**halvings, (10, 14), True) for halvings in range(60))
     else:
         yield from (Level(coarse / 2**halvings, (10,), False) for halvings in range(60))
@@ -97,7 +100,7 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
         shown = latest if level.resolved else np.maximum(3 * latest, earlier / 2 if number > 1 else 100 * latest)
         size = np.maximum(np.abs(new[:, :AMOUNTS]).max(axis=1), scale[open_])
         # Comparing meshes shows nothing of the ends of the mesh and of life, of the table of the law, or of rounding.
-        floor = size * (_LEAST_ERROR[level.resolved] + 1000 * EPSILON * dates)
+        floor = size * (_FLOORS[(not level.resolved) + market.process.discrete] + 1000 * EPSILON * dates)
         error[open_] = shown + floor + imbalance(new, ratios[open_])
         if effort.greeks and not market.process.discrete:
             moved[:, RHO:DELTA] *= number > 1 or level.resolved
