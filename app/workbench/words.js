@@ -45,6 +45,7 @@ const LABELS = {
   value: "Value wanted",
   levels: "Quantile levels",
   points: "Chance of exceeding",
+  "payoffs.points": "At amounts",
   retentions: "Stop-loss retentions",
   streams: "Continuous payments",
   per_claim: "Layer of each claim",
@@ -164,6 +165,7 @@ export function helpOf(description = "", holder = "", power = 0) {
     .replace(/(?<=per cent) that (?=add)/, ". They ")
     .replace(/(?<=per cent) that (?=may)/, ". It ")
     .replace(/[\d.]*\d(?= for )/g, (decimal) => `${shifted(decimal, 2)}%`)
+    .replace(/\b(\d+%) for \1, /g, "")
     .replace(/\b(up to|sum to|stops at|rate of|stays|below) 1\b(?![.,]\d)/gi, "$1 100%");
   return plainly(scaled, holder);
 }

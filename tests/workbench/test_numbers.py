@@ -36,12 +36,15 @@ def test_what_is_no_number_is_refused(module):
         ("80 90 100", [80, 90, 100]),
         ("1,2,3", [1, 2, 3]),
         ("100 000", [100000]),
+        ("0.1 to 0.35 by 0.1; 5 to 7", [0.1, 0.2, 0.3, 5, 6, 7]),
+        ("1/4 to 1 by 1/4", [0.25, 0.5, 0.75, 1]),
+        ("2 x -1 000; 3 × 2,000", [-1000, -1000, 2000, 2000, 2000]),
         ("1,5\t2,5\r\n", [1.5, 2.5]),
         ("Amount\r\n1.200\r\n80,5\r\n", [1200, 80.5]),
     ],
 )
 def test_lists(module, text, values):
-    assert module("form/typing.js", "readList", text, MONEY)["values"] == values
+    assert module("form/series.js", "readList", text, MONEY)["values"] == values
 
 
 def test_a_list_that_could_be_misread_is_refused(module):
@@ -50,10 +53,13 @@ def test_a_list_that_could_be_misread_is_refused(module):
         "100,110,120": "one number or several",
         "90 000 100 000": "one number or several",
         "1\n\n3": "Value 2 is empty",
+        "1 to 1e9": "from 1 to 10,000 values",
+        "1 to 5 by 0": "from 1 to 10,000 values",
+        "5 to 1": "from 1 to 10,000 values",
         "1\t5\n2\t6": "one column",
     }
     for text, words in cases.items():
-        assert words in module("form/typing.js", "readList", text, MONEY)
+        assert words in module("form/series.js", "readList", text, MONEY)
 
 
 def test_no_digit_is_shown_that_the_error_could_change(module):

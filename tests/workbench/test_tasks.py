@@ -120,22 +120,29 @@ def test_the_quantile_of_a_dated_cash_flow(bench, api):
     assert bench.has_chart()
 
 
-def test_a_pension_s_reserve_from_a_table_and_a_scale(bench, api, tmp_path):
-    (tmp_path / "scale.csv").write_text("age,improvement\n60,1.5%\n61,1.25%\n62,1%\n")
+def test_a_pension_s_reserve_from_a_table_and_a_scale(bench, api):
     bench.open("cashflow")
-    bench.fill({"Lives": "A large pool", "Payment times": "1 2 3", "Amounts": "12k; 12k; 12k"})
+    bench.fill({"Lives": "One life", "Payment times": "1 to 46", "Amounts": "46 x 12 000", "Volatility": "8"})
     bench.drop("a life table", EXAMPLES / "life-table.csv")
     expect(bench.problem("Age")).to_have_text("This is needed.")
-    bench.fill({"Age": "65", "Mortality improvement": True})
-    bench.fill({"Base year": "2015", "Current year": "2027"})
-    bench.drop("an improvement scale", tmp_path / "scale.csv")
-    request = bench.request()
-    scale = {"base_year": 2015, "year": 2027, "first_age": 60, "rates": [0.015, 0.0125, 0.01]}
+    bench.fill({"Age": "65", "Mortality improvement": True, "Quantile levels": "99.5"})
+    bench.fill({"Base year": "2020", "Current year": "2027"})
+    bench.drop("an improvement scale", EXAMPLES / "improvement-scale.csv")
+    scale = api("files/improvement-scale", file="improvement-scale.csv")["improvement"]
     table = api("files/mortality-table", file="life-table.csv")["mortality"]
-    assert request["mortality"] == table | {"age": 65, "improvement": scale}
-    assert shows(
-        bench.headline("Quantile at 99.5%"), api("cashflows/bounds", request)["methods"]["exact"]["quantile"][2]
-    )
+    request = {
+        "process": {"type": "wiener", "drift": 0.04, "volatility": 0.08},
+        "measure": "real_world",
+        "value": "present",
+        "times": list(range(1, 47)),
+        "amounts": [12000] * 46,
+        "mortality": table | {"age": 65, "improvement": scale | {"base_year": 2020, "year": 2027}},
+        "lives": "one",
+        "levels": [0.995],
+    }
+    exact = api("cashflows/bounds", request)["methods"]["exact"]
+    assert shows(bench.headline("Quantile at 99.5%"), exact["quantile"][0], exact["error_estimate"]["quantile"])
+    assert shows(bench.headline("Mean"), exact["mean"])
 
 
 def test_a_long_job_shows_its_progress_and_can_be_cancelled(bench, client, tmp_path):

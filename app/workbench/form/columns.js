@@ -3,7 +3,8 @@
 import { html, nothing } from "../view.js";
 import { counted } from "../words.js";
 import { Numeric, SELDOM_SMALL } from "./numbers.js";
-import { readList, readRows, typed } from "./typing.js";
+import { readList, readRows, typedList } from "./series.js";
+import { typed } from "./typing.js";
 
 const MOST_EDITED = 3000;
 const MOST_SPELT_OUT = 6;
@@ -28,7 +29,7 @@ export class NumberList extends Numeric {
   }
 
   written(values) {
-    return values.map((value) => typed(value, this.unit.power, this.unit.grouped)).join("; ");
+    return typedList(values, this.unit);
   }
 
   summary(values) {
@@ -67,7 +68,7 @@ export class NumberList extends Numeric {
 
   view(before = nothing) {
     const input = html`<textarea id=${this.id} rows="1" spellcheck="false" .value=${this.text}
-      placeholder=${this.required ? "1; 2; 3 or a column" : "optional"} aria-required=${this.required}
+      placeholder=${this.required ? "1; 2; 3 or 1 to 9" : "optional"} aria-required=${this.required}
       aria-invalid=${Boolean(this.problem)} aria-describedby="${this.id}-unit ${this.id}-remarks"
       @input=${(event) => this.edit(event.target.value)}></textarea>`;
     const locked = html`<span class="note">Too many to edit here.</span>

@@ -1,6 +1,5 @@
 // Numbers as people type them: 1,5 and 1.5, 100 000 and 100,000, (2,000.00), 2.5m, 3%.
 
-const GAPS = /[\s'’]/g;
 const PARTS = /^([-+]?)[$€£¥]?([-+]?)([\d.,'’ ]*\d[.,]?)(?:e([-+]?\d{1,3}))? ?(k|m|mn|bn|%|‰)? ?[$€£¥]?$/i;
 const POWERS = { k: 3, m: 6, mn: 6, bn: 9, "%": -2, "‰": -3 };
 const EITHER_WAY = /^[1-9]\d{0,2}[.,]\d{3}$/;
@@ -52,55 +51,8 @@ export function readNumber(text, { power = 0, grouped = false, mark } = {}) {
   return { value, open };
 }
 
-function isNumber(text) {
-  try {
-    return Boolean(readNumber(text));
-  } catch {
-    return false;
-  }
-}
-
-function cellsOf(text) {
-  if (/[;\t\n]|,\s/.test(text)) return text.split(/,?[ \r]*[;\t\n]|,\s/);
-  if (!isNumber(text)) return text.split(/\s/.test(text) ? /\s+/ : ",");
-  const groups = text.split(/[\s,]/);
-  if (groups.length > 3 || /^\d+( [1-9]\d\d)+$|^\d{2,}(,[1-9]\d\d){2}$/.test(text)) {
-    throw new TypingError(
-      `Is this one number or several? Put semicolons between several, or type ${text.replace(GAPS, "").replaceAll(",", "")}.`,
-    );
-  }
-  return [text];
-}
-
 /** One cell that shows its decimal mark settles the others. */
-function commonMark(cells) {
+export function commonMark(cells) {
   const marks = new Set(cells.map((cell) => markOf(partsOf(cell)?.[3] ?? "")).filter(Boolean));
   return marks.size === 1 ? [...marks][0] : undefined;
-}
-
-/**
- * Numbers between semicolons, or a row or column from a spreadsheet, whose `heading` is passed over.
- * `open` says that a point might have stood for thousands.
- */
-export function readList(text, unit) {
-  const trimmed = text.trim();
-  if (trimmed.includes("\t") && trimmed.includes("\n")) throw new TypingError("Paste one column or one row here.");
-  const cells = cellsOf(trimmed.replace(/[;,]$/, ""));
-  const heading = /[\t\n]/.test(trimmed) && /^\p{L}{2}/u.test(cells[0]) ? cells.shift() : undefined;
-  const gap = cells.findIndex((cell) => !cell.trim());
-  if (gap >= 0) throw new TypingError(`Value ${gap + 1} is empty.`);
-  const mark = commonMark(cells);
-  const read = cells.map((cell) => readNumber(cell, { ...unit, mark }));
-  const open = read.some((number, index) => number.open && cells[index].includes("."));
-  return { heading, open, values: read.map(({ value }) => value) };
-}
-
-/** Lines of cells, in which an empty one is null. */
-export function readRows(text, unit) {
-  const rows = text
-    .replace(/[\r\n]+$/, "")
-    .split(/\r?\n/)
-    .map((line) => line.split(/[;\t]/));
-  const mark = commonMark(rows.flat());
-  return rows.map((row) => row.map((cell) => (cell.trim() ? readNumber(cell, { ...unit, mark }).value : null)));
 }
