@@ -30,11 +30,11 @@ export class Book extends Sheet {
   }
 
   /** Assumptions alone are for the book that is there already. */
-  open({ policies, ...assumptions }) {
-    if (policies) {
-      this.policies = policies;
-      this.upload.forget();
-    }
+  open(request) {
+    const { policies, ...assumptions } = request;
+    if (!Array.isArray(policies)) return super.open(request);
+    this.policies = policies;
+    this.upload.forget();
     super.open(assumptions);
   }
 
@@ -109,11 +109,9 @@ export class Book extends Sheet {
   }
 
   refuse(error) {
-    const ofAssumptions = error.errors?.some(({ pointer }) => pointer.startsWith("/assumptions"));
     super.refuse(error);
-    if (this.upload.file && [400, 422].includes(error.status) && !ofAssumptions && !this.form.faulty().length) {
-      this.upload.refused(error);
-    }
+    const ofTheFile = error.errors?.some(({ pointer }) => !pointer.startsWith("/assumptions"));
+    if (this.upload.file && ofTheFile && !this.form.faulty().length) this.upload.refused(error);
   }
 
   async fetch({ job }, format) {

@@ -9,6 +9,8 @@ import { requestSchema } from "./schema.js";
 import { download, redraw } from "./view.js";
 import { counted, plainly } from "./words.js";
 
+const reworded = (sentences) => sentences.map((sentence) => plainly(sentence));
+
 export class Sheet {
   result = null;
   pinned = null;
@@ -79,7 +81,7 @@ export class Sheet {
     redraw();
     try {
       const answer = await this.answer(result, running.signal);
-      const warnings = [this.leftOut || [], result.doubts, answer.warnings].flat();
+      const warnings = [this.leftOut || [], result.doubts, reworded(answer.warnings)].flat();
       this.show(Object.assign(result, { warnings }, this.definition.present(call.body, answer)));
     } catch (error) {
       if (!running.signal.aborted) this.refuse(error);
@@ -132,10 +134,10 @@ export class Sheet {
     try {
       const answer = await ask(call(result.call.body));
       Object.assign(headline, { text: undefined }, present(answer));
-      result.warnings = [...new Set([...result.warnings, ...answer.warnings])];
+      result.warnings = [...new Set([...result.warnings, ...reworded(answer.warnings)])];
     } catch (error) {
       headline.text = "–";
-      result.warnings.push(`${label}: ${error.message}`);
+      result.warnings.push(`${label}: ${plainly(error.message)}`);
     }
     redraw();
   }

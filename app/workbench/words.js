@@ -25,7 +25,8 @@ const LABELS = {
   "periods.intensity": "Claims a year",
   "compound_poisson.intensity": "Expected claims",
   "periods.volatility": "Diffusion",
-  "periods.count": "Other claim count",
+  "periods.count": "Number of claims",
+  "negative_binomial.mean": "Mean number",
   severity: "Claim size",
   cv: "Coefficient of variation",
   stdev: "Standard deviation",
@@ -89,6 +90,8 @@ const CHOICES = {
   "value.present": "Present value",
   "value.accumulated": "Accumulated value",
   "value.discounted": "Accumulated, then discounted",
+  "count.none": "Poisson",
+  "count.discrete": "Listed probabilities",
   "lives.one": "One life",
   "lives.many": "A large pool",
   lower: "Lower bound",
@@ -128,8 +131,8 @@ function named(path, within) {
 
 /** A sentence of the service, with each field or choice that it mentions under its name on the form. */
 export function plainly(sentence, holder) {
-  const mention = /`([a-z_]+(?:\.[a-z_]+|\[\d+\])*)`|(?<=^|\s)("?)([a-z]+(?:_[a-z]+)+)\2(?=[\s.,:;])/g;
-  return perCentSlips(sentence).replace(mention, (_, quoted, _quote, bare) => named(quoted ?? bare, holder));
+  const mention = /`([a-z_]+(?:\.[a-z_]+|\[\d+\])*)`|(?<=^|\s)(?:([a-z]+(?:_[a-z]+)+)|"(real_world)")(?=[\s.,:;])/g;
+  return perCentSlips(sentence).replace(mention, (_, quoted, bare, word) => named(quoted ?? bare ?? word, holder));
 }
 
 /** The same for a sentence about a file, whose headings and cells must stay as they are written. */

@@ -62,27 +62,39 @@ def test_a_guarantee_and_its_fair_fee(bench, api):
 
 def test_a_treaty_from_claims_through_a_fit_to_a_tower(bench, api):
     bench.open("fit")
+    bench.fill({"Threshold": "1000"})
     bench.drop("a list of claims", EXAMPLES / "claims.csv")
-    fits = api("claims/fit", {"claims": api("files/claims", file="claims.csv")["severity"]["values"]})
-    assert shows(bench.table("Fitted laws")["Weibull"]["AIC"], fits["fits"]["weibull"]["aic"])
+    claims = api("files/claims", file="claims.csv")["severity"]["values"]
+    fits = api("claims/fit", {"claims": claims, "threshold": 1000})["fits"]
+    assert bench.headline("Best fit") == "Gamma"
+    assert shows(bench.table("Fitted laws")["Weibull"]["AIC"], fits["weibull"]["aic"])
     assert bench.has_chart()
+
     bench.press("Price a tower with it")
+    bench.fill({"Number of claims": "Negative binomial", "Mean number": "30", "Variance": "45"})
+    bench.unfold("aggregate deductible")
+    bench.fill({"Retention": "25k", "Limit": "25k", "Aggregate deductible": "50k"}, within="Layer 1")
+    bench.fill({"Reinstatement rates": "0; 3 x 100"}, within="Layer 1")
+    bench.fill({"Retention": "50k", "Limit": "50k"}, within="Layer 2")
     bench.press("Remove Layer 3")
-    bench.fill({"Claims a year": "40"})
-    bench.fill({"Retention": "50k", "Limit": "50k", "Reinstatement rates": "100; 50"}, within="Layer 1")
-    bench.fill({"Retention": "100k", "Limit": "", "Reinstatement rates": ""}, within="Layer 2")
+    bench.press("+ Add a layer")
+    bench.fill({"Retention": "100k", "Limit": "150k", "Reinstatement rates": "100"}, within="Layer 3")
     bench.press("Calculate")
-    request = {
-        "periods": [{"intensity": 40, "severity": fits["fits"][fits["best"]]["severity"]}],
-        "layers": [{"retention": 50000, "limit": 50000, "reinstatements": [1, 0.5]}, {"retention": 100000}],
-    }
-    assert bench.request() == request
-    low, high = api("stop-loss/layers", request)["measures"]["real_world"]["layers"]
-    assert shows(bench.headline("Premium of the tower"), low["premium"] + high["premium"])
-    table = bench.table("Layers: real world")
-    assert shows(table["L1: 50,000 xs 50,000"]["Rate on line"], low["rate_on_line"])
-    assert shows(table["L2: Unlimited xs 100,000"]["Chance of a loss"], high["attachment_probability"])
+    period = {"count": {"type": "negative_binomial", "mean": 30, "variance": 45}, "severity": fits["gamma"]["severity"]}
+    layers = [
+        {"retention": 25000, "limit": 25000, "aggregate_deductible": 50000, "reinstatements": [0, 1, 1, 1]},
+        {"retention": 50000, "limit": 50000, "reinstatements": [1, 1]},
+        {"retention": 100000, "limit": 150000, "reinstatements": [1]},
+    ]
+    assert bench.request() == {"periods": [period], "layers": layers}
+    tower = api("stop-loss/layers", bench.request())["measures"]["real_world"]["layers"]
+    assert shows(bench.headline("Premium of the tower"), sum(layer["premium"] for layer in tower))
+    assert shows(bench.table("Layers: real world")["L2: 50,000 xs 50,000"]["Rate on line"], tower[1]["rate_on_line"])
     assert bench.has_chart()
+
+    bench.page.get_by_role("link", name="Fit the claims").click()
+    bench.press("Tower with Lognormal")
+    assert bench.request() == {"periods": [period | {"severity": fits["lognormal"]["severity"]}], "layers": layers}
 
 
 def test_a_stop_loss_treaty_from_a_list_of_claims(bench, api):

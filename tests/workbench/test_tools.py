@@ -114,6 +114,23 @@ def test_rows_can_be_picked_on_any_sheet(bench, tmp_path):
     assert bench.request().items() >= {"times": [1, 2, 3], "amounts": [100, 200, 300]}.items()
 
 
+def test_a_reader_s_warning_stands_with_the_result(bench, tmp_path):
+    (tmp_path / "high.csv").write_text("age,qx\n" + "".join(f"{age},0.3\n" for age in range(20, 100)))
+    bench.open("option")
+    bench.drop("a life table", tmp_path / "high.csv")
+    expect(bench.page.locator(".warnings")).to_contain_text("high.csv: The rate at age")
+
+
+def test_a_book_in_an_office_s_own_layout(bench):
+    bench.open("portfolio")
+    bench.drop("a book of policies", EXAMPLES / "model-points.csv")
+    expect(bench.page.get_by_role("alert")).to_contain_text("was not read")
+    bench.fill({"Column A": "Policy id", "Column B": "Age", "Column D": "Maturity", "Column F": "Strike"})
+    bench.fill({"Column G": "Fund value", "Same for every row": "payoff=put\nbasis=standard"})
+    bench.press("Calculate")
+    assert (bench.headline("Left out"), list(bench.table("Policies"))) == ("None", ["1", "2", "3"])
+
+
 def test_columns_pasted_from_a_spreadsheet(bench):
     bench.open("option")
     bench.fill({"Kind of interest rate": "Yield curve"})

@@ -38,6 +38,11 @@ export class Upload {
     return Boolean(this.reading || this.helping);
   }
 
+  /** What the reader warned of. It bears on every result that uses the file. */
+  get warnings() {
+    return (this.answer?.warnings ?? []).map((warning) => `${this.file.name}: ${plainlyOfFile(warning)}`);
+  }
+
   discard() {
     this.forget();
     this.field.owner.edited();
@@ -75,7 +80,6 @@ export class Upload {
       if (!(error instanceof Refusal)) throw error;
       this.refused(error);
       this.field.touch();
-      this.field.owner.refusal = `“${this.file.name}” was not read. The form says why, and what would mend it.`;
     }
     redraw();
   }
@@ -88,7 +92,9 @@ export class Upload {
   /** Brings the options that the refusal names into sight. */
   refused({ message, errors }) {
     Object.assign(this, { answer: null, refusal: refusalOfFile(message) });
+    this.field.owner.refusal = `“${this.file.name}” was not read. The form says why, and what would mend it.`;
     const { fields, folded } = this.options.root;
+    for (const [, name] of message.matchAll(/\b(set|where|per)=/g)) folded.delete(fields.get(name));
     for (const name of errors.map(({ pointer }) => pointer.split("/")[1])) {
       if (name === "sheet") this.picker.sheetChosen = true;
       if (name !== "map") folded.delete(fields.get(name === "sheet" ? "column" : name));

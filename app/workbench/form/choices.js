@@ -47,7 +47,7 @@ export class TextList extends Field {
       this.touch();
     };
     return this.row(html`<span class="box ${this.problem ? "invalid" : ""}">
-      <textarea id=${this.id} class="text" rows="1" spellcheck="false" placeholder="one a line" .value=${this.text}
+      <textarea id=${this.id} class="text" rows="1" spellcheck="false" placeholder="${/[A-Z]+=[A-Z]+/.exec(this.help)?.[0].toLowerCase() ?? ""} on each line" .value=${this.text}
         aria-invalid=${Boolean(this.problem)} aria-describedby="${this.id}-remarks" @input=${edit}></textarea>
     </span>`);
   }

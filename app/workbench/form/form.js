@@ -37,8 +37,8 @@ export class Form {
   }
 
   doubts() {
-    const doubtful = [...this.root.walk()].filter((field) => field.doubt);
-    return doubtful.map((field) => `${field.trail.join(": ")}: ${field.doubt}`);
+    const own = (field) => (field.doubt ? [`${field.trail.join(": ")}: ${field.doubt}`] : []);
+    return [...this.root.walk()].flatMap((field) => [...own(field), ...(field.upload?.warnings ?? [])]);
   }
 
   /** What each field says, by its labels. */

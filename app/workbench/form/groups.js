@@ -11,6 +11,7 @@ const USUAL = new Set([
   "drift",
   "table.first_age",
   "table.improvement",
+  "periods.count",
   "periods.intensity",
   "periods.loading",
   "layers.retention",
@@ -28,7 +29,9 @@ const USUAL = new Set([
   ...["lognormal.mu", "lognormal.sigma", "lognormal.mean", "lognormal.cv"],
   ...["gamma.shape", "gamma.rate", "gamma.mean", "gamma.cv"],
 ]);
-const FIRST = ["name", "age", "issue_age", "base_year", "year"];
+/** Fields that give way to another, while that one is set. */
+const REPLACED_BY = { "periods.intensity": "count", "periods.duration": "count" };
+const FIRST = ["name", "count", "age", "issue_age", "base_year", "year"];
 const LAST = ["policy_limit", "between", "multiplier"];
 
 export class Group extends Field {
@@ -53,7 +56,7 @@ export class Group extends Field {
   }
 
   children() {
-    return [...this.fields];
+    return [...this.fields].filter(([name]) => !this.fields.get(REPLACED_BY[`${this.kind}.${name}`])?.inner);
   }
 
   read() {
@@ -67,7 +70,8 @@ export class Group extends Field {
   }
 
   /** The fields that few people need. Its heading names them, so that nobody has to open it to look. */
-  fold(fields = [...this.folded]) {
+  fold() {
+    const fields = this.children().flatMap(([, field]) => (this.folded.has(field) ? field : []));
     if (!fields.length) return nothing;
     const toggled = (event) => {
       this.unfolded = event.target.open;
@@ -80,7 +84,7 @@ export class Group extends Field {
   }
 
   body() {
-    const usual = [...this.fields.values()].filter((field) => !this.folded.has(field));
+    const usual = this.children().flatMap(([, field]) => (this.folded.has(field) ? [] : field));
     return html`${this.problem ? html`<p class="problem" id=${this.id} tabindex="-1">${this.problem}</p>` : nothing}
       ${usual.map((field) => field.view())}${this.fold()}`;
   }
@@ -188,7 +192,8 @@ export class Either extends Holder {
 
   view() {
     const options = this.variants.map((variant, index) => [index, this.nameOf(variant)]);
-    if (!this.required || this.chosen < 0) options.unshift([-1, this.required ? "Choose…" : "None"]);
+    if (!this.required || this.chosen < 0)
+      options.unshift([-1, this.required ? "Choose…" : choiceOf("none", this.name)]);
     const choose = (index) => {
       this.choose(index);
       this.upload?.forget();

@@ -74,7 +74,7 @@ function changes(result, pinned) {
 
 export function panel(result, pinned) {
   const other = pinned === result ? null : pinned;
-  const warning = (text) => html`<li>${plainly(text)}</li>`;
+  const warning = (text) => html`<li>${text}</li>`;
   const before = other?.chart?.url
     ? html`<details class="card"><summary>The pinned result's chart</summary><img src=${other.chart.url} alt="Pinned chart"></details>`
     : nothing;

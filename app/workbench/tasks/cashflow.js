@@ -30,7 +30,8 @@ export const cashflow = {
   heading: "Distribution of a cash flow",
   path: "/v1/cashflows/bounds",
   sections: {
-    Payments: ["times", "amounts", "mortality", "lives"],
+    Payments: ["times", "amounts"],
+    Life: ["mortality", "lives"],
     Market: ["measure", "interest_rate", "process"],
     Question: ["value", "levels", "points"],
   },

@@ -4,6 +4,7 @@ import { exactly, figures } from "../result/rounding.js";
 import { choiceOf } from "../words.js";
 
 const GRIDS = ["points", "levels", "retentions"];
+const PLOTTED = ["points", "retentions"];
 const FEWEST_TO_PLOT = 12;
 const MOST_UNASKED = 7;
 
@@ -26,7 +27,7 @@ export function figureOf(summary, quantity, index, grids) {
   return { label, value: summary[quantity][index], error: errors?.[index] ?? errors, percent };
 }
 
-/** A column for each summary. Of grids that the service chose for plotting, a few rows are enough. */
+/** A column for each summary. Of grids that the service chose for plotting, a few levels are enough. */
 export function summaryTable(title, request, answer, summaries) {
   const all = Object.values(summaries);
   const chosen = GRIDS.some((grid) => request[grid]);
@@ -46,7 +47,7 @@ export function summaryTable(title, request, answer, summaries) {
     ),
   ];
   for (const [quantity, { grid }] of Object.entries(QUANTITIES)) {
-    const count = grids[grid]?.length ?? 0;
+    const count = chosen || !PLOTTED.includes(grid) ? (grids[grid]?.length ?? 0) : 0;
     const step = chosen || !GRIDS.includes(grid) ? 1 : Math.ceil(count / MOST_UNASKED);
     for (let index = (count - 1) % step; count && index < count; index += step) {
       const cells = all.map((summary) => figureOf(summary, quantity, index, grids));
@@ -57,7 +58,9 @@ export function summaryTable(title, request, answer, summaries) {
 }
 
 export function unavailable(answer) {
-  return Object.entries(answer.unavailable ?? {}).map(([name, why]) => `${choiceOf(name)} is not available. ${why}`);
+  return Object.entries(answer.unavailable ?? {}).map(([name, why]) =>
+    why.includes(name) ? why : `${choiceOf(name)} is not available. ${why}`,
+  );
 }
 
 /** A few values make no curve, so the chart then takes the service's own grids. */
