@@ -14,6 +14,8 @@ from app.files.spelling import is_number
 JOINT = "\0"
 """Parts the cells of a column. No cell can hold it: a text file that does is refused, and XML forbids it."""
 
+_ROWS_OFFERED = 10_000
+
 Source = Literal["found", "heading", "range", "set"]
 """Whether the reader knew a column's heading, or the user gave its heading, its cells or its one value."""
 
@@ -106,9 +108,14 @@ class Table:
         """Offers the first run of sound rows, for a file with a second header, or another table below."""
         if self.columns[name].source == "set" or "where=" in self.faults[min(self.faults)]:
             return ""
-        cells = self.columns[name].cells()
-        first = next((i for i, cell in enumerate(cells) if i not in self.faults and is_number(cell)), None)
-        if first is None:
+        numeric = list(map(is_number, self.columns[name].cells()[:_ROWS_OFFERED]))
+        sound = [number and index not in self.faults for index, number in enumerate(numeric)]
+        # Under a header of two rows, every row may seem to have a cell too many.
+        sound = sound if any(sound) or numeric[0] else numeric
+        if not any(sound):
             return f" If {name} is in other cells, give them as a range, as in map={name}=B8:B108."
-        last = min((index for index in self.faults if index > first), default=len(cells)) - 1
+        first = sound.index(True)
+        last = [*sound, False].index(False, first) - 1
+        if last + 1 == _ROWS_OFFERED:
+            last = min((index for index in self.faults if index > last), default=self.rows.size) - 1
         return f" To read only some of the rows, give their range, as in {self.range_of(name, first, last)}."

@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from app.core.errors import InvalidInputError, UnreadableError
-from app.files.grid import HEAD_ROWS, Grid, cell_at, cell_name, column_name, head, listed, shown
+from app.files.grid import HEAD_ROWS, Grid, cell_at, cell_name, head, listed, shown
 from app.files.spelling import CURRENCY, is_number
 
 _HEADER_HEIGHT = 4
@@ -42,7 +43,7 @@ class Layout:
 
     def matches(self, cells: list[str], row: int) -> dict[str, list[int]]:
         """The positions of the best headings for each column that has any."""
-        keys = [plain(split_unit(cell)[0]) if len(cell) < 200 else "" for cell in cells]
+        keys = [_key(cell) if len(cell) < 200 else "" for cell in cells]
         texts = [cell.strip() for cell in cells]
         found = {}
         for name, heading in self.chosen.items():
@@ -134,6 +135,11 @@ def split_unit(heading: str) -> tuple[str, str]:
     if match is None or match[2] == "x":
         return heading, ""
     return match[1], match[2] or match[3] or ""
+
+
+@lru_cache(maxsize=4096)
+def _key(heading: str) -> str:
+    return plain(split_unit(heading)[0])
 
 
 def find_header(grids: list[Grid], layout: Layout) -> Header:
@@ -234,21 +240,18 @@ def _no_header(grids: list[Grid], layout: Layout) -> InvalidInputError | Unreada
     wanted = [shown(layout.chosen[group[0]]) if group[0] in layout.chosen else " or ".join(group) for group in missing]
     return NoHeaderError(
         f"No header has a column for {', nor for '.join(wanted)}. The nearest is row {number}, which holds "
-        f"{listed([shown(cell, 30) for cell in cells if cell.strip()], 20)}. "
-        + _mend(missing[0], layout, number, column_name(len(cells) - 1)),
+        f"{listed([shown(cell, 30) for cell in cells if cell.strip()], 20)}. " + _mend(missing[0], layout),
         "file",
     )
 
 
-def _mend(group: tuple[str, ...], layout: Layout, row: int, letters: str) -> str:
-    name, cells = group[0], f"{letters}{row + 1}:{letters}{row + 100}"
+def _mend(group: tuple[str, ...], layout: Layout) -> str:
+    name, cells = group[0], "B8:B108"
     if is_filter(name):
         return f"Set where to one of these headings, or to a range of cells, as in where={cells}=VALUE."
     mend = f"Say where each is with map={name}=HEADING, or with a range of cells, as in map={name}={cells}"
     if layout.choosable in group:
         return f"{mend}, or set column to the heading to read."
-    return (
-        f"{mend}. A field with one value for all rows needs no column: set=FIELD=VALUE."
-        if (len(layout.required) > 2)
-        else f"{mend}."
-    )
+    if len(layout.required) > 2:
+        return f"{mend}. A field with one value for all rows needs no column: set=FIELD=VALUE."
+    return f"{mend}."

@@ -44,7 +44,7 @@ def read_numbers(
         table.notes.append("Numbers were read with a decimal comma.")
     if table.per is not None and set(names).isdisjoint(table.rates):
         table.warnings.append("No column of rates was read, so per was not used.")
-    if table.per is None and not any(scale.power for scale in scales.values()):
+    if table.per is None and names != ["lx"] and not any(scale.power for scale in scales.values()):
         warn_of_units_in_remarks(table)
     return constants | {name: _ColumnReader(table, name, mark, gaps, scales[name]).read() for name in names}
 

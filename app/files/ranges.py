@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 
 from app.core.errors import InvalidInputError
 from app.files.grid import HEAD_ROWS, Grid, cell_at, listed, shown
-from app.files.header import Header, Layout, NoHeaderError, find_header, several_sheets
+from app.files.header import Header, Layout, NoHeaderError, find_header, is_filter, several_sheets
 from app.files.pointing import Pointing, Span
 from app.files.separators import likeliest_grid, may_be_one_column
 from app.files.spelling import is_number
@@ -100,8 +100,13 @@ def _header_above(top: Grid, layout: Layout, taken: set[int]) -> Header | None:
             yield ["" if at in taken - kept else cell for at, cell in enumerate(cells)]
 
     if not layout.required:
-        found = (Header(top, row, cells, layout.matches(cells, row)) for row, cells in enumerate(rows(), 1))
-        return max(reversed([header for header in found if header.found]), key=lambda h: h.score, default=None)
+        # A line such as "Count, 25" is no header: it does not also head the ranges.
+        headers = [
+            Header(top, row, cells, found)
+            for row, (cells, whole) in enumerate(zip(rows(), top.rows(), strict=True), 1)
+            if (found := layout.matches(cells, row)) and any(_heading([cell_at(whole, at)]) for at in taken)
+        ]
+        return max(reversed(headers), key=lambda header: header.score, default=None)
     if not any(any(map(str.strip, cells)) for cells in rows()):
         raise _needs_ranges(layout, "No header stands above the range")
     header = find_header([replace(top, rows=rows)], layout)
@@ -113,7 +118,7 @@ def _header_above(top: Grid, layout: Layout, taken: set[int]) -> Header | None:
 def _needs_ranges(layout: Layout, reason: str) -> NoHeaderError:
     names = listed([shown(layout.chosen.get(group[0], " or ".join(group))) for group in layout.required])
     first = layout.required[0][0]
-    example = "where=C8:C108=VALUE" if first.startswith("where ") else f"map={first}=A8:A108"
+    example = "where=C8:C108=VALUE" if is_filter(first) else f"map={first}=A8:A108"
     return NoHeaderError(f"{reason}, so {names} cannot be found by a heading. Give a range, as in {example}.", "map")
 
 

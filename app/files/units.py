@@ -54,7 +54,7 @@ def column_scale(table: Table, name: str) -> Scale:
     column = table.columns[name]
     heading, unit = column.heading, split_unit(column.heading)[1].strip().casefold()
     power = next((power for power, pattern in _POWERS.items() if pattern.fullmatch(unit)), 0)
-    if column.source == "set":
+    if column.source == "set" or name == "lx":  # Only the ratios of survivors count.
         return Scale()
     if table.per is not None and name in table.rates:
         return _per(table, name, table.per, power)

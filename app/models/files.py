@@ -61,8 +61,6 @@ DayCount = Annotated[
     BeforeValidator(_day_count),
 ]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
-
-
 _Pair = Annotated[str, Field(max_length=400)]
 
 

@@ -12,6 +12,8 @@ from app.core.arrays import Floats, Integers, floats
 
 _YOUNG, _HIGH = 70, 0.075
 """The median rate from age 1 to 69 is at most 0.052 in the collection, for totally disabled lives."""
+_LATE_START, _HIGH_LATE = 55, 0.1
+"""The same for a table that starts late: the select rates of lives disabled at 65 reach 0.096."""
 _OLD, _LOW = 70, 0.0006
 """The median rate from age 70 on is at least 0.0009 there, for accidental deaths alone."""
 _EARLIEST_END = 80
@@ -21,7 +23,8 @@ _JUMP = 5.0
 """Past childhood, a rate is within this factor of the one before."""
 _JUMP_AFTER_SELECTION = 6.5
 """The first rate may be that of the newly underwritten: at 90, the 2008 VBT's second is 5.7 times as high."""
-_CHILDHOOD = 15
+_CHILDHOOD, _LAST_FEW = 15, 110
+"""Outside these ages rates move fast, or rest on a handful of survivors."""
 _FELT = 0.002
 """A smaller change of rate may be the noise of a few deaths, and moves no price much."""
 
@@ -55,7 +58,7 @@ def _survival_for_death(ages: Integers, q: Floats, in_file: bool) -> str | None:
 
 def _too_high(ages: Integers, q: Floats, in_file: bool) -> str | None:
     young = np.flatnonzero((ages > 0) & (ages < _YOUNG))
-    if not young.size or np.median(q[young]) < _HIGH:
+    if not young.size or np.median(q[young]) < (_HIGH if ages[0] < _LATE_START else _HIGH_LATE):
         return None
     at = young[np.argsort(q[young], kind="stable")[young.size // 2]]
     by_1000, by_100 = ("set per=1000", "per=100") if in_file else ("divide them by 1,000", "by 100")
@@ -92,7 +95,8 @@ def _falling(ages: Integers, q: Floats) -> str | None:
 def _sudden_jump(ages: Integers, q: Floats) -> str | None:
     low, high = np.minimum(q[:-1], q[1:]), np.maximum(q[:-1], q[1:])
     factors = np.where((ages[:-1] == ages[:1]) & (q[1:] > q[:-1]), _JUMP_AFTER_SELECTION, _JUMP)
-    jumps = np.flatnonzero((ages[:-1] >= _CHILDHOOD) & (high > factors * low) & (high - low > _FELT))
+    steady = (ages[:-1] >= _CHILDHOOD) & (ages[:-1] < _LAST_FEW)
+    jumps = np.flatnonzero(steady & (high > factors * low) & (high - low > _FELT))
     if not jumps.size:
         return None
     at = jumps[0]

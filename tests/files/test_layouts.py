@@ -135,3 +135,8 @@ def test_the_long_form_of_the_world_health_organization_is_abridged():
 )
 def test_an_age_may_carry_its_unit(ages):
     assert life_table("age;qx\n" + "".join(f"{age};0.01\n" for age in ages)) == (0, [0.01] * 3)
+
+
+def test_a_heading_above_a_second_row_of_headings_is_offered_its_range():
+    with pytest.raises(InvalidInputError, match="map=qx=B3:B4"):
+        mortality("Alter,Tafel,\n,m,w\n60,0.01,0.005\n61,0.011,0.006\n", map=["qx=Tafel"])

@@ -69,6 +69,12 @@ def test_a_header_above_a_range_still_gives_the_other_fields():
     assert flows("time,a,b\n1,2,3\n4,5,6\n7,8,9\n", map=["amount=C3:C4"]) == ([4, 7], [6, 9])
 
 
+def test_a_line_above_the_table_is_not_taken_for_its_header():
+    assert claims("Count,2\n\nid,paid\n1,5\n3,6\n", map=["amount=B4:B5"]).severity.probabilities is None
+    merged = "year,age,qx\n2030,60,0.01\n,61,0.012\n2031,60,0.009\n"
+    assert life_table(merged, map=["age=B2:B3", "qx=C2:C3"]) == (60, [0.01, 0.012])
+
+
 def test_a_range_keeps_the_unit_of_its_heading():
     assert life_table("x,rate (‰)\n60,8\n61,9\n", map=["age=A3:A3", "qx=B3:B3"]) == (61, [0.009])
     answer = mortality("x,mx\n60,0.008\n", map=["age=A2:A2", "qx=B2:B2"])

@@ -128,3 +128,14 @@ def test_select_rows_by_attained_age_become_rows_by_issue_age():
 def test_a_file_gets_the_check_of_a_tables_shape(rates, words):
     (warning,) = mortality("age,qx\n" + "".join(f"{age},{rate}\n" for age, rate in enumerate(rates, 60))).warnings
     assert words in warning
+
+
+def test_ordinary_rates_after_a_rate_of_1_are_not_dropped_in_silence():
+    with pytest.raises(InvalidInputError, match="ordinary rates from age 50"):
+        mortality("age,qx\n48,1\n49,1\n50,0.004\n51,0.005\n")
+    assert "later rows" in mortality("age,qx\n100,0.4\n101,1\n102,0.5\n103,0.6\n").warnings[0]
+
+
+def test_the_scale_of_survivors_is_no_unit():
+    answer = mortality("Per 100 000 born\nage,Survivors (per 100 000)\n60,80000\n61,79200\n")
+    assert (answer.mortality.rates, answer.warnings) == ([0.01], [])

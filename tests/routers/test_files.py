@@ -155,3 +155,21 @@ def test_what_was_read_is_drawn_and_its_csv_reads_the_same(client, kind, content
     table = upload(client, kind, content, format="csv", **options).content
     assert fragment(upload(client, kind, table, **options)) == read
     assert b"<svg" in upload(client, kind, content, format="svg", **options).content
+
+
+def test_model_points_of_guarantees_give_what_they_give_as_json(client):
+    assumptions = {"process": WIENER, "interest_rate": 0.03, "bases": {"flat": {"type": "constant", "hazard": 0.01}}}
+    assumptions["products"] = {"gmab": {"term": 3, "benefits": ["maturity"]}}
+    policy = {"id": "1", "product": "gmab", "basis": "flat", "fund": 90, "elapsed": 1.5}
+
+    def send(*fields):
+        file, form = (
+            {"file": b"point_id,av,sum_assured,duration_mth\n1,90,100,18\n"},
+            {"assumptions": json.dumps(assumptions)},
+        )
+        options = {"map": ["id=point_id", "fund=av", "elapsed=duration_mth", *fields]}
+        return client.post("/v1/guarantees/portfolio/file", files=file, data=form, params=options).json()
+
+    expected = client.post("/v1/guarantees/portfolio", json=assumptions | {"policies": [policy | {"base": 100}]}).json()
+    assert send("base=sum_assured")["policies"] == expected["policies"] != []
+    assert "map=base=sum_assured" in send()["warnings"][0]

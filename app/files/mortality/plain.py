@@ -81,13 +81,19 @@ def _rows_of_year(table: Table, rows: list[int], year: int | None) -> list[int]:
             )
         return rows
     cells, ages = table.columns["year"].words(), table.columns["age"].words()
+    if year is None and table.columns["age"].source == "range" and len({ages[index] for index in rows}) == len(rows):
+        return rows  # The user has picked one table, whose year may stand in its first row alone.
     periods = {cell: _period(cell) for cell in dict.fromkeys(cells[index] for index in rows)}
     if year is None and len(periods) > 1 and len({ages[index] for index in rows}) == len(rows):
         table.notes.append("Each age has a year of its own, so the rows were read as one cohort.")
         return rows
     for index in rows:
         if not periods[cells[index]]:
-            table.blame("year", index, f"holds {shown(cells[index])}, which is not a year. Give each row its year.")
+            table.blame(
+                "year",
+                index,
+                f"holds {shown(cells[index])}, which is not a year. Give each row its year, or one table's range with map.",
+            )
             table.faults = {index: table.faults[index]}
             table.refuse_faults("year")
     names = sorted(periods, key=lambda cell: periods[cell].start)

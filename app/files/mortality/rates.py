@@ -41,8 +41,8 @@ class Rates:
             )
         if wrong := [(age, rate) for age, rate in by_age.items() if rate is not None and not 0 <= rate <= 1]:
             raise _out_of_range(*wrong[0], largest=max(rate for _, rate in wrong))
-        if first_one is not None and any(age > first_one and rate is not None for age, rate in by_age.items()):
-            self.notes.append(f"The rate reaches 1 at age {first_one}, so the later rows were left out.")
+        if first_one is not None:
+            self._end_at(first_one, {age: rate for age, rate in by_age.items() if rate is not None})
         run = {age: rate for age, rate in by_age.items() if first_one is None or age <= first_one}
         self.first_age, self.rates = self._unbroken(run)
         self._unpad()
@@ -54,6 +54,19 @@ class Rates:
                 f"A maturity past age {last_age + 1} will be refused."
             )
         return self
+
+    def _end_at(self, end: int, known: Mapping[int, float]) -> None:
+        """A rate of 1 ends a table. If ordinary rates follow it, it may be no rate at all."""
+        ordinary = sorted(age for age, rate in known.items() if age > end and 0 < rate < 1)
+        if ordinary and end == min(known):
+            raise InvalidInputError(
+                f"The table starts with a rate of 1 at age {end}, which would end it, but has ordinary rates from age "
+                f"{ordinary[0]}. If the ones only fill it up, give the range from that age on with map.",
+                "map",
+            )
+        if max(known) > end:
+            sentences = self.warnings if len(ordinary) > 1 else self.notes
+            sentences.append(f"The rate reaches 1 at age {end}, so the later rows were left out.")
 
     def _unpad(self) -> None:
         """Tables that share a sheet or a range of ages are often filled up with zeros."""
