@@ -65,6 +65,8 @@ def test_another_decrement_marked_as_mortality_is_known_by_its_title():
 
 def test_zeros_that_fill_a_table_up_are_not_rates():
     assert life_table(xtbml(by_age({109: 0.9, 110: 0.99999, 111: 0, 112: 0}))) == (109, [0.9, 0.99999])
+    padded = xtbml(by_two({109: [0.9, 0.99999, 0]}), by_age({110: 0.99999, 111: 0, 112: 0}))
+    assert life_table(padded, issue_age=109) == (109, [0.9, 0.99999])
     employees = mortality("age,qx\n69,0.01\n70,0.011\n71,0\n")
     assert (employees.mortality.rates, len(employees.warnings)) == ([0.01, 0.011], 1)
     assert life_table("age,qx\n8,0.0001\n9,0\n") == (8, [0.0001, 0])

@@ -92,7 +92,7 @@ def _rows_of_year(table: Table, rows: list[int], year: int | None) -> list[int]:
             table.blame(
                 "year",
                 index,
-                f"holds {shown(cells[index])}, which is not a year. Give each row its year, or one table's range with map.",
+                f"holds {shown(cells[index])}, which is not a year. Fill it in, or give a range with map.",
             )
             table.faults = {index: table.faults[index]}
             table.refuse_faults("year")

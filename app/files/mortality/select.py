@@ -80,7 +80,8 @@ class SelectTable:
             )
         after = ", then the ultimate rates" if end > last else ""
         rates.notes.append(f"Select rates for issue age {issue_age} run to age {min(last, end)}{after}.")
-        return by_age
+        # Where zeros pad the select row, those that pad the ultimate rates must not follow the gap.
+        return by_age if by_age[last] is not None else {age: rate for age, rate in by_age.items() if age <= end}
 
     def by_attained(self, ultimate: ByAge, ultimate_rows: str | None, rates: Rates) -> ByAge:
         """The ultimate rates by attained age.
