@@ -43,13 +43,14 @@ class _Grading(NamedTuple):
 
 # A round of refinement costs a few contracts more than spare panels do, and many contracts less.
 _FOR_FEW = _Grading.of(0.2 * 3.0 ** np.arange(-17, 1), [0.5, 0.77, 1.0], slack=1.0)
-_FOR_MANY = _Grading.of(0.4 * 4.0 ** np.arange(-14, 1), [1.0], slack=1.5)
+_FOR_MANY = _Grading.of(0.42 * 5.0 ** np.arange(-12, 1), [1.0], slack=2.6)
 MANY = 50
 # What Gauss's rule may miss by, for each row of the flows. Kronrod's rule, which is the one used, is far closer.
 _ABSOLUTE = floats([math.inf, math.inf, 1e-9, 1e-9, 2e-8, 1e-6, 2e-9, 2e-9, 2e-9, 2e-9])[:, None]
 _RELATIVE = floats([0.0, 0.0, 1e-11, 1e-11, 1e-10, 5e-6, 2e-6, 2e-6, 2e-6, 1e-6])[:, None]
 _GONE = 40.0
 """Once all but exp(-40) of the value has died or lapsed, the integral stops."""
+_UNSEEN = 1e-16
 _EDGES_AT_ONCE = 100_000
 _SHORT = 0.13
 """A panel that is this narrow beside its start, in u, is far enough from time 0 for the short rule."""
@@ -129,6 +130,8 @@ def _integrate(
     )
     # Two rules can agree by chance. Delta's rules are a second witness to how well the same panels do.
     totals[ERROR] += 2 * (errors[VALUE] + errors[LAPSE]) + 1e-3 * np.fmax(errors[DELTA], 1e-8 * totals[VALUE])
+    # The tolerance is absolute, so a value far below it, which may rise steeply past the last node, is never refined.
+    totals[ERROR] += _UNSEEN
     if breaks is not None and breaks.counted is not None and pricer.greeks:
         totals[GAMMA] += _gamma_of(breaks.counted, columns, size, mortality)
     return totals, unsettled

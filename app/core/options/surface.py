@@ -39,7 +39,7 @@ _CORNER = (math.log(_ROOT_OFFSET) - _PIXEL[0], -20.0)
 _FIRST_CELL, _FIRST_CELLS = (16, 64), (6, 14)
 _SHAPE = (_FIRST_CELL[0] * _FIRST_CELLS[0] + 2, _FIRST_CELL[1] * _FIRST_CELLS[1] + 2)
 _SAMPLES = _ORDER**2
-_SPARE = 0.02
+_SPARE = 0.008
 """For each date served, so many samples may go to cells with fewer dates than samples. Stray dates cost the most."""
 _VALUE, _ASSET, _CURVATURE, _GROWTH, _VEGA = range(5)
 # As shares of the forward. Each is the stated accuracy of what it gives, or less. The value's is that of rho, over t.
