@@ -84,6 +84,22 @@ def test_one_life_on_a_curve_agrees_with_a_plain_recursion(value):
     assert_is_the_mixture({**request, "horizon": 7}, exact.on_one_grid)
 
 
+def test_the_dead_may_have_an_atom_and_a_kink_far_from_it():
+    process = {**PROCESSES[9], "volatility": 0, "intensity": 0.1}
+    flow = {"times": [0, 10, 20, 30], "amounts": [1, 1, 5, -1], "death_amounts": [0, 5, 1e4, 1]}
+    assert_is_the_mixture({**ONE, **flow, "process": process, "mortality": {**OLD, "age": 60}}, plain_law)
+
+
+def test_a_walk_with_too_many_paths_to_list_agrees_with_enumeration():
+    flow = {"times": (np.arange(1, 23) / 2).tolist(), "amounts": [1] * 22, "value": "present"}
+    request = {**ONE, **flow, "process": PROCESSES[3]}
+    terms, points = terms_for(request), np.array([3.3, 9.1, 17.7])
+    survival = valuation(terms, "exact").law.survival(points)
+    truth = lives.mixed_over_deaths(request, terms.process, points, exact.enumerated)
+    assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
+    assert survival.error.max() <= 1e-6
+
+
 def test_a_whole_life_insurance_is_a_mixture_of_lognormals():
     times = np.arange(1, 601) / 12
     request = {**ONE, "process": WIENER, "value": "present", "times": times.tolist(), "death_amounts": [100] * 600}

@@ -61,9 +61,20 @@ class Tail:
 
 
 class Convolution:
-    """One step on a base grid of about `samples` points. `survival` is the outcome, without what stays in the atom."""
+    """One step on a base grid of about `samples` points. `survival` is the outcome, without what stays in the atom.
 
-    def __init__(self, tail: Tail, transform: StepTransform, time: float, allowance: Allowance, samples: float) -> None:
+    A function that is expected to be `smooth` is first tried on one grid.
+    """
+
+    def __init__(
+        self,
+        tail: Tail,
+        transform: StepTransform,
+        time: float,
+        allowance: Allowance,
+        samples: float,
+        smooth: bool = False,
+    ) -> None:
         self._tail, self._transform, self._time, self._allowance = tail, transform, time, allowance
         self._reach = transform.reach(time)
         self._no_jump = transform.no_jump_probability(time) if tail.atom else 0.0
@@ -77,7 +88,7 @@ class Convolution:
         self.level_sizes: list[int] = []
 
         self._sampled = self._sample()
-        single = self._on_one_grid() if tail.mass and not (tail.atom or transform.process.discrete) else None
+        single = self._on_one_grid() if smooth and tail.mass and not (tail.atom or transform.process.discrete) else None
         base, details = self._on_levels() if single is None else (single, [])
         self.base_size = base.values.size
         # Nothing true lies past the step's reach. Were a tail cut below the noise there, it would grow at every step.
@@ -106,6 +117,12 @@ class Convolution:
         self.level_sizes = [level.values.size for level in residuals]
         atom, step = self._tail.atom, _atom_levels()[0]
         atom_depth = self._atom_depth() if atom else 0
+        # A level is one stretch, so it cannot hold both the atom and a detail that lies far from it.
+        far = [max(level.start, -level.end) > 4 * self._allowance.samples for level in residuals[:atom_depth]]
+        if any(far):
+            residuals, dropped = residuals[: far.index(True)], residuals[far.index(True) :]
+            self.error += 2 * sum(float(np.abs(level.values).max()) for level in dropped)
+            self.over_budget = True
         details: list[Level] = []
         handed_down = EMPTY
         for depth in range(max(len(residuals), atom_depth), 0, -1):

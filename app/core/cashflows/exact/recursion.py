@@ -90,10 +90,10 @@ class Recursion:
         self._transform, self._growth, self._schedule, self._effort = transform, growth, schedule, effort
         self._discrete, self._steps = transform.process.discrete, schedule.amounts.size
         self._samples: dict[tuple[str, int], float] = {}
+        self._rough: set[tuple[str, int]] = set()
         self._grown_atoms: dict[tuple[float, int], Convolution] = {}
         self._products = effort.products(self._steps)
         self._most_products = min(self._products / 6, _MOST_PRODUCTS)
-        self._signs: set[bool] = set()
         self._bound, self._over_budget, self._work = 0.0, False, -transform.work
 
     def run(self) -> Run:
@@ -107,10 +107,7 @@ class Recursion:
         schedule, zeros = self._schedule, np.zeros(self._steps)
         columns = (schedule.gaps(), schedule.amounts, schedule.flows, schedule.death_amounts, schedule.death_rates)
         rows = zip(*((zeros if column is None else column).tolist() for column in columns), strict=True)
-        for left, row in reversed(list(enumerate(rows))):
-            date = _Date(left, *row)
-            self._signs |= {amount > 0 for amount in (date.amount, date.death_amount) if amount}
-            yield date
+        return (_Date(left, *row) for left, row in reversed(list(enumerate(rows))))
 
     def _one_chain(self, state: State) -> Mixture:
         for date in self._dates():
@@ -139,9 +136,7 @@ class Recursion:
         deaths = self._schedule.death_rates is not None
         allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths and self._transform.sign < 0)
         mean = sum(weight * (state.mean + amount) for weight, state, amount in parts)
-        positive_mean = max(mean, 0.0)
-        if len(self._signs) > 1:
-            positive_mean = sum(weight * float(state.stop_loss(floats([-c]))[0]) for weight, state, c in parts)
+        positive_mean = sum(weight * state.positive_mean_after(amount) for weight, state, amount in parts)
         weight, state, amount = parts[0]
         path = state.path + amount if abs(state.path + amount) > 4 * EPSILON * abs(amount) else 0.0
         no_jump_mass = weight * state.no_jump_mass
@@ -213,7 +208,8 @@ class Recursion:
 
     def _convolve(self, grid: tuple[str, int], tail: Tail, gap: float, allowance: Allowance) -> Convolution:
         samples = allowance.base_samples if self._discrete else self._samples.get(grid, _FIRST_SAMPLES)
-        step = Convolution(tail, self._transform, gap, allowance, samples)
+        step = Convolution(tail, self._transform, gap, allowance, samples, smooth=grid not in self._rough)
+        (self._rough.add if step.level_sizes else self._rough.discard)(grid)
         self._bound += step.error
         self._over_budget = self._over_budget or step.over_budget
         self._work += 1.5e-4 + 2.5e-4 * len(step.level_sizes) + 1.5e-7 * (step.base_size + 2 * sum(step.level_sizes))

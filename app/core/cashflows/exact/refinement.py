@@ -74,8 +74,10 @@ class Refinement:
 
     def _compare(self, fine: Mixture, coarse: Mixture) -> Errors:
         process, blind = self.terms.process, 4 * abs(coarse.parts[-1].amount) * bool(self.terms.streams)
-        deaths_leave_atoms = isinstance(self.terms, OneLife) and process.atoms(self.terms.reach / 1e3).size > 0
-        atomic = (process.discrete and self.terms.amounts.size > 0) or deaths_leave_atoms
+        if process.discrete:
+            atomic = self.terms.amounts.size > 0
+        else:  # Each date of death has its own atom of no jumps, where there is one.
+            atomic = isinstance(self.terms, OneLife) and process.atoms(self.terms.reach / 1e3).size > 0
         return compare(fine, coarse, self.rounding, self.scale, FOR_ATOMS if atomic else FOR_DENSITIES, blind)
 
     def of_payments(self) -> Iterator[Approximation]:

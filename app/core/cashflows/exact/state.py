@@ -180,6 +180,17 @@ class State:
                 premiums += listed[:-1] - listed[-1]
         return floats(premiums)
 
+    def positive_mean_after(self, amount: float) -> float:
+        """E max(A + amount, 0). It takes no integral while the law has been on one side of zero, and stays there."""
+        for side, one_sided in ((1, self.positive_mean == self.mean), (-1, self.positive_mean == 0)):
+            if one_sided and (side * amount >= 0 or all(side * (end + amount) > 0 for end in self._ends())):
+                return self.mean + amount if side > 0 else 0.0
+        return float(self.stop_loss(floats([-amount]))[0])
+
+    def _ends(self) -> list[float]:
+        atoms = [*self.atoms.values[:1], *self.atoms.values[-1:], *([self.path] if self.no_jump_mass else [])]
+        return [*atoms, *(value for value, _ in self.extent())]
+
     def nodes(self) -> Floats:
         """The amounts at which the grids sample the law, in any order."""
         parts = [floats([self.path] if self.no_jump_mass else []), *(part.values[[0, -1]] for part in self.unlisted)]

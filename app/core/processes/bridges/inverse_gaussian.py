@@ -20,7 +20,7 @@ from app.core.arrays import Booleans, Floats, floats
 _SMALLEST_TOTAL = 1e-100
 # The integrand is followed until it has fallen by exp(-_DECAY).
 _DECAY = 36.0
-_CELLS = 200_000
+_CELLS = 16_000
 _ROOT_HALF = math.sqrt(0.5)
 _ROOT_TWO_OVER_PI = math.sqrt(2 / math.pi)
 
@@ -103,11 +103,11 @@ def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -
         gain = np.abs(argument * (expit(log_odds + direction * far) - p))
     near = 2 * np.arcsinh(math.sqrt(_DECAY) / unit)
     step = (12 + peakedness + 0.6 * gain) ** -0.5
-    count = int(np.max((near + far) / step)) + 2
-    grid, result = np.linspace(0, 1, count), np.empty(peakedness.shape)
-    rows = max(1, _CELLS // (count * p.size))
+    counts, result = ((near + far) / step).max(axis=1).astype(np.intp) + 2, np.empty(peakedness.shape)
+    rows = max(1, _CELLS // (int(np.median(counts)) * p.size))
     for start in range(0, len(result), rows):
         part = slice(start, start + rows)
+        grid = np.linspace(0, 1, count := int(counts[part].max()))
         half_t = (direction * (near + far) / 2)[part, :, None] * grid - (direction * near / 2)[part, :, None]
         factor = np.exp(half_t)
         up = p[:, None] * factor

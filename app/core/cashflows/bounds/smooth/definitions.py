@@ -150,7 +150,7 @@ def _curve_law(
     cuts = np.union1d([-limit if both_tails else -CENTRAL, limit], [] if kinks is None else kinks)
     nodes = sum(rule.weights.size for rule in rules if rule is not None)
     budget = cuts.size + min(max(_CURVE_BUDGET // (chebyshev.SIZE * nodes), 40), 3_000)
-    curve = fit_curve(function, cuts, rounding(terms), score_error, min(accuracy.probability, 1e-6) / 30, budget)
+    curve = fit_curve(function, cuts, rounding(terms), score_error, accuracy.probability / 30, budget)
     return OneFactorLaw(terms, accuracy, curve, tails, rising, score_error)
 
 
