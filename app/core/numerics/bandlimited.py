@@ -22,7 +22,7 @@ MARGIN = 20
 RATIO = 8
 """How many samples of a finer grid lie in one cell of the next coarser."""
 
-_DEGREE = 11
+_DEGREE = 11  # `interpolate` is written out for its twelve coefficients.
 _OFFSETS = np.arange(1 - MARGIN, MARGIN + 1)
 
 

@@ -49,7 +49,7 @@ class Effort:
         base = 3.0**self.level * (300 + 1e5 / max(steps, 40) + 3_000 * 0.8**left)
         depth = min(10 + 2 * self.level, max(3 + self.level, 8_000 * (1 + self.level) // steps))
         samples, single_grid = max(int(base), 3_000 + 1_000 * self.level), max(base, 800 * 3.0**self.level)
-        if self.slack > 1:
+        if self.slack > 1:  # Levels of detail are then cheaper than a large base grid.
             single_grid = 800 * 3.0**self.level
         if atoms and steps > _LONG and left > _LAST_STEPS:
             base, depth = 2.5 * base, 0

@@ -33,8 +33,8 @@ _ROMBERG = (
     (1 / 45, -20 / 45, 64 / 45),
     (-1 / 2835, 84 / 2835, -1344 / 2835, 4096 / 2835),
 )
-# Streams aim lower, so their grids may miss this many times more.
-_STREAM_SLACK = 30.0
+# Streams aim lower, so their grids may miss this many times more, until so many halvings have not been enough.
+_STREAM_SLACK, _SLACK_HALVINGS = 30.0, 5
 # Finer payments gain nothing once the extrapolation moves by no more than the grids' noise.
 _SETTLED = 5e-9
 # A change can be small by chance, so a share of the one before counts too. It is larger where a singular point may slow
@@ -148,7 +148,8 @@ class Refinement:
         previous: Mixture | None = None
         earlier: Errors | None = None
         for halvings in range(_MOST_HALVINGS + 1):
-            schedule, effort = self._cut(halvings), Effort(2 if process.discrete else 1, _STREAM_SLACK, halvings)
+            slack = _STREAM_SLACK if halvings <= _SLACK_HALVINGS else _STREAM_SLACK / 10
+            schedule, effort = self._cut(halvings), Effort(2 if process.discrete else 1, slack, halvings)
             run = self._run(schedule, effort)
             runs = [*runs, run][-len(_ROMBERG) :]
             law = Mixture.combined([each.law for each in runs], _ROMBERG[len(runs) - 1], run.law.nodes)
