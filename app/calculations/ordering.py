@@ -6,7 +6,8 @@ from app.models.reinsurance import build_periods
 
 
 def ordering(request: OrderingRequest) -> OrderingAnswer:
-    found = order_measures(build_periods(request.periods), request.measures[0], request.measures[1])
+    (first, second), kernel = request.measures, request.kernel.build() if request.kernel else None
+    found = order_measures(build_periods(request.periods), first, second, kernel)
     return OrderingAnswer(
         smaller=found.smaller,
         criterion=found.criterion,

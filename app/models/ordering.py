@@ -8,22 +8,29 @@ from app.core.errors import InvalidInputError
 from app.core.reinsurance.measures import MeasureName
 from app.models.base import Answer, Cost, Request
 from app.models.limits import MAX_PERIODS
-from app.models.reinsurance import PeriodModel
+from app.models.reinsurance import KernelModel, PeriodModel
 
 
 class OrderingRequest(Request):
     """Which of two martingale measures gives the lower stop-loss premium at every retention."""
 
     periods: list[PeriodModel] = Field(min_length=1, max_length=MAX_PERIODS)
-    """The periods of cover, whose claims add up."""
+    """The periods of cover, whose claims add up. Each needs a Poisson `intensity`, not a `count`."""
     measures: list[MeasureName] = Field(min_length=2, max_length=2)
     """Two different measures, in either order. `real_world` is not a martingale measure and cannot be one of them."""
+
+    kernel: KernelModel | None = None
+    """Weights by claim size, which define the measure `own_kernel`."""
 
     @model_validator(mode="after")
     def _check_measures(self) -> Self:
         if self.measures[0] == self.measures[1]:
             raise InvalidInputError(f"Both measures are {self.measures[0]}. Name two different ones.", "measures")
         return self
+
+    def doubts(self) -> list[str]:
+        unused = self.kernel and "own_kernel" not in self.measures
+        return ["The `kernel` was not used. Name `own_kernel` in `measures`."] if unused else []
 
     def cost(self) -> Cost:
         densities, values = map(sum, zip(*(period.severity.size() for period in self.periods), strict=True))

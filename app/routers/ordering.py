@@ -28,6 +28,11 @@ ROUTES = (
                 "periods": _MOLLER,
                 "measures": ["minimal_entropy", "minimal_martingale"],
             },
+            "A kernel of one's own, which doubles the weight of large claims": {
+                "periods": _MOLLER,
+                "measures": ["own_kernel", "expected_value_principle"],
+                "kernel": {"sizes": [1, 3], "weights": [1, 2]},
+            },
             "A large diffusion, by the kernel criterion": {
                 "periods": [
                     {

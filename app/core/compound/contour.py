@@ -122,7 +122,7 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
 
     gaps = tilts - tilts[usable, None]
     periods = (np.maximum(worst[:, last], 0.0) + depth) / np.maximum(np.abs(gaps), 1e-90 / distance)
-    periods[tilts * distance * np.sign(tilts[usable, None]) < 0] = np.inf
+    periods[(tilts > 0) != (usable >= upward)[:, None]] = np.inf
     sides = np.where(gaps < 0, periods, np.inf), np.where(gaps > 0, periods, np.inf)
     needed = np.maximum(np.maximum(sides[0].min(axis=1), sides[1].min(axis=1)), 1.3 * (high - points[last]))
     choice = int((needed * np.maximum(np.abs(tilts[usable]), 50 / distance)).argmin())

@@ -15,18 +15,18 @@ Errors. The outcomes fall into two kinds.
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from app.core.arrays import Complexes, Floats
+from app.core.arrays import Floats
 from app.core.compound.contour import Contour, PartialMoment
 from app.core.compound.enumeration import list_sums
 from app.core.compound.series import Spectrum
 from app.core.compound.singularities import RoughSizes, Singularities
 from app.core.compound.total import Total
 from app.core.laws.atoms import NO_ATOMS, Atoms
-from app.core.numerics.fourier import filtered_rows, trapezoid_weights
+from app.core.numerics.fourier import filtered_rows, rows_of_order, trapezoid_weights
 
 _SAFETY = 6.0
 
@@ -40,21 +40,19 @@ class FilteredSeries:
         self._spectrum = spectrum = Spectrum(total, contour, 2 * size)
         reach = 2 * (abs(contour.high) + contour.period)
         self._rough = {sizes: RoughSizes(sizes, self._cutoff, reach) for sizes in total.groups}
-        self._rough_transform = np.zeros(size, np.complex128)
+        rough = np.zeros(size, np.complex128)
         # With no detail but that at 0, there is nothing for the frequencies that were kept to miss.
         if any(each.first_detail < math.inf for each in self._rough.values()):
-            step = contour.period / (2 * size)
-            logs = total.log_pgf(lambda sizes: self._rough[sizes].transform(spectrum.z, step, math.inf))
-            self._rough_transform = total.without_none(logs, spectrum.shift)
-        self._rows: dict[int, Complexes] = {}
+            logs = total.log_pgf(lambda y: self._rough[y].transform(spectrum.z, contour.period / (2 * size), math.inf))
+            rough = total.without_none(logs, spectrum.shift)
+        smooth, rough = trapezoid_weights(np.array([spectrum.values, rough]), contour.period)
+        rows = filtered_rows(smooth, rough, spectrum.z, self._cutoff, contour.tilt)
+        self._rows = cache(partial(rows_of_order, rows, spectrum.z, self._cutoff))
 
     def read(self, points: Floats, order: int, *, corrected: bool = False) -> PartialMoment:
         spectrum = self._spectrum
-        if order not in self._rows:
-            both = trapezoid_weights(np.array([spectrum.values, self._rough_transform]), self._contour.period)
-            self._rows[order] = filtered_rows(both[0], both[1], spectrum.z, order, self._cutoff, self._contour.tilt)
         sums, rounding = (
-            spectrum.sum(self._rows[order], points, order),
+            spectrum.sum(self._rows(order), points, order),
             self._contour.errors(points, order, spectrum.noise),
         )
         if corrected:

@@ -1,5 +1,6 @@
 """Kernels: the factors 1 + φ(y) by which a change of measure makes claims of size y more frequent."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,6 +48,8 @@ class Kernel:
         return (-self.constant / self.slope,) if self.constant < 0 < self.slope else ()
 
     def log(self, y: Floats) -> Floats:
+        if self.constant > 0 and not self.slope:
+            return self.rate * y + (math.log(self.constant) - self.offset)
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(self.constant + self.slope * y, 0.0)) + (self.rate * y - self.offset)
 

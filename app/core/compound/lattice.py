@@ -47,7 +47,7 @@ class Lattice:
         terms = next((p for p in range(6, 16) if total.claims * (math.pi / 2) ** p < math.factorial(p) / 3), 16)
         aligned = contour._replace(low=start * step, high=start * step, period=cells * step)
         spectrum = Spectrum(total, aligned, cells, blur * smoothed, terms if smoothed else 1)
-        self._contour, self._noise = aligned, 3 * spectrum.noise
+        self._contour, self._noise = aligned, spectrum.noise * (4 if smoothed else 1)
 
         offsets = floats(self.side * step * np.arange(-margin, cells - margin))
         masses = np.roll(fft.irfft(spectrum.values if self.side > 0 else spectrum.values.conj(), cells), margin)

@@ -15,9 +15,9 @@ from app.core.compound.contour import Contour, PartialMoment
 from app.core.compound.envelope import SMOOTHING_ERROR, Envelope
 from app.core.compound.sizes import Sizes
 from app.core.compound.total import Total
-from app.core.numerics.fourier import NufftSeries, contour_points, moment_factor, trapezoid_weights
+from app.core.numerics.fourier import NufftSeries, contour_points, moment_factor, trapezoid_weights, waves
 
-_DIRECT = 4_000  # Up to this many products of a point and a frequency, a plain sum is quicker than an FFT.
+_DIRECT = 20_000  # Up to this many products of a point and a frequency, a plain sum is quicker than an FFT.
 
 
 class Spectrum:
@@ -49,8 +49,8 @@ class Spectrum:
         """The trapezoid rule for each of the `rows` of integrands, which belong to `order`."""
         contour, offsets = self.contour, points - self.contour.origin
         if order not in self._tables:
-            if points.size * self.z.size <= _DIRECT:
-                return np.asarray(rows @ np.exp(np.outer(self.z, -offsets)))
+            if points.size <= 12 or points.size * self.z.size <= _DIRECT:
+                return np.asarray(rows @ waves(self.z, -offsets))
             low, high = contour.low - contour.origin, contour.high - contour.origin
             self._tables[order] = NufftSeries(rows, contour.period, low, high)
         return self._tables[order](offsets) * contour.decay(points)

@@ -30,12 +30,14 @@ from app.core.numerics.fourier import (
     contour_points,
     exponential_sums,
     filtered_rows,
+    rows_of_order,
     trapezoid_weights,
+    waves,
 )
 
 CORRECTION_REACH = 200.0
 """Times 1 / Ω: the distance from a singular point within which values are corrected."""
-_RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω, and more if it is steep.
+_RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω, and more if it is steep at a breakpoint.
 _JUMP_WIDTH = 3.0  # The filter errs on a jump of the density as on an atom that holds this many radians' mass.
 # A short series spans this many times the distance that it serves, and is damped by so many e-folds over that period.
 _SPAN, _DAMPING = 8.0, 36.0
@@ -52,7 +54,8 @@ class RoughSizes:
         """The least size with an atom, a breakpoint or a narrow peak."""
         if density := sizes.density:
             left, right, logs, _ = density.panels
-            falls = np.minimum(logs.max(axis=1) - logs.min(axis=1), 30.0)
+            at_break = density.breakpoints.searchsorted(left) < density.breakpoints.searchsorted(right, side="right")
+            falls = at_break * np.minimum(logs.max(axis=1) - logs.min(axis=1), 30.0)
             unresolved = (right - left) * cutoff < _RESOLVED + 2 * _JUMP_WIDTH * falls
             masses = np.exp(logs.max(axis=1)) * (right - left)
             peaks = left[unresolved & (right < 2 * left) & (left < top) & (masses > 1e-14 * masses.sum())]
@@ -76,7 +79,7 @@ class Singularities:
     def __init__(self, total: Total, contour: Contour, cutoff: float, rough: Mapping[Sizes, RoughSizes]) -> None:
         self._total, self._contour, self._cutoff, self._rough = total, contour, cutoff, rough
         self._reach = CORRECTION_REACH / cutoff
-        self._scales: dict[float, tuple[Complexes, Terms]] = {}
+        self._scales: dict[float, tuple[Complexes, Complexes, Terms]] = {}
 
     def corrections(self, points: Floats, order: int) -> tuple[Complexes, Floats]:
         """What to add to the sums of `filtered_rows`, and the rounding in that."""
@@ -85,7 +88,7 @@ class Singularities:
         far_breaks = any((each.breaks.places > 2 * reach).any() for each in self._rough.values())
         if 2 * blur > reach or abs(self._contour.tilt) * reach > 8 or not far_breaks:
             return changes, noise
-        places, weights = self._scale(0.0)[1]
+        places, weights = self._scale(0.0)[2]
         owners, index = neighbours(places, points, reach)
         t = points[owners] - places[index]
         t[np.abs(t) <= ON_ATOM * places[index]] = 0.0
@@ -115,20 +118,18 @@ class Singularities:
 
     def _sums(self, scale: float, index: np.ndarray, t: Floats, order: int) -> Complexes:
         """The rows of the terms `index` at t: filtered as the window is if `scale` is 0, and otherwise exact."""
-        z, (_, weights) = self._scale(scale)
-        cutoff, tilt = (-z[-1].imag, z[0].real) if scale else (self._cutoff, self._contour.tilt)
-        unit = trapezoid_weights(np.exp((self._total.diffusion * z) ** 2 / 2), -_DAMPING / z[0].real)
-        rows = filtered_rows(unit, unit, z, order, cutoff, tilt)
+        z, rows, (_, weights) = self._scale(scale)
+        rows = rows_of_order(rows, z, self._cutoff, order)
         sums = np.zeros((4, t.size), np.complex128)
         for some in np.array_split(np.arange(t.size), t.size // 512 + 1):
-            waves = np.exp(np.outer(-t[some], z))
-            sums[:3, some] = rows[:3] @ (weights[index[some], 2 : 2 + z.size] * waves).T
+            phases = waves(z, -t[some]).T
+            sums[:3, some] = rows[:3] @ (weights[index[some], 2 : 2 + z.size] * phases).T
             if not scale:
-                sums[3, some] = (weights[index[some], 2 + z.size :] * waves) @ rows[3]
+                sums[3, some] = (weights[index[some], 2 + z.size :] * phases) @ rows[3]
         return sums
 
-    def _scale(self, scale: float) -> tuple[Complexes, Terms]:
-        """The z of a short series, and terms with the columns: bound, atom, T(z), and at `scale` 0 its rough part."""
+    def _scale(self, scale: float) -> tuple[Complexes, Complexes, Terms]:
+        """A short series' z and filter, and terms with the columns: bound, atom, T(z), and at scale 0 rough T(z)."""
         if scale in self._scales:
             return self._scales[scale]
         reach, cut = scale or self._reach, 2 * self._reach
@@ -149,8 +150,10 @@ class Singularities:
                 columns.append(np.repeat(masses, size, axis=1))
             terms = Terms(rough.breaks.places[far], np.hstack(columns))
             groups += [(count, np.concatenate(w) - everything, terms) for count in counts]
-        top = self._contour.high + self._reach
-        self._scales[scale] = z, expand(groups, top, 1e-22 * min(self._total.claims, 1.0), _MOST_PAIRS)
+        terms = expand(groups, self._contour.high + self._reach, 1e-22 * min(self._total.claims, 1.0), _MOST_PAIRS)
+        unit = trapezoid_weights(np.exp((self._total.diffusion * z) ** 2 / 2), _SPAN * reach)
+        cutoff, tilt = (-z[-1].imag, z[0].real) if scale else (self._cutoff, self._contour.tilt)
+        self._scales[scale] = z, filtered_rows(unit, unit, z, cutoff, tilt), terms
         return self._scales[scale]
 
     @cached_property

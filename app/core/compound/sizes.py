@@ -37,7 +37,7 @@ class Sizes:
     @cached_property
     def moments(self) -> Floats:
         """The integrals of 1, y and y² over μ."""
-        return self.beyond(0.0) if self.reach == math.inf else _moments(self._coarse)
+        return _moments(self._coarse) if min(self.reach, self.ends[1]) < FARTHEST else self.beyond(0.0)
 
     def beyond(self, size: float) -> Floats:
         """The same over the claims above `size`."""

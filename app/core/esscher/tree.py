@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.errors import ArbitrageError, InvalidInputError, NumericalRangeError
+from app.core.numerics.roots import increasing_roots
 from app.core.processes.stepped import sum_slack
 
 _FLAT = 1e-12
@@ -196,17 +197,14 @@ def _balance(up: _Siblings, down: _Siblings, log_weights: Floats, moves: Floats)
         return log_sum, np.add.reduceat(shares * move, siblings.starts)
 
     x = np.zeros(up.starts.size)
-    least_slope = np.minimum.reduceat(moves[up.rows], up.starts) - np.maximum.reduceat(moves[down.rows], down.starts)
-    high = 2 * np.abs(side(up, x)[0] - side(down, x)[0]) / least_slope
-    low, settled = -high, np.zeros(x.size, dtype=bool)
-    for _ in range(200):
+
+    def gap_and_slope(trials: Floats, which: Integers) -> tuple[Floats, Floats]:
+        x[which] = trials
         (gain, gain_slope), (loss, loss_slope) = side(up, x), side(down, x)
         gap, slope = gain - loss, gain_slope - loss_slope
-        low, high = np.where(gap < 0, x, low), np.where(gap > 0, x, high)
-        newton = x - gap / slope
-        close = np.abs(gap) <= 16 * EPSILON * (1 + np.abs(gain) + np.abs(x) * slope)
-        x = np.where(settled, x, np.where(close | ((low < newton) & (newton < high)), newton, (low + high) / 2))
-        settled |= close | (high - low <= 4 * EPSILON * np.abs(x))
-        if settled.all():
-            break
-    return x
+        rounding = 4 * EPSILON * (1 + np.abs(gain) + np.abs(x) * slope)
+        return np.where(np.abs(gap) <= rounding, 0.0, gap)[which], slope[which]
+
+    least_slope = np.minimum.reduceat(moves[up.rows], up.starts) - np.maximum.reduceat(moves[down.rows], down.starts)
+    reach = 2 * np.abs(side(up, x)[0] - side(down, x)[0]) / least_slope
+    return increasing_roots(gap_and_slope, -reach, reach, 0.0)

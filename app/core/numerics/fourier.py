@@ -38,6 +38,15 @@ def contour_points(tilt: float, period: float, count: int) -> Complexes:
     return tilt - (2j * math.pi / period) * np.arange(count)
 
 
+def waves(z: Complexes, t: Floats) -> Complexes:
+    """exp(z t), with a row for each of the `contour_points` z. A long table is the product of two short ones."""
+    if z.size * t.size < 400:
+        return np.exp(z[:, None] * t)
+    block = math.isqrt(z.size)
+    table = np.exp(z[::block, None, None] * t) * np.exp((z[:block, None] - z[0]) * t)
+    return table.reshape(-1, t.size)[: z.size]
+
+
 def trapezoid_weights(transform: Complexes, period: float) -> Complexes:
     """The coefficients of the density's series, from the frequencies of one sign along the last axis."""
     weights = transform * (2 / period)
@@ -50,18 +59,21 @@ def moment_factor(z: Complexes, order: int) -> Complexes:
     return np.asarray(math.factorial(order) * (math.copysign(1.0, z[0].real) / z) ** (order + 1))
 
 
-def filtered_rows(
-    smooth: Complexes, rough: Complexes, z: Complexes, order: int, cutoff: float, tilt: float
-) -> Complexes:
-    """From two series of densities: the moment, the density, the moment's upper band, and the bound on `rough`.
+def filtered_rows(smooth: Complexes, rough: Complexes, z: Complexes, cutoff: float, tilt: float) -> Complexes:
+    """From two series of densities: `smooth` filtered, its upper band, and the integral of G over `rough`.
 
     The filter is the one that acts on the law tilted by `tilt`, which need not be the tilt of z.
     """
     share = (1j * (z[0].real - tilt) - z.imag) / cutoff if tilt != z[0].real else -z.imag / cutoff
-    fine, moment = low_pass(share), smooth * moment_factor(z, order)
-    majorant = sum(height * width * np.exp((width / cutoff * z) ** 2 / 2) for height, width in MAJORANT)
-    bound = rough * (majorant * (ROOT_TWO_PI * MAJORANT_FACTORS[order] / cutoff / cutoff**order))
-    return np.array([moment * fine, smooth * fine, moment * (fine - low_pass(2 * share)), bound])
+    fine, squares = low_pass(share), (z / cutoff) ** 2 / 2
+    majorant = sum(height * width * ROOT_TWO_PI / cutoff * np.exp(width**2 * squares) for height, width in MAJORANT)
+    return np.array([smooth * fine, smooth * (fine - low_pass(2 * share)), rough * majorant])
+
+
+def rows_of_order(rows: Complexes, z: Complexes, cutoff: float, order: int) -> Complexes:
+    """`filtered_rows` turned into a partial moment, the density, the moment's upper band, and the bound on `rough`."""
+    factor = moment_factor(z, order)
+    return np.array([rows[0] * factor, rows[0], rows[1] * factor, rows[2] * (MAJORANT_FACTORS[order] / cutoff**order)])
 
 
 def exponential_sums(
@@ -80,15 +92,16 @@ def exponential_sums(
     away = nearest > 0
     index = nearest.astype(np.intp) % cells
     used = int(index.max(initial=0)) + 1
-    moments = np.empty((terms, used))
-    moments[0] = np.bincount(index, powers * away, used)
     # The sizes come in rising stretches, and adding up each cell's run first is several times faster than binning.
     runs = np.flatnonzero(np.concatenate([index[:1] >= 0, index[1:] != index[:-1]]))
-    cell_of_run = index[runs]
+    sums = np.empty((terms, runs.size))
+    np.add.reduceat(powers * away, runs, out=sums[0])
     for power in range(1, terms):
         powers *= offsets
-        moments[power] = np.bincount(cell_of_run, np.add.reduceat(powers, runs), used)
-    moments /= _FACTORIALS[:terms, None]
+        np.add.reduceat(powers, runs, out=sums[power])
+    sums /= _FACTORIALS[:terms, None]
+    cell_of_sum = (index[runs] + used * np.arange(terms)[:, None]).ravel()
+    moments = floats(np.bincount(cell_of_sum, sums.ravel(), terms * used)).reshape(terms, used)
 
     scaled, total = z * step, np.zeros(z.size, np.complex128)
     rows = max(2**17 // cells, 1)
