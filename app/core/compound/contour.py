@@ -125,7 +125,9 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
     periods[(tilts > 0) != (usable >= upward)[:, None]] = np.inf
     sides = np.where(gaps < 0, periods, np.inf), np.where(gaps > 0, periods, np.inf)
     needed = np.maximum(np.maximum(sides[0].min(axis=1), sides[1].min(axis=1)), 1.3 * (high - points[last]))
-    choice = int((needed * np.maximum(np.abs(tilts[usable]), 50 / distance)).argmin())
+    # A series' length grows with the period, and slowly with the factor that magnifies its truncation.
+    costs = np.log(needed * np.maximum(np.abs(tilts[usable]), 50 / distance)) + worst[usable, last] / 3 * (not coarse)
+    choice = int(costs.argmin())
     tilt, period = float(tilts[usable[choice]]), float(needed[choice])
     witnesses = (int(side[choice].argmin()) for side in sides)
     copies = tuple((float(logs[i] - abs(tilts[i] - tilt) * period), float(tilts[i])) for i in witnesses)

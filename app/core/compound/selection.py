@@ -102,7 +102,7 @@ class Selection:
         # Chernoff's bound at the best tilt is some 5 to 30 times a tail probability.
         tail = self._envelope.chernoff / max(self._contour.magnification, 1.0) / abs(self._contour.tilt) ** order
         if order or not self._envelope.smoothing:
-            return self._bounded(order, (0.1 if order else 0.03) * accuracy * tail) or self._stepwise()
+            return self._bounded(order, 0.04 * accuracy * tail) or self._stepwise()
         # A long list needs few digits, and a wide window is of use even if only its far end has them.
         series = self._bounded(0, 1e-8 * tail) or self._bounded(0, min(1e-5, 1e-3 * tail))
         return series or self._stepwise() or self._bounded(0, 3e-4 * self._envelope.chernoff)

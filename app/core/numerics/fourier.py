@@ -44,7 +44,7 @@ def waves(z: Complexes, t: Floats) -> Complexes:
         return np.exp(z[:, None] * t)
     block = math.isqrt(z.size)
     table = np.exp(z[::block, None, None] * t) * np.exp((z[:block, None] - z[0]) * t)
-    return table.reshape(-1, t.size)[: z.size]
+    return np.asarray(table).reshape(-1, t.size)[: z.size]
 
 
 def trapezoid_weights(transform: Complexes, period: float) -> Complexes:
