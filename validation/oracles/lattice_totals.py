@@ -93,3 +93,17 @@ class GammaMixture:
             )
             flows = np.exp(shapes * (np.log(z / shapes) - (z / shapes - 1)) - stirling)
         return np.array([masses @ tails, masses @ ((shapes - z) * tails + flows) / self.rate])
+
+
+class ShiftedExponentials:
+    """A number of claims with `masses`, each `threshold` plus an exponential amount with the mean `scale`."""
+
+    def __init__(self, masses, threshold, scale):
+        self.numbers = np.flatnonzero(masses[1:] > 1e-22) + 1
+        self.masses, self.none, self.threshold, self.scale = masses[self.numbers], masses[0], threshold, scale
+
+    def __call__(self, x):
+        n, z = self.numbers, (x - self.numbers * self.threshold) / self.scale
+        tails, more = (special.gammaincc(shape, np.maximum(z, 0)) for shape in (n, n + 1))
+        excess = self.scale * (self.masses @ (n * more - z * tails))
+        return self.masses @ tails + self.none * (x < 0), excess + self.none * max(-x, 0)

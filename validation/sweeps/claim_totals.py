@@ -13,8 +13,8 @@ from collections import Counter
 import numpy as np
 
 from app.core.compound import Binomial, Claims, CompoundLaw, NegativeBinomial
-from app.core.distributions import Discrete, Gamma, Mixture
-from validation.oracles.lattice_totals import GammaMixture, Listed, span, total_masses
+from app.core.distributions import Discrete, Gamma, GeneralizedPareto, Mixture
+from validation.oracles.lattice_totals import GammaMixture, Listed, ShiftedExponentials, span, total_masses
 from validation.sweeps.reinsurance import spread
 
 LEVELS = np.array([0.001, 0.03, 0.3, 0.5, 0.8, 0.97, 0.999, 1 - 1e-6])
@@ -96,7 +96,15 @@ def mixed(rng):
     return [Claims(ours, Discrete(rate * values)), Claims(theirs, density)], reference, rate
 
 
-KINDS = (converted, indexed, peaks, converted, peaks, mixed)
+def thresholds(rng):
+    """A peak with a cliff on its left: claims a little above a threshold."""
+    (count, ours), threshold = draw_count(rng, 0.3, 500), spread(rng, 1, 1e4)
+    scale = threshold * spread(rng, 2e-3, 1)
+    reference = ShiftedExponentials(total_masses(count, np.array([1]), np.ones(1)), threshold, scale)
+    return [Claims(ours, GeneralizedPareto(0.0, scale, threshold))], reference, threshold
+
+
+KINDS = (converted, indexed, peaks, converted, thresholds, mixed)
 
 
 def comparisons(rng, law, reference, unit):

@@ -21,6 +21,7 @@ FARTHEST = 1e100
 """Panels end here. What a heavy tail has beyond comes from its closed form."""
 
 _LOG_RATIO = 4 / 3  # Of neighbouring edges. The rule integrates a power of y on such a panel to rounding.
+_NARROW = 0.4  # The deviation of ln Y under which a hump is a peak, whose sums may ripple.
 _RADIANS = 20.0  # The most that a wave may turn on one panel.
 
 
@@ -79,13 +80,23 @@ class Density:
     def panels(self) -> Panels:
         return Panels.fit(self.log, self._seeds(), self._origin)
 
+    @cached_property
+    def first_peak(self) -> float:
+        """Below this there is no narrow peak: none of a family, which has one hump, and none that a tilt has made."""
+        bulks = (each.family.bulk for each in self.components)
+        peaks = [max(centre - self._origin, centre * spread) / 2 for centre, spread in bulks if spread < _NARROW]
+        left, right, logs, _ = self.panels
+        masses = np.exp(logs + np.log(right - left)[:, None]) @ RULE.weights
+        steep = masses * left > masses.sum() * (right - left) * 0.3 / _NARROW
+        return float(min([*peaks, *left[steep][:1] / 2], default=math.inf))
+
     def _seeds(self) -> Floats:
         origin, components = self._origin, self.components
         low, high = min(each.start for each in components), min(max(each.end for each in components), FARTHEST)
         low = self._bottom if self._starts_at_zero else low
         soft = [_ladder(low + origin, high + origin)]
         for centre, spread in {each.family.bulk for each in components}:
-            if spread < 0.35:
+            if spread < _NARROW:
                 step = _LOG_RATIO * 2.0 ** math.floor(math.log2(3 * max(spread, 1e-9)))
                 soft.append(np.exp(step * (round(math.log(centre) / step) + np.arange(-12.0, 13.0))))
         edges = (np.unique(np.concatenate(soft)) if len(soft) > 1 else soft[0]) - origin

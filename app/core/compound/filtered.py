@@ -9,7 +9,7 @@ Errors. The outcomes fall into two kinds.
 - Rough: every claim is an atom, or lies at a breakpoint or on a panel too narrow for Ω. Their transform may die away
   and come back at any higher frequency, so no comparison of resolutions can vouch for them. But they form a positive
   measure, and the filter's error on a unit mass at the distance t is under a known G(t). The integral of G over that
-  measure, which is a series of its own, bounds their error wherever their detail lies.
+  measure, which is a series of its own, covers their error wherever their detail lies.
 - The others hold a claim whose density Ω resolves. Their error is calibrated: `_SAFETY` times what the upper half of
   the frequencies adds.
 """
@@ -51,15 +51,13 @@ class FilteredSeries:
 
     def read(self, points: Floats, order: int, *, corrected: bool = False) -> PartialMoment:
         spectrum = self._spectrum
-        sums, rounding = (
-            spectrum.sum(self._rows(order), points, order),
-            self._contour.errors(points, order, spectrum.noise),
-        )
+        sums, doubts = spectrum.sum(self._rows(order), points, order), np.zeros(points.size)
         if corrected:
-            changes, noise = self._singularities.corrections(points, order)
-            sums, rounding = sums + changes, rounding + noise
+            changes, doubts = self._singularities.corrections(points, order)
+            sums = sums + changes
         value, density, band, rough = sums
-        return PartialMoment(value.real, density.real, _SAFETY * np.abs(band) + np.abs(rough.real), rounding)
+        truncation = _SAFETY * np.abs(band) + np.abs(rough.real) + doubts
+        return PartialMoment(value.real, density.real, truncation, self._contour.errors(points, order, spectrum.noise))
 
     @cached_property
     def _singularities(self) -> Singularities:

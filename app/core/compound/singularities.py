@@ -53,16 +53,15 @@ class RoughSizes:
         self.first_detail = float(sizes.atoms.values.min(initial=math.inf))
         """The least size with an atom, a breakpoint or a narrow peak."""
         if density := sizes.density:
-            left, right, logs, _ = density.panels
-            at_break = density.breakpoints.searchsorted(left) < density.breakpoints.searchsorted(right, side="right")
+            (left, right, logs, _), breakpoints = density.panels, density.breakpoints
+            at_break = breakpoints.searchsorted(left) < breakpoints.searchsorted(right, side="right")
             falls = at_break * np.minimum(logs.max(axis=1) - logs.min(axis=1), 30.0)
             unresolved = (right - left) * cutoff < _RESOLVED + 2 * _JUMP_WIDTH * falls
-            masses = np.exp(logs.max(axis=1)) * (right - left)
-            peaks = left[unresolved & (right < 2 * left) & (left < top) & (masses > 1e-14 * masses.sum())]
-            places = density.breakpoints[density.breakpoints <= top]
-            jumps = density.panels.select(~unresolved).jumps(places)
-            self.first_detail = min([self.first_detail, *peaks[:1], *places[:1]])
-            panels = density.sample(top, cutoff, unresolved)
+            places = breakpoints[breakpoints <= top]
+            jumps, panels = density.panels.select(~unresolved).jumps(places), density.sample(top, cutoff, unresolved)
+            # In the upper half of the frequencies and beyond, each such claim damps an outcome's transform.
+            panels = panels.times(density.panels.shares_kept(panels.values, cutoff / 2, top))
+            self.first_detail = min([self.first_detail, density.first_peak, *places[:1]])
         rows = np.block([[sizes.atoms.masses, np.zeros(places.size)], [np.zeros((3, sizes.atoms.size)), jumps]])
         self.breaks = Terms.merged(np.append(sizes.atoms.values, places), rows.T)
         """At each atom or breakpoint, the atom's mass and the three jumps."""
@@ -82,7 +81,7 @@ class Singularities:
         self._scales: dict[float, tuple[Complexes, Complexes, Terms]] = {}
 
     def corrections(self, points: Floats, order: int) -> tuple[Complexes, Floats]:
-        """What to add to the sums of `filtered_rows`, and the rounding in that."""
+        """What to add to the sums of `filtered_rows`, and the error of that."""
         changes, noise = np.zeros((4, points.size), np.complex128), np.zeros(points.size)
         reach, blur = self._reach, BLUR_REACH * self._total.diffusion
         far_breaks = any((each.breaks.places > 2 * reach).any() for each in self._rough.values())
@@ -100,21 +99,21 @@ class Singularities:
 
         terms = -self._sums(0.0, index, t, order)
         shifts = 4 * EPSILON * places[index] * np.abs(terms[1]) * (4 / self._cutoff) ** order
-        doubts = 64 * EPSILON * weights[index, 0].real * np.exp(np.maximum(t, 0) / reach * _DAMPING / _SPAN)
+        # Chernoff's bound on the copies from one period on. It also covers rounding.
+        doubts = weights[index, 0].real * (3 * math.exp(_SPAN + 1 - _DAMPING) * reach**order)
         if not (order or blur):
             terms[0, t == 0] += weights[index[t == 0], 1].real
         beyond = np.flatnonzero(t > -blur)
-        scales = (blur or 1.0) * 2 ** np.ceil(np.log2(np.maximum(t[beyond], blur) / (blur or 1.0)))
-        bands = np.zeros(t.size)
+        scales = reach / 2 ** np.floor(np.log2(reach / np.clip(t[beyond], blur, reach)))
         for scale in np.unique(scales).tolist():
             some = beyond[scales == scale]
             exact = self._sums(scale, index[some], t[some], order)
             terms[:2, some] += exact[:2]
-            bands[some], doubts[some] = 4 * np.abs(exact[2]), doubts[some] * 100
+            doubts[some] += 4 * np.abs(exact[2])
         # The short series read lower tails. An upper one is a polynomial less or plus that.
         terms[[0, 2]] *= (-self._contour.side) ** (order + 1)
         np.add.at(changes.T, owners, terms.T)
-        return changes, floats(np.bincount(owners, shifts + bands + doubts * reach**order, points.size))
+        return changes, floats(np.bincount(owners, shifts + doubts, points.size))
 
     def _sums(self, scale: float, index: np.ndarray, t: Floats, order: int) -> Complexes:
         """The rows of the terms `index` at t: filtered as the window is if `scale` is 0, and otherwise exact."""
@@ -141,8 +140,8 @@ class Singularities:
             small = sizes.sample(abs(z[-1]), min(2 * reach, cut))
             far = rough.breaks.places > cut
             breaks, masses = rough.breaks.weights[far], rough.break_masses[far, None]
-            # The first column must not depend on the scale, so that every scale keeps the same terms.
-            bound = np.abs(breaks) @ (_SPAN * self._reach / _DAMPING) ** np.arange(4)
+            # The first column bounds the terms at z = -1 / reach, whatever the scale, so that all keep the same terms.
+            bound = np.abs(breaks) @ self._reach ** np.arange(4)
             w = [floats([self._small_masses[sizes], 0.0]), exponential_sums(*small, z, step, 2 * size)[0] + small.total]
             columns = [bound[:, None], breaks[:, :1], breaks @ np.vander(-1 / z, 4, increasing=True).T]
             if not scale:
@@ -150,7 +149,7 @@ class Singularities:
                 columns.append(np.repeat(masses, size, axis=1))
             terms = Terms(rough.breaks.places[far], np.hstack(columns))
             groups += [(count, np.concatenate(w) - everything, terms) for count in counts]
-        terms = expand(groups, self._contour.high + self._reach, 1e-22 * min(self._total.claims, 1.0), _MOST_PAIRS)
+        terms = expand(groups, self._contour.high + self._reach, 1e-18 * min(self._total.claims, 1.0), _MOST_PAIRS)
         unit = trapezoid_weights(np.exp((self._total.diffusion * z) ** 2 / 2), _SPAN * reach)
         cutoff, tilt = (-z[-1].imag, z[0].real) if scale else (self._cutoff, self._contour.tilt)
         self._scales[scale] = z, filtered_rows(unit, unit, z, cutoff, tilt), terms

@@ -62,6 +62,16 @@ class Panels(NamedTuple):
     def select(self, which: np.ndarray) -> "Panels":
         return Panels(*(each[which] for each in self))
 
+    def shares_kept(self, points: Floats, frequency: float, top: float) -> Floats:
+        """For the panel of each point, cut at `top`: the most of its mass that its transform keeps from `frequency` on.
+
+        That is the bound of `modulus_lost` for the one layer with the panel's mass and height, which keeps the most.
+        """
+        heights = np.exp(self.logs - self.logs.max(axis=1, keepdims=True)) @ RULE.weights
+        angles = np.maximum(np.minimum(self.right, top) - self.left, 0.0) * heights * frequency
+        shares = np.where(angles < math.pi, 1 - np.minimum(angles, 4.0) ** 2 / 28, 2 / np.maximum(angles, 3.0))
+        return floats(shares.take(self.right.searchsorted(points), mode="clip"))
+
     def jumps(self, places: Floats) -> Floats:
         """How far the function and two derivatives rise at each of the rising `places`, which are edges: three rows."""
         rises, smooth = np.zeros((3, places.size)), self.fitted & np.isfinite(self.logs).all(axis=1)
