@@ -21,7 +21,7 @@ from app.core.compound.total import Total
 
 # The e-folds by which the copies stay below the tail probability, and the most by which a window may magnify rounding
 # so as to serve more points with a shorter period. Long lists need fewer digits, and cost more for each period.
-_DEPTH_AND_HEADROOM = {False: (30.0, 500.0), True: (23.0, 2e4)}
+_DEPTH_AND_HEADROOM = {False: (28.0, 500.0), True: (22.0, 2e4)}
 _DEEPEST = 140.0  # No probability is resolved beyond this many e-folds; a bound stands for it.
 _STEPS = 2.0 ** np.arange(-2, 11, 0.5)
 _TILTS = np.concatenate([-_STEPS[::-1], _STEPS])
@@ -121,7 +121,9 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
     usable = inner[worst[inner, last] <= max(headroom, least[last])]
 
     gaps = tilts - tilts[usable, None]
-    periods = (np.maximum(worst[:, last], 0.0) + depth) / np.maximum(np.abs(gaps), 1e-90 / distance)
+    # A gentler tilt bounds a premium less sharply, by the ratio of the tilts.
+    depths = np.maximum(worst[:, last], 0.0) + depth + np.log(np.maximum(np.abs(tilts[usable, None] / tilts), 1.0))
+    periods = depths / np.maximum(np.abs(gaps), 1e-90 / distance)
     periods[(tilts > 0) != (usable >= upward)[:, None]] = np.inf
     sides = np.where(gaps < 0, periods, np.inf), np.where(gaps > 0, periods, np.inf)
     needed = np.maximum(np.maximum(sides[0].min(axis=1), sides[1].min(axis=1)), 1.3 * (high - points[last]))

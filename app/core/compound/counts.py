@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from app.core.arrays import Floats, floats
 from app.core.checks import require_not_negative
 from app.core.distributions.discrete import check_shares
 from app.core.errors import InvalidInputError
 from app.core.numerics.fourier import Number
+from app.core.numerics.logarithms import log1p, log_polynomial
 
 
 class Count(ABC):
@@ -85,7 +85,7 @@ class NegativeBinomial(Count):
 
     def log_pgf(self, w: NDArray[Number]) -> NDArray[Number]:
         beta = self._beta
-        return np.asarray(-self.mean / beta * _log1p(-beta * w) if beta else self.mean * w)
+        return np.asarray(-self.mean / beta * log1p(-beta * w) if beta else self.mean * w)
 
     def reduced(self) -> Count:
         mean = self.mean + self._beta
@@ -112,7 +112,7 @@ class Binomial(Count):
         if not self.trials:
             return np.zeros_like(w)
         with np.errstate(invalid="ignore"):
-            return np.asarray(self.trials * _log1p(self.probability * w))
+            return np.asarray(self.trials * log1p(self.probability * w))
 
     def reduced(self) -> Count:
         return Binomial(self.trials - 1, self.probability)
@@ -147,9 +147,9 @@ class ListedCount(Count):
             return logs
         near = np.abs(w) * (self.most - self.least) < 0.5
         if near.any():
-            logs[near] += _log1p(w[near] * np.exp(_log_polynomial(self._exceedances, _log1p(w[near]))))
+            logs[near] += log1p(w[near] * np.exp(log_polynomial(self._exceedances, log1p(w[near]))))
         if not near.all():
-            logs[~near] += _log_polynomial(self._masses, _log1p(w[~near]))
+            logs[~near] += log_polynomial(self._masses, log1p(w[~near]))
         return logs
 
     @cached_property
@@ -158,30 +158,3 @@ class ListedCount(Count):
 
     def reduced(self) -> Count:
         return self._reduced
-
-
-def _log1p(x: NDArray[Number]) -> NDArray[Number]:
-    """ln(1 + x), which is -inf for a real x at or below -1, and very negative for a complex one at -1."""
-    if np.iscomplexobj(x):
-        return np.asarray(special.log1p(x + 1e-300j))
-    return np.asarray(special.log1p(np.maximum(x, -1.0)))
-
-
-def _log_polynomial(coefficients: Floats, log_s: NDArray[Number]) -> NDArray[Number]:
-    """ln Σ coefficients[n] s^n, with no overflow. The first coefficient is above 0."""
-    powers = np.arange(coefficients.size)
-    with np.errstate(divide="ignore"):
-        logs = np.log(coefficients)
-    if not np.iscomplexobj(log_s):
-        return np.array([np.logaddexp.reduce(logs + powers * max(each, -1e200)) for each in log_s.tolist()])
-    # Complex points lie on one contour, so the largest modulus scales them all. Horner's rule runs over blocks.
-    radius = float(log_s.real.max())
-    logs += powers * radius
-    width = math.isqrt(powers.size) + 1
-    blocks = np.pad(np.exp(logs - logs.max()), (0, -powers.size % width)).reshape(-1, width)
-    total = np.zeros_like(log_s)
-    for part in np.array_split(np.arange(log_s.size), log_s.size * width // 2**20 + 1):
-        steps = np.vander(np.exp(log_s[part] - radius), width + 1, increasing=True)
-        for block in (blocks @ steps[:, :-1].T)[::-1]:
-            total[part] = total[part] * steps[:, -1] + block
-    return np.asarray(np.log(total + 1e-300j) + logs.max())

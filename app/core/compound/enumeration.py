@@ -14,7 +14,6 @@ Errors. The mass and the mean that were pruned are known, and bound the error. T
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,35 +21,10 @@ from app.core.arrays import EPSILON, Floats, floats
 from app.core.compound.contour import PartialMoment
 from app.core.compound.counts import Count
 from app.core.compound.total import Total
-from app.core.laws.atoms import ON_ATOM, Atoms, remaining_total
-from app.core.laws.point_masses import PointMasses, pairs
+from app.core.laws.atoms import Atoms, remaining_total
+from app.core.laws.point_masses import PointMasses, Terms
 
 _MOST_CLAIMS = 600  # In one sum. More would round its place by more than ON_ATOM.
-
-
-class Terms(NamedTuple):
-    """Σ weights exp(z places), with a row of weights for each place. Column 0 is at least the others' moduli."""
-
-    places: Floats
-    weights: np.ndarray
-
-    @classmethod
-    def merged(cls, places: Floats, weights: np.ndarray) -> "Terms":
-        order = np.argsort(places, kind="stable")
-        places = places[order]
-        starts = np.flatnonzero(np.diff(places, prepend=-np.inf) > ON_ATOM / 2 * places)
-        return cls(places[starts], np.add.reduceat(weights[order], starts) if starts.size else weights)
-
-    def times(self, other: "Terms", top: float, negligible: float, most: int) -> "Terms":
-        """The product up to the place `top`: its heaviest pairs, at `most`, among those that are not `negligible`."""
-        order = np.argsort(-other.weights[:, 0].real, kind="stable")
-        falling, mine = -other.weights[order, 0].real, np.maximum(self.weights[:, 0].real, 1e-300)
-        while (partners := falling.searchsorted(-negligible / mine)).sum() > max(most, falling.size, mine.size):
-            negligible *= 4
-        left, right = pairs(np.zeros_like(partners), partners)
-        places = self.places[left] + other.places[order[right]]
-        kept = places <= top
-        return Terms.merged(places[kept], self.weights[left[kept]] * other.weights[order[right[kept]]])
 
 
 def expand(groups: Iterable[tuple[Count, np.ndarray, Terms]], top: float, negligible: float, most: int) -> Terms:

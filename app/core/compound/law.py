@@ -137,7 +137,7 @@ class CompoundLaw:
             if wanted.any():
                 value[wanted], error[wanted] = self._search(levels[wanted], share * _LIST_QUANTILE * self._spread)
                 wanted &= (error > _LIST_QUANTILE * (self.stdev or self._spread)) & self._inversion.smoothed
-        for index in np.flatnonzero((error < 16 * ON_ATOM * value) & (self._total.atoms > 0)).tolist():
+        for index in np.flatnonzero((error < 1e-9 * value) & (self._total.atoms > 0)).tolist():
             tidy = float(f"{value[index]:.14g}")  # 3 × 0.1 is to come back as 0.3.
             value[index] = tidy if abs(tidy - value[index]) <= ON_ATOM / 8 * tidy else value[index]
         return Estimate(value + self._drift, error + 4 * EPSILON * abs(self._drift))

@@ -13,18 +13,20 @@ subtracted. The exact T brings a calibrated error term of the same kind.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import EPSILON, Complexes, Floats, floats
 from app.core.compound.contour import Contour
-from app.core.compound.enumeration import Terms, expand
+from app.core.compound.counts import Poisson
+from app.core.compound.enumeration import expand
 from app.core.compound.sizes import Sizes, side_by_side
 from app.core.compound.total import Total
 from app.core.laws.atoms import NO_ATOMS, ON_ATOM, Atoms
-from app.core.laws.point_masses import BLUR_REACH, neighbours
+from app.core.laws.point_masses import BLUR_REACH, Terms, neighbours
 from app.core.numerics.fourier import (
     FILTER_REACH,
     contour_points,
@@ -41,7 +43,9 @@ _RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω, and
 _JUMP_WIDTH = 3.0  # The filter errs on a jump of the density as on an atom that holds this many radians' mass.
 # A short series spans this many times the distance that it serves, and is damped by so many e-folds over that period.
 _SPAN, _DAMPING = 8.0, 36.0
-_MOST_PAIRS = 2**10
+_MOST_PAIRS = 2**12
+_CIRCLE: Complexes = np.exp(2j * math.pi * np.arange(24) / 24)
+_FROM_CIRCLE = np.vander(_CIRCLE.conj(), increasing=True) / _CIRCLE.size
 
 
 class RoughSizes:
@@ -74,35 +78,46 @@ class RoughSizes:
         return exponential_sums(*kept, z, step, 2 * z.size)[0] + float(kept.total - self.sizes.moments[0])
 
 
+class _Scale(NamedTuple):
+    """A short series. `transforms` gives T(z), and that of its rough part, for some of the `terms`."""
+
+    z: Complexes
+    rows: Complexes
+    terms: Terms
+    transforms: Callable[[Complexes], tuple[Complexes, Complexes]]
+
+
 class Singularities:
     def __init__(self, total: Total, contour: Contour, cutoff: float, rough: Mapping[Sizes, RoughSizes]) -> None:
         self._total, self._contour, self._cutoff, self._rough = total, contour, cutoff, rough
         self._reach = CORRECTION_REACH / cutoff
-        self._scales: dict[float, tuple[Complexes, Complexes, Terms]] = {}
+        self._scales: dict[float, _Scale] = {}
 
     def corrections(self, points: Floats, order: int) -> tuple[Complexes, Floats]:
-        """What to add to the sums of `filtered_rows`, and the error of that."""
-        changes, noise = np.zeros((4, points.size), np.complex128), np.zeros(points.size)
-        reach, blur = self._reach, BLUR_REACH * self._total.diffusion
+        """What to add to the sums of `rows_of_order`, and the error of that."""
+        changes, reach, blur = (
+            np.zeros((4, points.size), np.complex128),
+            self._reach,
+            BLUR_REACH * self._total.diffusion,
+        )
         far_breaks = any((each.breaks.places > 2 * reach).any() for each in self._rough.values())
         if 2 * blur > reach or abs(self._contour.tilt) * reach > 8 or not far_breaks:
-            return changes, noise
-        places, weights = self._scale(0.0)[2]
+            return changes, np.zeros(points.size)
+        places, weights = self._scale(0.0).terms
         owners, index = neighbours(places, points, reach)
         t = points[owners] - places[index]
         t[np.abs(t) <= ON_ATOM * places[index]] = 0.0
         # The exact series would have to resolve any detail among the small claims that lies near t.
         plain = t + blur <= min(each.first_detail for each in self._rough.values()) / 2
         chosen = np.flatnonzero((places[index] > 0) & plain)
-        chosen = chosen[np.argsort(-weights[index[chosen], 0].real)[: 32 * _MOST_PAIRS]]
+        chosen = chosen[np.argsort(-weights[index[chosen], 0].real)[: 4_000 + 2 * points.size]]
         owners, index, t = owners[chosen], index[chosen], t[chosen]
 
         terms = -self._sums(0.0, index, t, order)
-        shifts = 4 * EPSILON * places[index] * np.abs(terms[1]) * (4 / self._cutoff) ** order
-        # Chernoff's bound on the copies from one period on. It also covers rounding.
+        # Chernoff's bound on the copies from one period on, which also covers rounding, and the rounding of t.
         doubts = weights[index, 0].real * (3 * math.exp(_SPAN + 1 - _DAMPING) * reach**order)
-        if not (order or blur):
-            terms[0, t == 0] += weights[index[t == 0], 1].real
+        doubts += 4 * EPSILON * places[index] * np.abs(terms[1]) * (4 / self._cutoff) ** order
+        terms[0] += weights[index, 1].real * (t == 0) * (not (order or blur))
         beyond = np.flatnonzero(t > -blur)
         scales = reach / 2 ** np.floor(np.log2(reach / np.clip(t[beyond], blur, reach)))
         for scale in np.unique(scales).tolist():
@@ -113,47 +128,69 @@ class Singularities:
         # The short series read lower tails. An upper one is a polynomial less or plus that.
         terms[[0, 2]] *= (-self._contour.side) ** (order + 1)
         np.add.at(changes.T, owners, terms.T)
-        return changes, floats(np.bincount(owners, shifts + doubts, points.size))
+        return changes, floats(np.bincount(owners, doubts, points.size))
 
     def _sums(self, scale: float, index: np.ndarray, t: Floats, order: int) -> Complexes:
         """The rows of the terms `index` at t: filtered as the window is if `scale` is 0, and otherwise exact."""
-        z, rows, (_, weights) = self._scale(scale)
-        rows = rows_of_order(rows, z, self._cutoff, order)
-        sums = np.zeros((4, t.size), np.complex128)
-        for some in np.array_split(np.arange(t.size), t.size // 512 + 1):
-            phases = waves(z, -t[some]).T
-            sums[:3, some] = rows[:3] @ (weights[index[some], 2 : 2 + z.size] * phases).T
-            if not scale:
-                sums[3, some] = (weights[index[some], 2 + z.size :] * phases) @ rows[3]
+        z, rows, terms, transforms = self._scale(scale)
+        rows, sums = rows_of_order(rows, z, self._cutoff, order), np.zeros((4, t.size), np.complex128)
+        for some in (slice(first, first + 256) for first in range(0, t.size, 256)):
+            (smooth, rough), phases = transforms(terms.weights[index[some], 2:]), waves(z, -t[some]).T
+            sums[:3, some] = rows[:3] @ (smooth * phases).T
+            sums[3, some] = 0 if scale else (rough * phases) @ rows[3]
         return sums
 
-    def _scale(self, scale: float) -> tuple[Complexes, Complexes, Terms]:
-        """A short series' z and filter, and terms with the columns: bound, atom, T(z), and at scale 0 rough T(z)."""
+    def _scale(self, scale: float) -> _Scale:
         if scale in self._scales:
             return self._scales[scale]
-        reach, cut = scale or self._reach, 2 * self._reach
+        reach, total = scale or self._reach, self._total
         size = math.ceil((4 * FILTER_REACH if scale else CORRECTION_REACH) * _SPAN / (2 * math.pi))
         z, step = contour_points(-_DAMPING / (_SPAN * reach), _SPAN * reach, size), _SPAN * reach / (2 * size)
-        groups = []
-        for sizes, counts in self._total.groups.items():
-            rough, everything = self._rough[sizes], sizes.moments[0] + sizes.large[0]
-            small = sizes.sample(abs(z[-1]), min(2 * reach, cut))
-            far = rough.breaks.places > cut
-            breaks, masses = rough.breaks.weights[far], rough.break_masses[far, None]
-            # The first column bounds the terms at z = -1 / reach, whatever the scale, so that all keep the same terms.
-            bound = np.abs(breaks) @ self._reach ** np.arange(4)
-            w = [floats([self._small_masses[sizes], 0.0]), exponential_sums(*small, z, step, 2 * size)[0] + small.total]
-            columns = [bound[:, None], breaks[:, :1], breaks @ np.vander(-1 / z, 4, increasing=True).T]
-            if not scale:
-                w.append(rough.transform(z, step, cut) + sizes.moments[0])
-                columns.append(np.repeat(masses, size, axis=1))
-            terms = Terms(rough.breaks.places[far], np.hstack(columns))
-            groups += [(count, np.concatenate(w) - everything, terms) for count in counts]
-        terms = expand(groups, self._contour.high + self._reach, 1e-18 * min(self._total.claims, 1.0), _MOST_PAIRS)
-        unit = trapezoid_weights(np.exp((self._total.diffusion * z) ** 2 / 2), _SPAN * reach)
+        unit = trapezoid_weights(np.exp((total.diffusion * z) ** 2 / 2), _SPAN * reach)
         cutoff, tilt = (-z[-1].imag, z[0].real) if scale else (self._cutoff, self._contour.tilt)
-        self._scales[scale] = z, filtered_rows(unit, unit, z, cutoff, tilt), terms
+        rows, smalls = filtered_rows(unit, unit, z, cutoff, tilt), {}
+        for sizes, rough in self._rough.items():
+            small = sizes.sample(abs(z[-1]), 2 * reach)
+            w = exponential_sums(*small, z, step, 2 * size)[0] + (small.total - sizes.moments[0])
+            smalls[sizes] = w if scale else np.append(w, rough.transform(z, step, 2 * reach))
+        if len(total.pairs) > 1 or not isinstance(total.pairs[0][1], Poisson):
+            terms = self._expand(-1 / z, smalls, _MOST_PAIRS // 16)
+            self._scales[scale] = _Scale(z, rows, terms, lambda weights: (weights[:, :size], weights[:, size:]))
+        else:
+            # Under a Poisson count the small claims are a factor of every term, and the rest is a polynomial in 1 / z.
+            # So one expansion, at points on a circle that holds every 1 / z, serves all scales.
+            radius, sizes = _SPAN * self._reach / _DAMPING, total.pairs[0][0]
+            base = self._small_masses[sizes] - sizes.moments[0]
+            terms = (
+                self._scales[0.0].terms
+                if scale
+                else self._expand(radius * _CIRCLE, {sizes: np.full(_CIRCLE.size + 1, base)}, _MOST_PAIRS)
+            )
+            factor = np.exp(smalls[sizes] - base)
+            basis = _FROM_CIRCLE @ np.vander(-1 / (z * radius), _CIRCLE.size, increasing=True).T * factor[:size]
+            self._scales[scale] = _Scale(
+                z, rows, terms, lambda weights: (weights[:, :-1] @ basis, weights[:, -1:] * factor[size:])
+            )
         return self._scales[scale]
+
+    def _expand(self, inverses: np.ndarray, smalls: Mapping[Sizes, np.ndarray], most: int) -> Terms:
+        """Terms with the columns: a bound, the atom, T at the `inverses` -1 / z, and its rough part for the other w.
+
+        The bound is T's majorant at z = -1 / reach whatever the scale, so that all scales keep the same terms.
+        """
+        groups = []
+        for sizes, count in self._total.pairs:
+            rough, far = self._rough[sizes], self._rough[sizes].breaks.places > 2 * self._reach
+            breaks, w = rough.breaks.weights[far], smalls[sizes]
+            columns = [
+                np.abs(breaks) @ self._reach ** np.arange(4)[:, None],
+                breaks[:, :1],
+                breaks @ np.vander(inverses, 4, increasing=True).T,
+                np.repeat(rough.break_masses[far, None], w.size - inverses.size, axis=1),
+            ]
+            w = np.append(floats([self._small_masses[sizes], 0.0]) - sizes.moments[0], w) - sizes.large[0]
+            groups.append((count, w, Terms(rough.breaks.places[far], np.hstack(columns))))
+        return expand(groups, self._contour.high + self._reach, 1e-18 * min(self._total.claims, 1.0), most)
 
     @cached_property
     def _small_masses(self) -> dict[Sizes, float]:

@@ -1,8 +1,9 @@
-"""Point masses read from either tail, sharp or blurred by a normal term, and the lattice that holds them."""
+"""Tools for point masses: pruned convolution, partial moments under a normal blur, and the lattice that holds them."""
 
 import math
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,31 @@ from app.core.numerics.normal import normal_density
 
 BLUR_REACH = 13.0
 """Standard deviations beyond which a normal term moves under 1e-38 of the mass."""
+
+
+class Terms(NamedTuple):
+    """Σ weights exp(z places), with a row of weights for each place. Column 0 is at least the others' moduli."""
+
+    places: Floats
+    weights: np.ndarray
+
+    @classmethod
+    def merged(cls, places: Floats, weights: np.ndarray) -> "Terms":
+        order = np.argsort(places, kind="stable")
+        places = places[order]
+        starts = np.flatnonzero(np.diff(places, prepend=-np.inf) > ON_ATOM / 2 * places)
+        return cls(places[starts], np.add.reduceat(weights[order], starts) if starts.size else weights)
+
+    def times(self, other: "Terms", top: float, negligible: float, most: int) -> "Terms":
+        """The product up to the place `top`: its heaviest pairs, at `most`, among those that are not `negligible`."""
+        order = np.argsort(-other.weights[:, 0].real, kind="stable")
+        falling, mine = -other.weights[order, 0].real, np.maximum(self.weights[:, 0].real, 1e-300)
+        while (partners := falling.searchsorted(-negligible / mine)).sum() > max(most, falling.size, mine.size):
+            negligible *= 4
+        left, right = _pairs(np.zeros_like(partners), partners)
+        places = self.places[left] + other.places[order[right]]
+        kept = places <= top
+        return Terms.merged(places[kept], self.weights[left[kept]] * other.weights[order[right[kept]]])
 
 
 class PointMasses:
@@ -62,10 +88,10 @@ class PointMasses:
 def neighbours(values: Floats, points: Floats, reach: Floats | float) -> tuple[Integers, Integers]:
     """All pairs of a point and one of the rising `values` within `reach` of it, as two arrays of indices."""
     first = values.searchsorted(points - reach)
-    return pairs(first, values.searchsorted(points + reach, side="right") - first)
+    return _pairs(first, values.searchsorted(points + reach, side="right") - first)
 
 
-def pairs(first: Integers, counts: Integers) -> tuple[Integers, Integers]:
+def _pairs(first: Integers, counts: Integers) -> tuple[Integers, Integers]:
     """Each i with the `counts[i]` numbers from `first[i]` on."""
     owners = np.repeat(np.arange(counts.size), counts)
     return owners, np.arange(owners.size) + (first - counts.cumsum() + counts)[owners]

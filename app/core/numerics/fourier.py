@@ -62,10 +62,10 @@ def moment_factor(z: Complexes, order: int) -> Complexes:
 def filtered_rows(smooth: Complexes, rough: Complexes, z: Complexes, cutoff: float, tilt: float) -> Complexes:
     """From two series of densities: `smooth` filtered, its upper band, and the integral of G over `rough`.
 
-    The filter is the one that acts on the law tilted by `tilt`, which need not be the tilt of z.
+    The filter and G are those that act on the law tilted by `tilt`, which need not be the tilt of z.
     """
     share = (1j * (z[0].real - tilt) - z.imag) / cutoff if tilt != z[0].real else -z.imag / cutoff
-    fine, squares = low_pass(share), (z / cutoff) ** 2 / 2
+    fine, squares = low_pass(share), share * share / -2
     majorant = sum(height * width * ROOT_TWO_PI / cutoff * np.exp(width**2 * squares) for height, width in MAJORANT)
     return np.array([smooth * fine, smooth * (fine - low_pass(2 * share)), rough * majorant])
 
@@ -82,8 +82,8 @@ def exponential_sums(
     """Σ masses (exp(z sizes) - 1) at the `contour_points` z of the period `cells` `step`, and the size of what cancels.
 
     This is a non-uniform FFT: each size is expanded about the nearest point of the grid, which leaves one FFT for each
-    power. The default `terms` reach rounding with two cells to a frequency; sizes on the grid need only one. Sizes
-    nearest to 0 cancel nothing, so a million small claims cost no digits.
+    power. With two cells to a frequency, the default `terms` reach rounding in the lower half and 1e-12 at the top.
+    Sizes on the grid need one term. Those nearest to 0 cancel nothing, so a million small claims cost no digits.
     """
     offsets = sizes / step
     nearest = np.rint(offsets)

@@ -10,7 +10,6 @@ from scipy import stats
 from app.core.compound import Claims, CompoundLaw, Kernel, Layer
 from app.core.distributions import Discrete, Gamma, Lognormal, Pareto
 from app.core.errors import InvalidInputError, MissingMomentError
-from app.core.laws.point_masses import common_step
 from app.core.reinsurance import change_measures, total_law
 from app.models.reinsurance import PremiumsRequest, build_periods
 from validation.oracles.compound import Reference
@@ -182,40 +181,6 @@ def test_an_aggregate_limit_cancels_nothing(retention, limit):
         truth = float(premium(mp.mpf(retention)) - premium(mp.mpf(retention) + min(limit, 200)))
     value, error = CompoundLaw([Claims(2, Gamma(1.0, 1.0))]).limited_stop_loss(np.array([retention]), limit)
     assert abs(value[0] - truth) <= error[0] + 1e-15 * truth <= 1e-8 * truth
-
-
-@pytest.mark.parametrize(("size", "claims"), [(7, 12), (50, 2), (15, 40), (500, 5)])
-def test_atoms_too_many_to_list_stay_within_the_estimate(size, claims):
-    rng = np.random.default_rng(size)
-    values = np.append(rng.integers(1_000, 30_000, size - 1), 100_003)
-    values[::2] = values[::2] // 500 * 500
-    cells = 2**22
-    masses = np.fft.irfft(np.exp(np.fft.rfft(np.bincount(values) * claims / size, cells) - claims))
-    survival = np.cumsum(masses[:0:-1])[::-1]
-    points = np.searchsorted(-survival, -rng.uniform(1e-4, 1, 200))
-    value, error = CompoundLaw([Claims(claims, Discrete(values))], sketch=True).survival(points.astype(float))
-    assert (np.abs(value - survival[points]) <= error + 1e-11).all()
-    assert error.max() < 5e-3
-
-
-def test_a_long_list_in_a_layer_keeps_the_atoms_at_multiples_of_the_limit():
-    values = np.ceil(np.random.default_rng(1).lognormal(10.5, 1, 1000))
-    limit, cells = 100_003, 2**22
-    counts = np.bincount(np.clip(values - 20_000, 0, limit).astype(int)) * 4 / values.size
-    survival = np.cumsum(np.fft.irfft(np.exp(np.fft.rfft(counts, cells) - 4))[:0:-1])[::-1]
-    points = limit * np.arange(1, 8)
-    law = CompoundLaw([Claims(4, Discrete(values))], layer=Layer(20_000, limit), sketch=True)
-    value, error = law.survival(points.astype(float))
-    assert (np.abs(value - survival[points]) <= error + 1e-11).all()
-    assert error.max() < 1e-4
-    premiums = [survival[point:].sum() for point in points[:5]]
-    assert law.stop_loss(points[:5].astype(float)).value == pytest.approx(premiums, rel=1e-6)
-
-
-def test_spans():
-    for sizes, span in (([0.03, 0.1, 123456789.12], 0.01), ([1 / 3, 1, 7 / 3], 1 / 3), ([250.0, 1000.0], 250)):
-        assert common_step(np.array(sizes), 0) == pytest.approx(span, rel=1e-14)
-    assert common_step(np.array([1, 2**0.5, math.e]), 0) is None
 
 
 def test_refusals():

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from app.core.compound import NegativeBinomial, TabulatedKernel
 from app.core.distributions import Discrete, Gamma, InverseGaussian, Lognormal, Mixture, Pareto, Weibull
 from app.core.errors import InvalidInputError, MissingMomentError
 from app.core.reinsurance import Period, change_measure, change_measures, order_measures, total_law
@@ -188,3 +189,33 @@ def test_refusals():
         order_measures([period(Gamma(1, 1))], MINIMAL, "real_world")
     with pytest.raises(MissingMomentError, match="policy_limit"):
         order_measures([period(Lognormal(0, 1))], MINIMAL, ENTROPY)
+
+
+@pytest.mark.parametrize(
+    ("weights", "other", "smaller", "criterion"),
+    [
+        ([1, 2, 2.5], "expected_value_principle", "expected_value_principle", "cut"),
+        ([3, 2, 1], "minimal_entropy", "own_kernel", "cut"),
+        ([2, 2, 2], "expected_value_principle", "own_kernel", "kernel"),
+        ([1, 6, 0.2], "expected_value_principle", None, None),
+        ([1, 9, 30], "esscher_principle", None, None),
+    ],
+)
+def test_a_kernel_of_ones_own_is_ordered_only_where_that_is_proved(weights, other, smaller, criterion):
+    periods, kernel = [Period(intensity=1, severity=Gamma(1, 1), loading=0.5)], TabulatedKernel([1, 3, 5], weights)
+    found = order_measures(periods, "own_kernel", other, kernel)
+    assert (found.smaller, found.criterion) == (smaller, criterion)
+    own, theirs = (total_law(periods, change_measures(periods, name, kernel)) for name in ("own_kernel", other))
+    retentions = np.geomspace(0.05, 150, 100)
+    gaps = own.stop_loss(retentions).value / theirs.stop_loss(retentions).value - 1
+    if smaller:
+        assert (gaps * (1 if smaller == other else -1) > -1e-6).all()
+    else:
+        assert gaps.min() < -1e-3 < 1e-3 < gaps.max()
+        assert found.crossings.retentions.value.size
+
+
+def test_other_counts_are_refused():
+    periods = [Period(count=NegativeBinomial(2, 3), severity=Gamma(1, 1), loading=0.5)]
+    with pytest.raises(InvalidInputError, match="need Poisson counts"):
+        order_measures(periods, "minimal_entropy", "esscher_principle")
