@@ -63,11 +63,7 @@ def digest(client, method, path, **options):
         return found.digest(), response.num_bytes_downloaded
 
 
-def processor_seconds(server):
-    return sum(psutil.Process(server.process.pid).cpu_times()[:2])
-
-
-def cluster(folder, policies=100_000, scenarios=60):
+def cluster(folder, policies=40_000, scenarios=120):
     body, seconds, results = form(policies, scenarios), [], set()
     with contextlib.ExitStack() as stack:
         scheduler = stack.enter_context(servers.dask_scheduler(folder))
@@ -77,23 +73,11 @@ def cluster(folder, policies=100_000, scenarios=60):
             stack.enter_context(servers.dask_worker(folder, scheduler))
             wait_for(lambda count=count: replica.metric("esscher_job_width") == 2 * count)
             follow(client, submit(client, form(20_000, 3)))
-            shards, spent = (
-                replica.metric("esscher_job_shards_total"),
-                list(map(processor_seconds, (replica, scheduler))),
-            )
             start = time.perf_counter()
             follow(client, job := submit(client, body))
             seconds.append(time.perf_counter() - start)
-            shards = replica.metric("esscher_job_shards_total") - shards
-            ours, theirs = (
-                1000 * (processor_seconds(server) - before) / shards
-                for server, before in zip((replica, scheduler), spent, strict=True)
-            )
             results.add(digest(client, "GET", f"{job}/result"))
-            print(f"Dask workers: {count}. {seconds[-1]:.1f} s from the upload to done, in {shards:.0f} shards.")
-            print(
-                f"  Processor time for a shard: {ours:.0f} ms in the replica's server, {theirs:.0f} in the scheduler."
-            )
+            print(f"Dask workers: {count}. {seconds[-1]:.1f} s from the upload to done.")
     print(
         f"Two workers: {seconds[0] / seconds[1]:.2f} times one (target {SPEED_UP}). Equal results: {len(results) == 1}."
     )

@@ -32,10 +32,10 @@ def free_port():
 
 def wait_for(condition, seconds=90):
     """The first true value of `condition`. The limit only keeps a broken test from hanging."""
-    give_up = time.monotonic() + seconds
+    give_up, pause = time.monotonic() + seconds, 0.005
     while not (value := condition()):
         assert time.monotonic() < give_up, "the condition never came true"
-        time.sleep(0.02)
+        time.sleep(pause := min(1.3 * pause, 0.1))
     return value
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
@@ -201,7 +201,11 @@ class Pipeline:
         most_seconds = self._most_seconds(order.route)
         body: Chunks = ()
         if admission.cost.seconds <= _SHORT_SECONDS and size_of(submission.file) <= SHORT_BYTES:
-            body = await self.workers.call(steps.compute_if_short, (order, _SHORT_SECONDS), *payloads)
+            # However wrong the forecast, it holds that worker no longer than any other calculation may.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self.settings.deadline(portfolio=False)):
+                    arguments = order, most_seconds, _SHORT_SECONDS
+                    body = await self.workers.call(steps.compute_if_short, arguments, *payloads)
         if not any(body):
             body = await self.long_workers.call(
                 steps.read_and_compute, (order, most_seconds), *payloads, lane=Lane.LONG

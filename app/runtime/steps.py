@@ -15,7 +15,7 @@ from app.calculations.books import Book
 from app.core.errors import EsscherError
 from app.models.base import Answer, Cost, Model, Request
 from app.models.batch import BatchRequest
-from app.models.costs import TooCostlyError, require_affordable
+from app.models.costs import require_affordable
 from app.models.slips import slips
 from app.runtime.calculation import Calculation, Route, Upload
 from app.runtime.hashing import request_hash
@@ -63,11 +63,15 @@ def admit(order: Order, request: Request, most_seconds: float) -> Admission:
     return Admission(request_hash(order.route.path, request, order.file_digest), cost)
 
 
-def compute(order: Order, request: Request, most_seconds: float, file: bytes = b"") -> bytes:
-    """The answer, in the format asked for."""
+def compute(
+    order: Order, request: Request, most_seconds: float, file: bytes = b"", short_seconds: float | None = None
+) -> bytes:
+    """The answer, in the format asked for. Empty for an affordable portfolio that takes over `short_seconds`."""
     with calculating(request) as warnings:
         answer = opened(order.route, request, file)
         if isinstance(answer, Book):
+            if short_seconds is not None and short_seconds < answer.cost().seconds <= most_seconds:
+                return b""
             answer = cast(Answer, answer.answer(most_seconds))
     if warnings:
         answer = answer.model_copy(update={"warnings": warnings + answer.warnings})
@@ -106,12 +110,8 @@ def read_and_compute(order: Order, most_seconds: float, body: bytes, file: bytes
     return compute(order, read(order, body), most_seconds, file)
 
 
-def compute_if_short(order: Order, most_seconds: float, body: bytes, file: bytes) -> bytes:
-    """Empty if the portfolio, once read, is forecast to take longer."""
-    try:
-        return read_and_compute(order, most_seconds, body, file)
-    except TooCostlyError:
-        return b""
+def compute_if_short(order: Order, most_seconds: float, short_seconds: float, body: bytes, file: bytes) -> bytes:
+    return compute(order, read(order, body), most_seconds, file, short_seconds)
 
 
 def split_batch(body: bytes) -> list[tuple[str, bytes]]:

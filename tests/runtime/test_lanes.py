@@ -1,7 +1,10 @@
 """Long work leaves room for short work, and work that nobody waits for ends."""
 
+import contextlib
+
 import pytest
 
+from tests.runtime import book_rig
 from validation import servers
 from validation.servers import gone, wait_for
 
@@ -10,18 +13,29 @@ def hang_ups(server):
     return sum(line.get("status") == 499 for line in server.log_lines())
 
 
-@pytest.mark.parametrize("workers", [1, 3])
-def test_portfolios_take_neither_every_worker_nor_the_queue(tmp_path, gate, workers):
-    with servers.replica(tmp_path, "tests.runtime.serve_rig", workers=workers, queue_size=1) as server:
-        running = max(workers - 1, 1)
-        portfolios = [gate.send(server, size, path="/long-task") for size in range(running + 1)]
-        wait_for(lambda: server.metric("esscher_queue_depth") == 1, 30)
-        assert len(gate.wait_for_runs(running)) == running
-        assert server.post("/long-task", json={"seconds": 5}).status_code == 503
-        assert server.post("/task", json={}).status_code == 200
-        assert server.post("/long-task", json={"seconds": 0.01}).status_code == 200
-        gate.open()
-        assert {call.result().status_code for call in portfolios} == {200}
+@pytest.fixture(params=[1, 2], ids=["one worker", "two workers"])
+def server(request, tmp_path, rig):
+    one = servers.replica(tmp_path, "tests.runtime.serve_rig", workers=1, queue_size=2) if request.param == 1 else None
+    with one or contextlib.nullcontext(rig) as server:
+        yield server
+
+
+def test_portfolios_take_neither_every_worker_nor_the_queue(server, gate):
+    portfolios = [gate.send(server, size, path="/long-task") for size in range(3)]
+    wait_for(lambda: server.metric("esscher_queue_depth") == 2)
+    assert len(gate.wait_for_runs(1)) == 1
+    assert server.post("/long-task", json={"seconds": 5}).status_code == 503
+    assert server.post("/task", json={"size": 21}).status_code == 200
+    assert server.post("/long-task", json={"seconds": 0.01}).status_code == 200
+    gate.open()
+    assert {call.result().status_code for call in portfolios} == {200}
+
+
+def test_a_small_portfolio_that_proves_costly_once_read_goes_to_the_long_lane(rig, gate):
+    with contextlib.closing(rig.call(book_rig.PATH, book_rig.book(gate, "hold", "a", "b"))):
+        gate.wait_for_runs(1)
+        assert rig.metric("esscher_long_calls") == 1
+    assert wait_for(lambda: rig.metric("esscher_workers_busy") == 0)
 
 
 def test_queued_work_is_dropped_when_its_caller_hangs_up(rig, gate):

@@ -4,6 +4,8 @@ import signal
 
 import pytest
 
+from tests.runtime import book_rig
+from tests.runtime.rig import Gate
 from validation import servers
 from validation.servers import gone, wait_for
 
@@ -93,13 +95,19 @@ def test_a_deadline_stops_the_work_and_a_portfolio_has_a_longer_one(tmp_path, ga
         items = [{"path": "/task", "body": body} for body in ({"seconds": 0.001}, {"act": "spin"})]
         responses = server.post("/v1/batch", json={"requests": items}).json()["responses"]
         assert [response["status"] for response in responses] == [200, 504]
+
+        underrated = gate.callers.submit(server.post, "/long-task", json=gate.task() | {"seconds": 0.5})
+        gate.wait_for_runs(3)
+        wait_for(lambda: server.metric("esscher_queue_depth") == 1 == server.metric("esscher_workers_busy"))
         gate.open()
-        assert portfolio.result().json()["pid"] == patient
+        assert (portfolio.result().json()["pid"], underrated.result().status_code) == (patient, 200)
 
 
 @pytest.mark.parametrize("send", [os.kill, os.killpg], ids=["to the server", "to its whole group"])
-def test_sigterm_finishes_what_is_in_flight(tmp_path, gate, send):
+def test_sigterm_finishes_what_is_in_flight_and_leaves_jobs_to_the_next_replica(tmp_path, gate, send):
     with servers.replica(tmp_path, "tests.runtime.serve_rig", workers=1) as server:
+        book_rig.submit(server, book_rig.book(never_opened := Gate(tmp_path), "hold"))
+        never_opened.wait_for_runs(1)
         calls = [gate.send(server, size) for size in (0, 1)]
         wait_for(lambda: server.metric("esscher_queue_depth") == 1)
         family = server.family()
@@ -108,6 +116,8 @@ def test_sigterm_finishes_what_is_in_flight(tmp_path, gate, send):
         gate.open()
         assert [call.result().status_code for call in calls] == [200, 200]
         assert server.process.wait(60) == 0
+        (job,) = tmp_path.glob("jobs/v1/*/work")
+        assert not job.with_name("outcome.json").exists()
         wait_for(lambda: all(gone(member.pid) for member in family))
 
 

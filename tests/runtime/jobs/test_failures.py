@@ -1,13 +1,21 @@
 """Jobs on real replicas, and on a real Dask cluster, while their processes are killed."""
 
+import asyncio
 import contextlib
 import os
 import shutil
 import signal
+import time
 
 import pytest
 
+from app.runtime.fork_server import ForkServer
+from app.runtime.jobs.runners import LocalRunner
+from app.runtime.pool import Pool
+from app.runtime.problems import ProblemError
+from app.settings import Settings
 from tests.runtime.book_rig import PATH, book, reached, service, submit, tries
+from tests.runtime.rig import Gate
 from validation import servers
 from validation.servers import ROOT, gone, wait_for
 
@@ -56,47 +64,57 @@ def test_jobs_leave_a_worker_free_and_cancelling_one_stops_its_shard(rig, gate):
     assert wait_for(lambda: gone(worker))
 
 
-def test_a_job_on_dask_outlives_a_worker_the_scheduler_and_the_replica(tmp_path, gate):
-    acts, port = ("a", "hold1", "b", "hold2", "hold3", "c"), servers.free_port()
-    settings = {"dask_address": f"tcp://127.0.0.1:{port}"}
+def test_a_shard_that_never_ends_is_stopped():
+    async def run():
+        with ForkServer([], Settings()) as forks:
+            await (pool := Pool(1, 0, forks)).start()
+            try:
+                await LocalRunner(pool).call(time.sleep, 1_000, 0.1)
+            finally:
+                await pool.close()
+
+    with pytest.raises(ProblemError, match="far past its forecast"):
+        asyncio.run(run())
+
+
+def test_jobs_on_dask_outlive_a_worker_the_scheduler_and_the_replica(tmp_path, gate):
+    """Every shard is held as it begins, since the order in which they begin is for Dask to choose."""
+    acts, port, later = ("hold1", "hold2", "hold3", "hold4"), servers.free_port(), Gate(tmp_path)
+    settings = {"workers": 0, "dask_address": f"tcp://127.0.0.1:{port}"}
     with contextlib.ExitStack() as stack:
-        stack.callback(gate.open)
-
-        def start(*parts):
-            return [stack.enter_context(part) for part in parts]
-
-        (first,) = start(servers.replica(tmp_path, "tests.runtime.serve_rig", workers=0, **settings))
-        job = submit(first, request := book(gate, *acts))
+        start = stack.enter_context
+        first = start(servers.replica(tmp_path, "tests.runtime.serve_rig", **settings))
+        job = submit(first, book(gate, *acts))
         wait_for(lambda: "waits for the Dask cluster" in "".join(first.get(job).json()["warnings"]))
+        scheduler = start(servers.dask_scheduler(tmp_path, port))
+        workers = [start(servers.dask_worker(tmp_path, scheduler)) for _ in range(2)]
+        assert set(gate.wait_for_runs(2)) == {worker.process.pid for worker in workers}
+        workers[0].process.kill()
+        workers[0].process.wait()
+        gate.open()
+        assert reached(first, job)["state"] == "done"
+        assert sorted(tries(gate, act) for act in acts) == [1, 1, 1, 2]
 
-        (scheduler,) = start(servers.dask_scheduler(tmp_path, port))
-        workers = start(*(servers.dask_worker(tmp_path, scheduler) for _ in range(2)))
-        victim, _ = runner_of(gate, "hold1"), runner_of(gate, "hold2")
-        assert victim in [worker.process.pid for worker in workers]
-        os.kill(victim, signal.SIGKILL)
-        for act in ("hold1", "hold2"):
-            (gate.folder / act).touch()
-        runner_of(gate, "hold3")
-
-        for server in (scheduler, *workers):
+        job = submit(first, request := book(later, *acts))
+        finished = wait_for(lambda: next((act for act in acts if tries(later, act)), None))
+        (later.folder / finished).touch()
+        reached(first, job, "running", progress=0.2)
+        later.wait_for_runs(2)
+        for server in (scheduler, workers[1]):
             server.process.kill()
             server.process.wait()
         wait_for(lambda: first.get(job).json()["warnings"])
         assert first.get("/health/ready").status_code == 200
-        (scheduler,) = start(servers.dask_scheduler(tmp_path, port))
-        start(servers.dask_worker(tmp_path, scheduler))
-        wait_for(lambda: tries(gate, "hold3") == 2, 240)
+        start(servers.dask_worker(tmp_path, start(servers.dask_scheduler(tmp_path, port))))
+        stack.callback(later.open)
+        later.wait_for_runs(3)
 
         first.process.kill()
         first.process.wait()
-        stored = [int(path.name.split("-")[1]) for path in tmp_path.glob("jobs/v1/*/work/shard-*")]
-        before = {acts[place]: tries(gate, acts[place]) for place in stored}
-        gate.open()
-        (second,) = start(servers.replica(tmp_path, "tests.runtime.serve_rig", workers=0, **settings))
+        later.open()
+        second = start(servers.replica(tmp_path, "tests.runtime.serve_rig", **settings))
         assert reached(second, job)["state"] == "done"
-        assert before
-        assert before == {act: tries(gate, act) for act in before}
-        assert second.metric("esscher_job_shards_total") == len(acts) - len(before)
+        assert (tries(later, finished), second.metric("esscher_job_shards_total")) == (1, 3)
         assert second.get(f"{job}/result").content == second.post(PATH, json=request).content
         assert any("Dask scheduler is out of reach" in line["message"] for line in first.log_lines())
 
