@@ -128,6 +128,9 @@ class Server:
 @contextlib.contextmanager
 def started(command, port, folder, stdout=None, **options):
     log = Path(folder) / f"{port}.log"
+    if "env" in options:
+        # Dozens of processes start in one run, and each would compile the whole package again.
+        options["env"].pop("PYTHONDONTWRITEBYTECODE", None)
     with log.open("a") as output:
         process = subprocess.Popen(command, stdout=stdout or output, stderr=output, start_new_session=True, **options)
     try:

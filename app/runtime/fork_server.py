@@ -13,6 +13,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 
 from app import reports
 from app.runtime import worker
@@ -32,6 +33,9 @@ class ForkServer:
             settings.worker_memory_bytes,
             settings.log_level,
         )
+        self.failing = False
+        """Whether the last fork failed even in a new process."""
+        self._closed = False
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -41,6 +45,7 @@ class ForkServer:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closed = True
         if process := self._process:
             process.kill()
         with self._lock:
@@ -51,19 +56,28 @@ class ForkServer:
     def fork(self, connection: socket.socket) -> int:
         """The process id of a new worker that serves `connection`. Blocks, and raises OSError."""
         with self._lock:
-            if self._process is None or self._process.poll() is not None:
+            if self._process:
+                with suppress(OSError):
+                    return self._ask(connection)
+            try:
                 self._stop()
                 self._start()
-            try:
-                socket.send_fds(self._control, [b"+"], [connection.fileno()])
-                if not (reply := self._control.recv(worker.LENGTH.size)):
-                    raise ConnectionResetError("The fork server has ended.")
+                return self._ask(connection)
             except OSError:
+                self.failing = True
                 self._stop()
                 raise
-            return int(worker.LENGTH.unpack(reply)[0])
+
+    def _ask(self, connection: socket.socket) -> int:
+        socket.send_fds(self._control, [b"+"], [connection.fileno()])
+        if not (reply := self._control.recv(worker.LENGTH.size)):
+            raise ConnectionResetError("The fork server has ended.")
+        self.failing = False
+        return int(worker.LENGTH.unpack(reply)[0])
 
     def _start(self) -> None:
+        if self._closed:
+            raise ConnectionAbortedError("The server is stopping.")
         self._control, theirs = socket.socketpair()
         self._control.settimeout(_PATIENCE_SECONDS)
         with theirs:

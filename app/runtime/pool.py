@@ -101,7 +101,6 @@ class Pool:
         self._idle: asyncio.Queue[_Worker | None] = asyncio.Queue()
         """None only wakes a call, to see that the pool is broken."""
         self._tasks: set[asyncio.Task[None]] = set()
-        self._failing = False
 
     @property
     def alive(self) -> int:
@@ -119,7 +118,7 @@ class Pool:
     @property
     def broken(self) -> bool:
         """Whether there is no worker and none can be started."""
-        return self._failing and not self.alive
+        return self._forks.failing and not self.alive
 
     async def start(self) -> None:
         for _ in range(self.size):
@@ -203,21 +202,19 @@ class Pool:
                 self._enlist(await _Worker.start(self._forks))
             except OSError:
                 _log.exception("A worker could not be started")
-                self._failing = True
-                for _ in range(self.waiting if self.broken else 0):
-                    self._idle.put_nowait(None)
                 await asyncio.sleep(_WATCH_SECONDS)
             else:
-                self._failing = False
                 return
 
     async def _watch(self) -> None:
-        """Replace workers that die while idle."""
+        """Replace workers that die while idle, and send waiting calls away if none can be started."""
         while True:
             await asyncio.sleep(_WATCH_SECONDS)
             for member in [self._idle.get_nowait() for _ in range(self._idle.qsize())]:
                 if member:
                     self._release(member, member.alive)
+            for _ in range(self.waiting if self.broken else 0):
+                self._idle.put_nowait(None)
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)

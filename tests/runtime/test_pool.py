@@ -125,7 +125,8 @@ def test_workers_start_after_a_cleaning_and_a_replica_that_can_start_none_says_s
     scratch, marker = tmp_path / "t", tmp_path / "broken"
     scratch.mkdir()
     variables = {"TMPDIR": str(scratch), "RIG_BROKEN_BY": str(marker)}
-    with servers.replica(tmp_path, "tests.runtime.serve_rig", variables=variables, workers=1) as server:
+    settings = {"workers": 1, "deadline_seconds": 100}
+    with servers.replica(tmp_path, "tests.runtime.serve_rig", variables=variables, **settings) as server:
 
         def kill(processes):
             for process in processes:
