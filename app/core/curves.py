@@ -36,27 +36,22 @@ class DiscountCurve:
         _check(self.times, given, compounding)
         self.rates = np.log1p(given) if compounding == "annual" else given
         """The spot rates, continuously compounded."""
-        self._starts = np.r_[0.0, self.times[:-1]]
+        self._starts = _after_zero(self.times[:-1])
         # Measured from the first rate, so that equal rates give a curve that is flat to the last digit.
-        spread = np.r_[0.0, (self.rates - self.rates[0]) * self.times]
-        slopes = np.diff(spread) / (self.times - self._starts)
+        spread = _after_zero((self.rates - self.rates[0]) * self.times)
+        slopes = (spread[1:] - spread[:-1]) / (self.times - self._starts)
         year = self._piece(floats(1.0))
         spread_at_one = float(spread[year] + slopes[year] * (1 - self._starts[year]))
         self.rate = float(self.rates[0]) + spread_at_one
         """-ln D(1)."""
         self._excess, self._slopes = spread[:-1] - spread_at_one * self._starts, slopes - spread_at_one
-        self._variation = np.abs(np.diff(self._excess, prepend=0.0)).cumsum()
+        self._variation = _after_zero(np.abs(self._excess[1:] - self._excess[:-1]).cumsum())
         self.is_flat = not self._slopes.any()
 
     @classmethod
     def flat(cls, rate: float) -> Self:
         """One continuously compounded rate for all times."""
         return cls([1.0], [rate])
-
-    @property
-    def knots(self) -> Floats:
-        """The times at which the forward rate jumps."""
-        return floats(self._starts[1:][np.diff(self._slopes) != 0])
 
     def excess(self, times: Floats | float) -> Floats:
         """-ln D(t) - rate t, which is 0 on a flat curve."""
@@ -86,12 +81,8 @@ class DiscountCurve:
         piece = self._piece(floats(times))
         return floats(self._variation[piece] + np.abs(self._slopes[piece]) * (times - self._starts[piece]))
 
-    def shifted(self, shift: float) -> "DiscountCurve":
-        """After a parallel shift of the continuously compounded rates."""
-        return DiscountCurve(self.times, self.rates + shift)
-
     def _piece(self, times: Floats) -> Integers:
-        return np.asarray(np.searchsorted(self._starts[1:], times))
+        return np.asarray(self._starts[1:].searchsorted(times))
 
 
 Interest: TypeAlias = DiscountCurve | float
@@ -102,6 +93,10 @@ def as_curve(interest: Interest) -> DiscountCurve:
     return interest if isinstance(interest, DiscountCurve) else DiscountCurve.flat(interest)
 
 
+def _after_zero(values: Floats) -> Floats:
+    return np.concatenate(([0.0], values))
+
+
 def _check(times: Floats, rates: Floats, compounding: str) -> None:
     if compounding not in ("annual", "continuous"):
         raise InvalidInputError('compounding must be "annual" or "continuous".', "interest_rate/compounding")
@@ -110,7 +105,7 @@ def _check(times: Floats, rates: Floats, compounding: str) -> None:
             f"A curve needs one rate for each of its times, but has {times.size:,} times and {rates.size:,} rates.",
             "interest_rate/rates",
         )
-    before = np.r_[0.0, times[:-1]]
+    before = _after_zero(times[:-1])
     if (falls := np.flatnonzero(~((times > before) & np.isfinite(times)))).size:
         at = int(falls[0])
         raise InvalidInputError(

@@ -105,8 +105,8 @@ def _check_selection(select: Select, age: float, issue_age: float, lacking: int)
         )
     if (row := select.row(issue_age)) < 0:
         raise InvalidInputError(
-            f"The select table has no row for an issue_age of {issue_age:g}: it covers the whole {covered}. Check "
-            "issue_age and the select table's first_age, or leave select out to use the ultimate rates alone.",
+            f"The select table has no row for an issue_age of {issue_age:g}: it covers {covered}, in whole years. "
+            "Check issue_age and the select table's first_age, or leave select out to use the ultimate rates alone.",
             "mortality/issue_age",
         )
     if issue_age > age:
@@ -117,7 +117,7 @@ def _check_selection(select: Select, age: float, issue_age: float, lacking: int)
         mend = f"cut the term to {lacking - age:.10g} years" if lacking > age else "check age and issue_age"
         raise InvalidInputError(
             f"The life needs the select rate at age {lacking} for an issue_age of {issue_age:g}, and that entry is "
-            f"null. The select table covers {covered}, but for such gaps. Fill it in, or {mend}.",
+            f"null. The select table covers {covered}, with gaps. Fill it in, or {mend}.",
             f"mortality/select/rates/{int(row)}/{lacking - int(issue_age)}",
         )
 

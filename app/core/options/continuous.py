@@ -45,6 +45,7 @@ class _Grading(NamedTuple):
 _FOR_FEW = _Grading.of(0.2 * 3.0 ** np.arange(-17, 1), [0.5, 0.77, 1.0], slack=1.0)
 _FOR_MANY = _Grading.of(0.42 * 5.0 ** np.arange(-12, 1), [1.0], slack=2.6)
 MANY = 50
+"""From so many contracts on, a call is a book."""
 # What Gauss's rule may miss by, for each row of the flows. Kronrod's rule, which is the one used, is far closer.
 _ABSOLUTE = floats([math.inf, math.inf, 1e-9, 1e-9, 2e-8, 1e-6, 2e-9, 2e-9, 2e-9, 2e-9])[:, None]
 _RELATIVE = floats([0.0, 0.0, 1e-11, 1e-11, 1e-10, 5e-6, 2e-6, 2e-6, 2e-6, 1e-6])[:, None]
