@@ -63,6 +63,7 @@ class Opening:
         rows[:, GAMMA] = np.where(
             funded[:, GAMMA] == 0, 0.0, funded[:, GAMMA] * squared if squared < np.inf else np.nan
         )
+        rows[np.abs(funded[:, VALUE] - rows[:, VALUE]) > _SEAM, DELTA:] = np.nan
         return floats(rows)
 
     def _expected(self, x: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -64,17 +65,25 @@ def most_panels(dates: float) -> float:
     return max(min(_MOST_PANELS, _MOST_WORK / dates), _FEWEST_PANELS)
 
 
+def _affordable(market: Market, schedule: Schedule, span: float) -> list[Level]:
+    """The levels that time allows over a `span` of ln x, or else the three finest meshes that it does."""
+    distinct = len(set(zip(schedule.dates, (period.drift for period in schedule.periods), strict=True)))
+    narrowest = span / most_panels(len(schedule.dates) + (REBUILDING - 1) * distinct)
+    ladder = list(
+        takewhile(lambda level: level.width >= narrowest, levels(market, 1 / schedule.product.dates_per_year))
+    )
+    if len(ladder) >= 3 or (ladder and ladder[0].resolved):
+        return ladder
+    return [Level(narrowest * times, (10,), False) for times in (4, 2, 1)]
+
+
 def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Holding], effort: Effort) -> Refined:
     """The policies of all holdings, one after another. Each is refined no further than it needs."""
     ratios = np.concatenate([holding.ratios for holding in holdings])
     scale = np.maximum(ratios, max(schedule.premiums, 1.0))
     low, high = window(market, schedule, ratios)
     length, dates = 1 / schedule.product.dates_per_year, len(schedule.dates)
-    distinct = len(set(zip(schedule.dates, (period.drift for period in schedule.periods), strict=True)))
-    most = most_panels(dates + (REBUILDING - 1) * distinct)
-    ladder = list(levels(market, length))
-    if (high - low) / ladder[0].width > most / (1 if ladder[0].resolved else 4):
-        ladder = [Level((high - low) / most * 2.0**doublings, (10,), False) for doublings in (2, 1, 0)]
+    ladder = _affordable(market, schedule, high - low)
     if math.isinf(effort.accuracy):
         ladder = [ladder[0]._replace(sizes=ladder[0].sizes[:1])]
     # A panel ends where the ratchet and the benefits have their kink.
@@ -83,7 +92,7 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
     rows, change = np.zeros((ratios.size, ROWS)), np.full(ratios.size, np.inf)
     error, rough, open_ = change.copy(), np.zeros(ratios.size, np.bool_), np.ones(ratios.size, np.bool_)
     for number, level in enumerate(ladder):
-        if not open_.any() or (high - low) / level.width > most * 1.001:
+        if not open_.any():
             break
         steps = np.arange(math.floor((low - origin) / level.width) - 1, math.ceil((high - origin) / level.width) + 2)
         mesh = Mesh(origin + level.width * steps, level.sizes[-1])
@@ -104,9 +113,9 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
         error[open_] = shown + floor + imbalance(new, ratios[open_])
         if effort.greeks and not market.process.discrete:
             moved[:, RHO:DELTA] *= number > 1 or level.resolved
-            rough[open_] = (moved[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1) & ~(
-                read & level.resolved
-            )
+            unsettled = (moved[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1)
+            # On a mesh that resolves the law, derivatives that are read off it are far better than the lower degree's.
+            rough[open_] = unsettled & ~(read & level.resolved)
         open_[open_] = (error[open_] > np.maximum(effort.accuracy * scale[open_], 2 * floor)) | rough[open_]
     return Refined(rows, error, rough)
 
