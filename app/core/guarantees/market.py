@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats
 from app.core.curves import Interest, as_curve
 from app.core.errors import EsscherError
 from app.core.esscher.parameter import esscher_measure
-from app.core.guarantees.returns import Returns, Sensitivity, reach, returns_of
+from app.core.guarantees.returns import Returns, Sensitivity, returns_of
 from app.core.processes import Calibrated, Process
 
 _RATE_BUMP, _VOLATILITY_BUMP = 2e-5, 1e-4
@@ -59,10 +58,6 @@ class Market:
 
     def stdev(self, years: float) -> float:
         return math.sqrt(self.process.cumulant(0.0, 2) * years)
-
-    def reach(self, years: float, levels: Floats, drift: float) -> tuple[Floats, Floats]:
-        """How far the log return plus `drift` a year falls and rises within `years`, but for chances of e^-levels."""
-        return reach(self.process, years, levels, drift, running=True)
 
     def _rate_bump(self) -> float:
         """Small beside the room that the rate has before the model admits arbitrage."""

@@ -16,7 +16,7 @@ from app.core.numerics import chebyshev
 from app.core.numerics.quadrature import gauss_legendre
 from app.core.processes import Atoms, Process
 
-_TAIL_LEVEL = floats([35.0])
+_TAIL_LEVEL = 35.0
 """Mass beyond a chance of e^-35 is put at the end of the table."""
 _FARTHEST = 80.0
 _CORE = 1e-13
@@ -98,17 +98,23 @@ class Sensitivity(NamedTuple):
         return (self.up.moments(cuts, size) - self.down.moments(cuts, size)) / (2 * self.size)
 
 
-def reach(process: Process, years: float, levels: Floats, drift: float, running: bool) -> tuple[Floats, Floats]:
-    """Chernoff's bounds on how far X + drift t falls and rises, at `years` or if `running` at any time before."""
+class Tilts(NamedTuple):
+    """Values of z on one side of 0, by their size, with ln E exp(z (X(t) + drift t)) at each."""
+
+    sizes: Floats
+    cumulants: Floats
+
+
+def tilts(process: Process, years: float, drift: float) -> tuple[Tilts, Tilts]:
+    """For Chernoff's bounds on a fall and on a rise over `years`."""
     stdev, found = math.sqrt(process.cumulant(0.0, 2) * years), []
     for side, end in zip((-1.0, 1.0), process.strip, strict=True):
-        tilts = _TILTS / stdev
+        sizes = _TILTS / stdev
         if math.isfinite(end):
-            tilts = np.append(tilts[tilts < abs(end)], abs(end) * floats([0.5, 0.7, 0.85, 0.95, 0.99]))
+            sizes = np.append(sizes[sizes < abs(end)], abs(end) * floats([0.5, 0.7, 0.85, 0.95, 0.99]))
         with np.errstate(all="ignore"):
-            growth = years * (process.exponent(side * tilts) + side * tilts * drift)
-        growth = np.where(np.isnan(growth), np.inf, np.maximum(growth, 0) if running else growth)
-        found.append(((levels[:, None] + growth) / tilts).min(axis=1))
+            cumulants = years * (process.exponent(side * sizes) + side * sizes * drift)
+        found.append(Tilts(sizes, np.where(np.isnan(cumulants), np.inf, cumulants)))
     return found[0], found[1]
 
 
@@ -146,8 +152,8 @@ def returns_of(process: Process, years: float, like: Returns | None = None) -> R
 def _first_edges(process: Process, years: float, peak: float, mean: float, sharpness: float) -> Floats:
     """Panels of two standard deviations in the bulk, which widen in the tails and narrow towards the peak."""
     stdev = math.sqrt(process.cumulant(0.0, 2) * years)
-    fall, rise = reach(process, years, _TAIL_LEVEL, 0.0, running=False)
-    low, high = max(-fall[0], mean - _FARTHEST) - peak, min(rise[0], mean + _FARTHEST) - peak
+    fall, rise = (((_TAIL_LEVEL + side.cumulants) / side.sizes).min() for side in tilts(process, years, 0.0))
+    low, high = max(-fall, mean - _FARTHEST) - peak, min(rise, mean + _FARTHEST) - peak
     outward = stdev * np.append([2.0, 4.0, 6.0], 9 * 2.0 ** np.arange(40))
     if abs(mean - peak) > 3 * stdev:
         bulk = mean - peak + np.r_[-outward, 0.0, outward]

@@ -10,12 +10,11 @@ import numpy as np
 
 from app.core.arrays import Floats, floats
 from app.core.guarantees.market import Market
+from app.core.guarantees.returns import Tilts, tilts
 from app.core.guarantees.schedule import Schedule
 
 TRUNCATION = 1e-9
 """The chance of that round trip."""
-_LEVELS = -math.log(TRUNCATION) * floats([0.0, 0.25, 0.5, 0.75, 1.0])
-"""The ways to share it between the two legs, as logarithms."""
 _FARTHEST = 19.0
 """This far below a kink a fund is worth nothing beside the base, and this far above it no martingale gets."""
 
@@ -28,28 +27,32 @@ def window(market: Market, schedule: Schedule, ratios: Floats) -> tuple[float, f
     # The drift is a straight line, which Chernoff's bound allows for, and what strays from it.
     trend = float(drifts.sum()) / years
     stray = float(np.ptp(np.append((drifts - trend * lengths).cumsum(), 0.0)))
-    fall, rise = (np.append(0.0, side) + stray for side in market.reach(years, _LEVELS[1:], trend))
+
+    def turning(side: int, horizon: float, start: float, kink: float | None, tries: int = 1) -> float:
+        """The end below (side -1) or above (1), for a trip from `start` to there and back to `kink` if it is known."""
+        back, out = tilts(market.process, horizon, trend)[::side]
+        level = math.log(tries / TRUNCATION)
+        return side * (stray + _turning_point(out, back, level, side * start, None if kink is None else side * kink))
 
     kinks = [kink for date in {date._replace(premium=0.0) for date in set(dates)} for kink in date.kinks()] or [1.0]
     drawn = sum(date.withdrawal for date in dates)
     premium = max(date.premium for date in dates)
-    lowest, highest = math.log(min(kinks)), math.log(max(*kinks, 1.0) + drawn)
+    lowest, highest = math.log(min(kinks)), math.log((max(*kinks, 1.0) + drawn) * (1 + schedule.premiums))
     # Ratchets and premiums pull the ratio towards 1, and a premium refills an empty fund.
     least = max(float(ratios.min()), dates[0].premium / (1 + dates[0].premium), math.exp(lowest - _FARTHEST))
     bottom, top = math.log(min(least, 1.0)), math.log(max(float(ratios.max()), 1.0))
 
-    # The last way puts the whole chance on the first leg, and holds wherever the kinks are.
-    low, high = bottom - fall[-1], top + rise[-1]
+    # Optimal surrender has kinks anywhere, and so has a premium below the mesh.
+    known = not product.lapse.optimal
+    low = turning(-1, years, bottom, lowest if known and not premium else None)
     if drawn:
+        # Withdrawals take every fund down to 0, but one that cannot pay the next of them is as good as empty.
         waiting = float(lengths[: next(step for step, date in enumerate(dates) if date.withdrawal) + 1].sum())
-        waiting = max(waiting, float(lengths.max()))
-        emptied = lowest - float(market.reach(waiting, _LEVELS[-1:], trend)[1][0]) - stray
-        low = min(low, emptied) if product.lapse.optimal and not dates[0].withdrawal else emptied
-    if not product.lapse.optimal:
-        paid_in = math.log1p(schedule.premiums)
-        high = min(high, highest + paid_in + fall[-1], np.maximum(top + rise, highest + paid_in + fall[::-1]).min())
-        if not (drawn or premium):
-            low = max(low, lowest - rise[-1], np.minimum(bottom - fall, lowest - rise[::-1]).max())
+        rise = turning(1, max(waiting, float(lengths.max())), 0.0, None)
+        low = lowest - rise if known or dates[0].withdrawal else min(low, lowest - rise)
+    # A ratchet ends any trip above the base.
+    ends = np.append(0.0, lengths.cumsum()[[date.ratchet or date.last for date in dates]])
+    high = turning(1, float(np.diff(ends).max()), top, highest if known else None, ends.size - 1)
     if all(date.ratchet or date.last for date in dates):
         # Above its kinks such a date's value is a straight line as it stands.
         high = min(high, max(top, math.log(max(kinks))))
@@ -58,3 +61,17 @@ def window(market: Market, schedule: Schedule, ratios: Floats) -> tuple[float, f
     # The mesh also holds values at the start of a period, which are shifted by its drift.
     shifts = drifts + market.returns(1 / product.dates_per_year).centre
     return float(low + max(min(shifts.min(), 0), -_FARTHEST)), float(high + min(max(shifts.max(), 0), _FARTHEST))
+
+
+def _turning_point(out: Tilts, back: Tilts, level: float, start: float, kink: float | None) -> float:
+    """The least h for which going from `start` up to h, and then down to `kink`, has a chance under e^-level.
+
+    Tilt by a until h is reached, and by -b after. The chance is at most exp(K - a (h - start) - b (h - kink)), where K
+    is the greater of the two cumulants and 0.
+    """
+    a, growth = out.sizes[:, None], np.maximum(out.cumulants, 0)[:, None]
+    if kink is None:
+        return float(((level + growth) / a).min()) + start
+    return float(
+        ((level + np.maximum(growth, back.cumulants) + a * start + back.sizes * kink) / (a + back.sizes)).min()
+    )

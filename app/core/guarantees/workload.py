@@ -32,7 +32,7 @@ def recursion_workload(market: Market, product: Product, years: float, sharing: 
     length = 1 / product.dates_per_year
     dates = max(years / length, 1.0)
     rebuilt = dates if product.regular_premium else min(dates, 8 if market.curve.is_flat else 8 + years)
-    first, span = next(levels(market, length)), min(9 * market.stdev(max(years, length)), 38) + 1
+    first, span = next(levels(market, length)), min(7 * market.stdev(max(years, length)), 38) + 1
     if first.resolved:
         meshes = [3 * span / first.width]
     else:
