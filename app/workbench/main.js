@@ -69,7 +69,7 @@ function header() {
   return html`<header>
     <span class="brand"><img src="icon.svg" alt=""> Esscher</span>
     <nav aria-label="Tasks">${Object.entries(TASKS).map(([title, each]) => link(title, each[0], each === steps))}</nav>
-    <a class="docs" href="../docs">API docs</a>
+    <a class="docs" href="../docs" target="_blank">API docs</a>
     ${steps.length > 1 ? html`<nav class="steps" aria-label="Steps">${steps.map((step) => link(step.title, step, step === current.definition))}</nav>` : nothing}
   </header>`;
 }
