@@ -156,13 +156,17 @@ class Lattice:
     def extrapolated(self, function, first_order=2):
         """The limit of function(step, survival at the steps) as the step goes to 0, and a doubt about it."""
         row = [function(*level) for level in self.levels]
-        doubt, order = 0.0, first_order
+        doubt, order, last_three = 0.0, first_order, row[-3:]
         while len(row) > 1:
             last, row = (
                 row[-1],
                 [(2**order * fine - coarse) / (2**order - 1) for coarse, fine in itertools.pairwise(row)],
             )
             doubt, order = 4 * abs(row[-1] - last) + doubt / 16, order + 1
+        # A density that is infinite at an end brings in a fractional power of the step, which Aitken's rule follows.
+        steps = np.diff(last_three)
+        if steps.size == 2 and 1.1 * 2.0**-first_order * steps[0] ** 2 < steps[0] * steps[1] < 0.95 * steps[0] ** 2:
+            doubt = max(doubt, 2 * abs(last_three[-1] + steps[1] ** 2 / (steps[0] - steps[1]) - row[0]))
         return row[0], doubt
 
     def integral(self, start, end, integrand=lambda x, s: s):
