@@ -57,7 +57,7 @@ def _reinstatements():
     )
 
 
-def _negative_binomial(job, period, program, retentions, truth):
+def _negative_binomial(job, period, program, retentions, truth, target):
     """aggregate's model is built once, and only its `update` on the grid that it chose is timed."""
     from aggregate import build
 
@@ -80,7 +80,7 @@ def _negative_binomial(job, period, program, retentions, truth):
     return Race(
         job=job,
         peer_name="aggregate, update alone",
-        target=10,
+        target=target,
         tolerance=min(1e-6, peer_error(peer())),
         ours=lambda: premiums(request).measures["real_world"].stop_loss,
         peer=peer,
@@ -90,7 +90,10 @@ def _negative_binomial(job, period, program, retentions, truth):
 
 
 def races():
-    """Errors are the largest relative ones. Esscher's must be under the peer's as well as under 1e-6."""
+    """Errors are the largest relative ones. Esscher's must be under the peer's as well as under 1e-6.
+
+    Capped claims have no closed-form transform and kinks to correct, so there the gain is in accuracy more than time.
+    """
     gamma = {"count": {"type": "negative_binomial", "mean": 100, "variance": 300}, "severity": GAMMA}
     capped = {"count": {"type": "negative_binomial", "mean": 20, "variance": 36}, "severity": CAPPED_LOGNORMAL}
     near, far = [100_000, 120_000, 160_000], [150_000, 300_000, 500_000]
@@ -106,6 +109,7 @@ def races():
             "sev 500 * gamma 2",
             near,
             [series.excess(retention, 1) for retention in near],
+            target=10,
         ),
         _negative_binomial(
             "Stop-loss, negative binomial capped lognormal claims",
@@ -113,6 +117,7 @@ def races():
             f"250000 xs 0 sev {math.exp(8)!r} * lognorm 1.5",
             far,
             [lattice.mean - lattice.integral(0, retention)[0] for retention in far],
+            target=1,
         ),
     ]
 

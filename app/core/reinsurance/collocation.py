@@ -37,6 +37,8 @@ _COARSE, _FINE = 25, 33
 """The numbers of nodes on a piece. Both sets are worked side by side, as the columns of one array."""
 _MOST_PIECES = 64
 _MOST_CLAIMS = 256
+_THINNEST = 1e-6
+"""The least limit, as a share of the retention, across which doubles tell the nodes apart well."""
 _AIM = 1e-7
 _SAFETY = 10.0
 _ROUNDING = 1e-12
@@ -154,7 +156,10 @@ def collocated_total(
     periods: Sequence[Period], measures: Sequence[PeriodMeasure], layer: Layer, reach: float, deepest: float
 ) -> PiecewiseTotal | None:
     """The law of T up to `reach` or more, with a small relative error down to a probability of `deepest`, or None."""
-    if not 0 < (pieces := reach / layer.limit * (1 - ON_ATOM)) <= _MOST_PIECES:
+    if (
+        not 0 < (pieces := reach / layer.limit * (1 - ON_ATOM)) <= _MOST_PIECES
+        or layer.limit < _THINNEST * layer.retention
+    ):
         return None
     # The last node stands just off the limit, where a policy limit may put an atom.
     sizes = np.minimum(
