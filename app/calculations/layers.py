@@ -77,10 +77,11 @@ def _shortfall(total: LayerTotal, cover: Cover, price: LayerPrice) -> str | None
     aims: list[tuple[str, Value | None, float]] = []
     if sum(price.attachment_probability) >= RELATIVE:
         loss, probability = price.expected_loss.value, max(total.accuracy.probability, RELATIVE)
+        varies = price.exhaustion_probability is None or price.exhaustion_probability.value < 1 - RELATIVE
         aims += [
             ("expected loss", price.expected_loss, RELATIVE * loss),
             ("premium", price.premium, 2 * RELATIVE * price.premium.value),
-            ("stdev", price.stdev, RELATIVE * max(price.stdev.value if price.stdev else 0.0, loss)),
+            ("stdev", price.stdev if varies else None, RELATIVE * max(price.stdev.value if price.stdev else 0.0, loss)),
             ("attachment probability", price.attachment_probability, probability),
             ("exhaustion probability", price.exhaustion_probability, probability),
         ]

@@ -121,6 +121,13 @@ def test_payoffs_and_distortions_of_a_geometric_sum_of_exponential_claims(client
     assert error < 5e-4
 
 
+def test_a_period_with_no_claims_does_not_make_a_distortion_infinite(client):
+    idle = {"intensity": 0, "severity": {"type": "pareto", "shape": 0.5, "scale": 1}}
+    request = {"periods": [idle, PERIOD], "distortions": [{"type": "wang", "parameter": 0}], "measures": ["real_world"]}
+    answer = client.post(PATH, json=request | {"retentions": [0]}).json()
+    assert answer["measures"]["real_world"]["distorted"] == pytest.approx([2], rel=1e-5)
+
+
 def test_a_measure_that_makes_the_tail_heavier_can_make_a_distortion_infinite(client):
     heavy = {"severity": {"type": "pareto", "shape": 3, "scale": 1}}
     fields = {"retentions": [1], "distortions": [{"type": "proportional_hazard", "parameter": 0.5}]}

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
 from app.core.compound.claims import Claims, Layer
+from app.core.compound.counts import Count
 from app.core.compound.density import FARTHEST
 from app.core.compound.enumeration import list_sums
 from app.core.compound.inversion import NEAREST, Inversion
@@ -71,8 +72,9 @@ class CompoundLaw:
         return min(
             (
                 severity.tail_index - round(float(np.diff(kernel.log(far))[0]))
-                for _, severity, kernel in self._streams
-                if severity.tail_index < math.inf and self._layer.limit == math.inf and self._total.groups
+                for count, severity, kernel in self._streams
+                if severity.tail_index < math.inf and self._layer.limit == math.inf
+                if (count.mean if isinstance(count, Count) else count)
             ),
             default=math.inf,
         )
