@@ -104,6 +104,8 @@ def distortion_aim(*, bounded: bool) -> float:
 
 def _tvar(law: Law, levels: Floats, quantile: Estimate) -> Estimate:
     """q + E(V - q)+ / (1 - p) is convex in q and least at the quantile, so its slope bounds what q's error adds."""
+    if not levels.size:
+        return quantile
     tail = 1 - levels
     excess = _evaluate(law.stop_loss, quantile.value, 0.0, np.inf)
     above = _evaluate(law.survival, quantile.value, 0.0, 1.0)
@@ -124,6 +126,8 @@ def _evaluate(function: Callable[[Floats], Estimate], grid: Floats, low: float, 
 
 
 def _shortfall(name: str, grid: Floats, error: Floats, aim: Floats) -> str | None:
+    if not grid.size:
+        return None
     # A rounding error in the caller's own number is no shortfall of the method.
     missed = error > aim + 8 * EPSILON * np.abs(grid)
     if not missed.any():

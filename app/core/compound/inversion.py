@@ -36,9 +36,13 @@ class Floor(NamedTuple):
 
     @classmethod
     def of(cls, total: Total) -> "Floor":
-        if not total.diffusion and total.log_none >= -_FLOOR_DEPTH:
+        if not total.diffusion and total.log_none >= -1.5 * _FLOOR_DEPTH:
             return cls(0.0, 0.0)
-        tilts = -_OCTAVES / (total.moments.mean + total.diffusion)
+        _, mean, variance, _ = total.moments
+        if total.is_gamma and not total.is_bounded:  # A mixed Poisson total has a lower tail no heavier than a normal.
+            width = math.sqrt(_FLOOR_DEPTH / 2 * variance)
+            return cls(mean - 2 * width, width) if mean > 2 * width else cls(0.0, 0.0)
+        tilts = -_OCTAVES / (mean + total.diffusion)
         if total.diffusion:
             tilts = np.append(tilts[tilts * total.diffusion > -14], -14 / total.diffusion)
         logs = (total.diffusion * tilts) ** 2 / 2 + (total.cumulants(tilts) if total.groups else 0.0)

@@ -12,7 +12,6 @@ from app.core.compound.density import FARTHEST
 from app.core.compound.enumeration import list_sums
 from app.core.compound.inversion import NEAREST, Inversion
 from app.core.compound.selection import has_long_list
-from app.core.compound.sizes import GammaSizes
 from app.core.compound.total import Total
 from app.core.compound.window import Goal, Reading
 from app.core.errors import InvalidInputError
@@ -49,8 +48,7 @@ class CompoundLaw:
         self._streams, self._layer, self._drift = list(streams), layer or Layer(), drift
         self._total = total = Total.of(self._streams, self._layer, diffusion)
         # The relative accuracy, and the tail probability down to which it is kept.
-        gamma = not diffusion and all(isinstance(sizes, GammaSizes) for sizes in total.groups)
-        self._relative, self._deepest = (1e-8, 1e-10) if gamma else (1e-6, 1e-6)
+        self._relative, self._deepest = (1e-8, 1e-10) if total.is_gamma else (1e-6, 1e-6)
         self._inversion = Inversion(total, self._relative, sketch=sketch)
         self.mean, stdev = total.moments.mean + drift, math.sqrt(total.moments.variance)
         self.stdev = stdev if stdev < math.inf else None
@@ -172,7 +170,7 @@ class CompoundLaw:
             probabilities,
             levels,
             knots,
-            limits=(max(inversion.floor.level, total.support[0]), min(total.support[1], 2 * FARTHEST)),
+            limits=(max(inversion.floor.level, total.support[0] * (1 - 1e-9)), min(total.support[1], 2 * FARTHEST)),
             tolerance=width / 10 if inversion.smoothed else NEAREST,
             origin=inversion.floor.level,
             nearest_atom=inversion.nearest_atom if total.atoms and not total.diffusion else None,

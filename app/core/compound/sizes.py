@@ -86,10 +86,9 @@ class Sizes:
     def real_transform(self, tilts: Floats) -> Floats:
         """w at real z, or a little more. It is infinite where it would overflow."""
         sizes, masses = self._outline
-        # Claims too small for any of the tilts to bend their exponential count by their mean.
-        small = sizes < 1e-7 / np.abs(tilts).max()
-        bent = np.expm1(np.clip(np.outer(tilts, sizes[~small]), -40.0, 600.0)) @ masses[~small]
-        return np.where(tilts * sizes.max(initial=0.0) < 600, bent + tilts * (masses[small] @ sizes[small]), np.inf)
+        powers = np.outer(tilts, sizes)
+        w = np.exp(np.clip(powers, -40.0, 600.0, out=powers), out=powers) @ masses - self._outline.total
+        return np.where(tilts * sizes.max(initial=0.0) < 600, w, np.inf)
 
     def transform(self, z: Complexes, step: float, cells: int, terms: int) -> tuple[Complexes, float]:
         """w along a contour, and the size of what cancels in it. The arguments are those of `exponential_sums`."""

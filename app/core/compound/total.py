@@ -48,6 +48,7 @@ class Total:
         self.pairs = [(sizes, count) for sizes, counts in groups.items() for count in counts]
         self.claims = math.fsum(count.mean * sizes.moments[0] for sizes, count in self.pairs)
         """The expected number of paying claims."""
+        self.is_gamma = not diffusion and all(isinstance(sizes, GammaSizes) for sizes in groups)
         self.has_density = any(sizes.density for sizes in groups)
         self.is_bounded = any(count.most < math.inf for _, count in self.pairs)
         """Whether some count has a greatest value."""

@@ -89,7 +89,7 @@ class Window:
             if order == 2:
                 about = mass * (variance + (mean - points) ** 2) - none * (points**2 + kept.diffusion**2)
             upper, cdf = about - (-1) ** order * value, value + none * (not kept.diffusion)
-            rounding += precision * (mean + some * np.abs(points)) * np.abs(about) ** (order / 2 - 0.5) if order else 0
+            rounding += precision * (5 * np.abs(upper) + mean * np.abs(about) ** (order / 2 - 0.5)) if order else 0
         if kept.diffusion and none:
             normal = Atoms(np.zeros(1), floats([none]))
             above, bell = PointMasses(normal, 1.0, kept.diffusion).read(points, order)

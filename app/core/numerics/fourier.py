@@ -17,7 +17,7 @@ FILTER_REACH = 132.0
 
 # G(t) = Σ height exp(-(Ω t / width)² / 2) lies above the filter's error on a unit mass. Times these factors over
 # Ω^p, it does so for the orders p = 1 and 2 too. A test holds both against the filter.
-MAJORANT = ((0.5, 7.0), (0.035, 17.0))
+MAJORANT = ((0.58, 7.0), (0.035, 17.0))
 MAJORANT_FACTORS = (1.0, 2.5, 12.0)
 
 _TAYLOR_TERMS = 17
