@@ -5,7 +5,7 @@ claims                                         method             module
 none that the window keeps                     Enumeration        enumeration.py
 listed, on a short lattice                     Lattice, exact     lattice.py
 listed, with few sums                          Enumeration        enumeration.py
-listed, on a lattice of up to 2^20 points      Lattice, exact     lattice.py
+listed, on a longer but affordable lattice     Lattice, exact     lattice.py
 any whose transform provably dies away         BoundedSeries      series.py, envelope.py
 listed otherwise; a long list with densities   Lattice, smoothed  lattice.py
 densities, perhaps with a few atoms            FilteredSeries     filtered.py, singularities.py
