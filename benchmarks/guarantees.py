@@ -82,7 +82,7 @@ def _book_race(job, book):
         | {"mortality": {**_MAKEHAM, "age": row["age"]}, **{name: row[name] for name in ("fund", "base", "elapsed")}}
         for row in rows[:_SAMPLE]
     ]
-    references = np.array([oracle.by_splines(single, 0.01)[0, 0] for single in singles])
+    references = np.array([oracle.by_splines(single, 0.025)[0, 0] for single in singles])
     sizes = np.array([max(single["fund"], single["base"]) for single in singles])
     return Race(
         job=f"{job}, per {_SAMPLE} policies",

@@ -80,7 +80,7 @@ def test_a_price_comes_as_json_csv_and_a_chart(client):
         ({"process": PROCESSES["lattice"], "elapsed": 0.3}, "/elapsed", "0.5"),
         ({"dates_per_year": 365, "term": 500}, "/dates_per_year", "limit"),
         ({"roll_up": 5, "term": 100}, "/term", "0.05 for 5%"),
-        ({"lapse": {"rates": [5]}}, "/lapse/rates/0", "per cent"),
+        ({"lapse": {"rates": [5]}}, "/lapse/rates/0", "type 0.05"),
     ],
 )
 def test_a_refusal_names_the_field_and_the_cause(client, changes, pointer, words):
