@@ -138,7 +138,8 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
 
 def _log_transform(total: Total, tilts: Floats) -> Floats:
     """ln M without the outcome of no claims, whose lower tail then needs no digits of its own."""
-    logs = total.cumulants(tilts)
+    # Under a fixed count, a tilt that leaves a claim less weight would leave P(1 + w) too few digits.
+    logs = total.cumulants(tilts, 1e-3 if total.is_bounded else 0.0)
     logs += np.log(-np.expm1(-np.maximum(logs - max(total.log_none, -1e300), 1e-3 * min(total.claims, 1.0))))
     if total.diffusion:
         logs += np.minimum(np.abs(total.diffusion * tilts), 1e101) ** 2 / 2

@@ -86,9 +86,10 @@ class Sizes:
     def real_transform(self, tilts: Floats) -> Floats:
         """w at real z, or a little more. It is infinite where it would overflow."""
         sizes, masses = self._outline
-        powers = np.outer(tilts, sizes)
-        w = np.exp(np.clip(powers, -40.0, 600.0, out=powers), out=powers) @ masses - self._outline.total
-        return np.where(tilts * sizes.max(initial=0.0) < 600, w, np.inf)
+        held, w = tilts * sizes.max(initial=0.0) < 600, np.full(tilts.size, np.inf)
+        powers = tilts[held, None] * sizes
+        w[held] = np.exp(np.maximum(powers, -40.0, out=powers), out=powers) @ masses - self._outline.total
+        return w
 
     def transform(self, z: Complexes, step: float, cells: int, terms: int) -> tuple[Complexes, float]:
         """w along a contour, and the size of what cancels in it. The arguments are those of `exponential_sums`."""

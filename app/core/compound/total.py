@@ -101,11 +101,10 @@ class Total:
         assert total is not None
         return total
 
-    def cumulants(self, tilts: Floats) -> Floats:
-        """ln M at real z, without the normal term: an upper bound that is sharp but for the far lower tail."""
-        # Where w is within rounding of its least value, a fixed count's P(1 + w) would be all rounding.
+    def cumulants(self, tilts: Floats, least: float = 1e-11) -> Floats:
+        """An upper bound on ln M at real z, without the normal term. A claim keeps at least the weight `least`."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return self.log_pgf(lambda sizes: np.maximum(sizes.real_transform(tilts), (1e-11 - 1) * sizes.moments[0]))
+            return self.log_pgf(lambda sizes: np.maximum(sizes.real_transform(tilts), (least - 1) * sizes.moments[0]))
 
     @cached_property
     def log_none(self) -> float:

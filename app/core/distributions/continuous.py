@@ -208,6 +208,14 @@ class Capped(Distribution):
     def _untilted(self) -> Cumulants:
         return tilt_sample(*self._sample, 0.0)
 
+    @cached_property
+    def mean(self) -> float:
+        """A heavy tail has its upper moments in closed form, which spares a quadrature where they do not cancel."""
+        family = self.family
+        if family.strip[1] <= 0 and (beyond := family.upper_moment(self.limit, 1)) < family.mean / 2:
+            return family.mean - beyond + self.limit * math.exp(family.log_survival(self.limit))
+        return self._untilted.mean
+
     def cumulants(self, z: float) -> Cumulants:
         if not z:
             return self._untilted
