@@ -117,7 +117,7 @@ def races():
             f"250000 xs 0 sev {math.exp(8)!r} * lognorm 1.5",
             far,
             [lattice.mean - lattice.integral(0, retention)[0] for retention in far],
-            target=1,
+            target=3,
         ),
     ]
 

@@ -69,16 +69,19 @@ def summarise(
     survival = _evaluate(law.survival, grids.points, 0.0, 1.0)
     quantile = _evaluate(law.quantile, grids.levels, -np.inf, np.inf)
     stop_loss = _evaluate(layer or law.stop_loss, grids.retentions, 0.0, np.inf)
-    tvar = _tvar(law, grids.levels, quantile)
+    tvar = _tvar(law, grids.levels, quantile) if grids.levels.size else quantile
 
     aim, spread = law.accuracy, law.stdev or 0.0
-    central = (grids.levels >= _CENTRAL_LEVELS[0]) & (grids.levels <= _CENTRAL_LEVELS[1])
-    quantile_aim = np.where(central, aim.quantile, _ROUGH) * np.maximum(np.abs(quantile.value), spread)
-    checks = (
-        ("cdf", grids.points, np.maximum(cdf.error, survival.error), floats(aim.probability)),
-        ("quantile", grids.levels, quantile.error, quantile_aim),
-        ("tvar", grids.levels, tvar.error, _ROUGH * np.maximum(np.abs(tvar.value), spread)),
-        ("stop-loss premium", grids.retentions, stop_loss.error, aim.stop_loss + aim.relative * stop_loss.value),
+    checks = []
+    if grids.points.size:
+        checks.append(("cdf", grids.points, np.maximum(cdf.error, survival.error), floats(aim.probability)))
+    if grids.levels.size:
+        central = (grids.levels >= _CENTRAL_LEVELS[0]) & (grids.levels <= _CENTRAL_LEVELS[1])
+        quantile_aim = np.where(central, aim.quantile, _ROUGH) * np.maximum(np.abs(quantile.value), spread)
+        checks.append(("quantile", grids.levels, quantile.error, quantile_aim))
+        checks.append(("tvar", grids.levels, tvar.error, _ROUGH * np.maximum(np.abs(tvar.value), spread)))
+    checks.append(
+        ("stop-loss premium", grids.retentions, stop_loss.error, aim.stop_loss + aim.relative * stop_loss.value)
     )
     warnings = [sentence for check in checks if (sentence := _shortfall(*check))]
 
