@@ -59,6 +59,10 @@ class Tail:
     mass: float
     atom: float = 0.0
 
+    @classmethod
+    def of_atom(cls, atom: float) -> "Tail":
+        return cls(lambda y, _: np.zeros(y.size), 0.0, 0.0, 0.0, atom)
+
 
 class Convolution:
     """One step on a base grid of about `samples` points. `survival` is the outcome, without what stays in the atom.

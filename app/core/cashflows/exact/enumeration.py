@@ -121,11 +121,11 @@ class MeetInTheMiddle:
         if not self._affordable(levels.size * _SEARCH_STEPS):
             return self._gridded().quantile(levels)
         # Mass lost to rounding cannot undo a tie between a level and a step of the cdf; more than that can.
-        doubt = self._lost if self._lost > _ROUNDING else 0.0
+        dropped = self._lost if self._lost > _ROUNDING else 0.0
 
         def probabilities(amounts: Floats) -> Probabilities:
             above = self._above(amounts) * (1 - _ROUNDING) - 1e-15
-            return Probabilities(1 - above, above, np.full(amounts.size, doubt))
+            return Probabilities(1 - above, above, np.full(amounts.size, dropped))
 
         scale = self._refinement.scale
         centre, unit = self.mean - self._constant, min(self.stdev or np.inf, scale)

@@ -31,6 +31,7 @@ _CHEAP_SAMPLES = 2_000
 _MOST_PRODUCTS = 2e6
 # Once no atom is heavier than `_LIGHT`, listing them gains nothing over a grid.
 _LIGHT, _DUST = 1e-9, 1e-19
+# The fewest levels of detail that the growth of one atom may have.
 _ATOM_DEPTH = 4
 _ZERO = State(atoms=Atoms(np.zeros(1), np.ones(1)))
 
@@ -194,7 +195,7 @@ class Recursion:
         for value, mass in zip(atoms.values.tolist(), atoms.masses.tolist(), strict=True):
             if value and mass > allowance.negligible:
                 if key not in self._grown_atoms:
-                    unit = Tail(lambda y, _: y, 0.0, 0.0, mass=0.0, atom=1.0)
+                    unit = Tail.of_atom(1.0)
                     self._grown_atoms = dict(list(self._grown_atoms.items())[-16:])
                     self._grown_atoms[key] = Convolution(unit, self._transform, gap, allowance, _FIRST_SAMPLES)
                 frame = Frame(1 if value > 0 else -1, value * factor, abs(value) * factor)

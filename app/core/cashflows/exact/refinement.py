@@ -43,7 +43,7 @@ _EARLIER_SHARE, _SINGULAR_SHARE, _FAST = 1 / 64, 1 / 6, 12
 
 
 class Refinement:
-    """The source of a law's approximations. Each of its four sequences is an engine that `selection` may choose."""
+    """The source of a law's approximations. Each `of_...` sequence is an engine that `selection` may choose."""
 
     def __init__(self, terms: Terms | OneLife) -> None:
         self.terms, self.transform = terms, StepTransform(terms.process, terms.sign, terms.reach)

@@ -13,7 +13,7 @@ from app.core.numerics.multiresolution import MultiresolutionSurvival
 
 _TINY = 5e-324
 # No mass lies this far above the reference path, and exp does not yet overflow there.
-_HIGHEST = 400.0
+HIGHEST_LOG = 400.0
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Frame:
 
     def amounts(self, y: Floats) -> tuple[Floats, Floats]:
         """The values and the offsets at `y`."""
-        y = np.minimum(y, _HIGHEST)
+        y = np.minimum(y, HIGHEST_LOG)
         values = (self.side * self.unit) * np.exp(y)
         return values, self.path * np.expm1(y) if self.holds_path else values - self.path
 
     def amount(self, y: float) -> tuple[float, float]:
-        value = self.side * self.unit * math.exp(min(y, _HIGHEST))
-        return value, self.path * math.expm1(min(y, _HIGHEST)) if self.holds_path else value - self.path
+        value = self.side * self.unit * math.exp(min(y, HIGHEST_LOG))
+        return value, self.path * math.expm1(min(y, HIGHEST_LOG)) if self.holds_path else value - self.path
 
     def logs(self, values: Floats, offsets: Floats) -> Floats:
         """The y of each amount; far below any grid for an amount on the other side."""

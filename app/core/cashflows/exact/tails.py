@@ -7,7 +7,7 @@ import numpy as np
 
 from app.core.arrays import Floats, floats
 from app.core.cashflows.exact.convolution import Tail
-from app.core.cashflows.exact.state import Frame, Part
+from app.core.cashflows.exact.state import HIGHEST_LOG, Frame, Part
 
 # Rounding cannot tell zero from a sum that is this many powers of e below its terms.
 _NEAR_ZERO = 45.0
@@ -39,11 +39,10 @@ def tails_of(parts: Sequence[Part], path: float, no_jump_mass: float, negligible
         frame = Frame(side, path, unit)
         atom = no_jump_mass if frame.holds_path and no_jump_mass > negligible else 0.0
         if mass > negligible:
-            tails.append(
-                (frame, _tail(gridded, parts[0], frame, ends[::side], mass, atom, payment or unit, negligible))
-            )
+            tail = _tail(gridded, parts[0], frame, ends[::side], mass, atom, payment or unit, negligible)
+            tails.append((frame, tail))
         elif atom:
-            tails.append((frame, Tail(lambda y, _: y, 0.0, 0.0, 0.0, atom)))
+            tails.append((frame, Tail.of_atom(atom)))
     return tails
 
 
@@ -63,12 +62,8 @@ def _tail(
         for part in parts:
             weight, state, amount = part
             before = offsets + state.path if part is on_path and abs(amount) > abs(state.path) else values - amount
-            edges = None
-            if (
-                state.unlisted
-                and y[0] < y[1]
-                and spacing * abs(values[0]) > _NARROWEST_CELL * (abs(values[0]) + abs(amount))
-            ):
+            edges, cell = None, spacing * abs(values[0]) / (abs(values[0]) + abs(amount) + 1e-300)
+            if state.unlisted and cell > _NARROWEST_CELL and y[0] < y[1] and y[-1] < HIGHEST_LOG:
                 edges = np.append(values * math.exp(-spacing / 2), values[-1] * math.exp(spacing / 2)) - amount
             beyond = state.beyond(frame.side, before, offsets if part is on_path else before - state.path, edges)
             found.append(beyond if weight == 1 else weight * beyond)

@@ -164,7 +164,11 @@ def test_a_stream_has_quantiles_beyond_its_atom(process):
 
 def test_an_atom_may_pass_through_zero():
     terms = terms_of(Kou(0.0, 0.0, 1, 0.4, 10, 5), [1, 2], [-1, 1])
-    assert_agrees(terms, lambda points: oracle.two_terms(terms, points))
+    law, points = exact_law(terms), np.array([-0.1, 1e-3])
+    survival, stop_loss, truth = law.survival(points), law.stop_loss(points), oracle.two_terms(terms, points)
+    assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
+    assert (np.abs(stop_loss.value - truth.stop_loss) <= stop_loss.error + truth.stop_loss_error).all()
+    assert max(survival.error.max(), stop_loss.error.max(), truth.survival_error.max()) <= 1e-6
 
 
 @pytest.mark.parametrize(
