@@ -109,7 +109,7 @@ class Convolution:
             if missed <= self._allowance.threshold:
                 self.error = self.roughness = missed
                 return _accumulate(self._grown(spectrum, size, start + 1))
-            if missed > _NEARLY_RESOLVED or self.samples * _RUNG > self._allowance.single_grid:
+            if missed > _NEARLY_RESOLVED or self.samples > 2 * self._allowance.single_grid:
                 return None
             self.samples *= _RUNG
             self.spacing = self._choose_spacing(self.samples)

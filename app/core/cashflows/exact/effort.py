@@ -19,7 +19,7 @@ class Allowance(NamedTuple):
     base_samples: float
     """The base grid for a law that is rough all over."""
     single_grid: float
-    """The most samples in the base grid of any other."""
+    """The most samples in the base grid of any other; twice that where it all but does without levels of detail."""
     samples: int
     """The most samples in one level of detail."""
     depth: int

@@ -210,11 +210,12 @@ class Recursion:
     def _convolve(self, grid: tuple[str, int], tail: Tail, gap: float, allowance: Allowance) -> Convolution:
         samples = allowance.base_samples if self._discrete else self._samples.get(grid, _FIRST_SAMPLES)
         step = Convolution(tail, self._transform, gap, allowance, samples, smooth=grid not in self._rough)
-        (self._rough.add if step.level_sizes else self._rough.discard)(grid)
+        (self._rough.add if len(step.level_sizes) > 1 else self._rough.discard)(grid)
         self._bound += step.error
         self._over_budget = self._over_budget or step.over_budget
         self._work += 1.5e-4 + 2.5e-4 * len(step.level_sizes) + 1.5e-7 * (step.base_size + 2 * sum(step.level_sizes))
-        self._samples[grid] = max(min(_next_samples(step, allowance), allowance.single_grid), _FEWEST_SAMPLES)
+        most = allowance.single_grid if step.level_sizes else max(allowance.single_grid, step.samples)
+        self._samples[grid] = max(min(_next_samples(step, allowance), most), _FEWEST_SAMPLES)
         return step
 
 
