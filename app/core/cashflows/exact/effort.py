@@ -50,7 +50,7 @@ class Effort:
         depth = min(10 + 2 * self.level, max(3 + self.level, 8_000 * (1 + self.level) // steps))
         samples, single_grid = max(int(base), 3_000 + 1_000 * self.level), max(base, 800 * 3.0**self.level)
         if self.slack > 1:  # Levels of detail are then cheaper than a large base grid.
-            single_grid = 800 * 3.0**self.level
+            single_grid = 400 * 3.0**self.level
         if atoms and steps > _LONG and left > _LAST_STEPS:
             base, depth = 2.5 * base, 0
         elif deaths and left > _LAST_DEATHS:
