@@ -64,8 +64,7 @@ class Inversion:
         self.total, self._accuracy, self.floor = total, accuracy, Floor.of(total)
         self.scale = max(total.moments.mean / (-math.expm1(total.log_none) or 1.0), total.diffusion, NEAREST)
         """A typical amount: the mean of the total, given that it is not 0."""
-        self.smoothed = False
-        """Whether any value so far came from a smoothed list."""
+        self.smoothed = False  # Whether any value so far came from a smoothed list.
         effort = len(total.pairs) + sum(len(sizes.density.components) for sizes in total.groups if sizes.density) / 8
         self._budget = Budget(_BUDGET / (4 if sketch else 1) / max(effort, 1.0) ** 0.75)
         self._windows: list[Window] = []
@@ -115,11 +114,12 @@ class Inversion:
         high = highest + margin * floor.distance(highest)
         distance = floor.distance(high)
         low = lowest - (lowest - floor.level) * (margin if floor.level else 4 * margin)
-        narrow = floor.level + distance / _RANGE if distance > _RANGE * floor.width else low
+        ratio = _RANGE / 2 if has_long_list(total) and distance > self.scale else _RANGE  # A lattice is dear out there.
+        narrow = floor.level + distance / ratio if distance > _RANGE * floor.width else low
         wide &= low < narrow and (has_many_claims(total) or total.diffusion > 0)
         low = min(max(low, floor.level + distance / 1e3 if wide else narrow), highest)
-        # The cut in the claims is a singularity of its own, which must stay as far from the points as 0 is.
-        kept = total.up_to(1.01 * distance + max(floor.distance(low), 0.3 * distance))
+        # The cut in a density is a singularity of its own, which must stay as far from the points as 0 is.
+        kept = total.up_to(1.01 * distance + total.has_density * max(floor.distance(low), 0.3 * distance))
         contour = Contour(low, high, 0.0, 0.0, 1.0, ())
         if not has_no_claims(kept):
             contour = plan_contour(kept, low, high, distance, self.scale, coarse=has_long_list(kept))

@@ -132,20 +132,21 @@ class CompoundLaw:
         value, error = np.zeros((2, levels.size))
         none = -math.inf if self._total.diffusion else self._total.log_none
         wanted = np.where(levels <= 0.5, levels > math.exp(none), 1 - levels < -math.expm1(none))
-        # The search widens the cdf's error by 1.5 to 4 times. A smoothed list tries the cheaper guess first.
-        for share in (0.5, 0.2):
+        aim = _LIST_QUANTILE * self._spread
+        # Where a smoothed list's interval comes out too wide, ends just inside the aim are tried, and then more work.
+        for attempt, share in enumerate((0.65, 0.65, 0.25)):
             if wanted.any():
-                value[wanted], error[wanted] = self._search(levels[wanted], share * _LIST_QUANTILE * self._spread)
+                knots = value[wanted] + floats([[-0.88], [0.88]]) * aim if attempt else self._knots(levels[wanted])
+                value[wanted], error[wanted] = self._search(levels[wanted], knots.ravel(), share * aim)
                 wanted &= (error > _LIST_QUANTILE * (self.stdev or self._spread)) & self._inversion.smoothed
         for index in np.flatnonzero((error < 1e-9 * value) & (self._total.atoms > 0)).tolist():
             tidy = float(f"{value[index]:.14g}")  # 3 × 0.1 is to come back as 0.3.
             value[index] = tidy if abs(tidy - value[index]) <= ON_ATOM / 8 * tidy else value[index]
         return Estimate(value + self._drift, error + 4 * EPSILON * abs(self._drift))
 
-    def _search(self, levels: Floats, width: float) -> Estimate:
+    def _search(self, levels: Floats, knots: Floats, width: float) -> Estimate:
         """`width` is the distance by which the error of a smoothed cdf may move a quantile."""
-        total, inversion = self._total, self._inversion
-        marks, knots = np.concatenate([[-np.inf], np.sort(levels), [np.inf]]), self._knots(levels)
+        total, inversion, marks = self._total, self._inversion, np.concatenate([[-np.inf], np.sort(levels), [np.inf]])
 
         def goal(points: Floats, reading: Reading, smoothed: bool) -> Floats:
             moved = reading.density * (width if smoothed else 3e-7 * np.maximum(np.abs(points), self._spread))

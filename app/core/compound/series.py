@@ -30,7 +30,7 @@ class Spectrum:
         def transform(sizes: Sizes) -> Complexes:
             nonlocal cancelled
             w, size = sizes.transform(self.z, contour.period / cells, cells, terms)
-            at = w[:1].real - sizes.large[0]
+            at, size = w[:1].real - sizes.large[0], size + 2 * sizes.large[0]
             for count in total.groups[sizes]:  # An error in w moves ln M by P' / P times as much.
                 cancelled += size * count.mean * math.exp(min((count.reduced().log_pgf(at) - count.log_pgf(at))[0], 99))
             return w

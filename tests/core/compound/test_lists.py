@@ -22,7 +22,7 @@ CENTS = np.round(np.random.default_rng(0).lognormal(7, 1.2, 3_000), 2)
 CAPPED = Lognormal(0.0, 1.0).capped(5.0)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 7, 8, 10, 11])
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 7, 8, 10, 11, 150])
 def test_a_sample_of_the_sweep(seed):
     assert claim_totals.check(seed, Counter()) == ([], [])
 
