@@ -24,14 +24,13 @@ from app.core.payoffs.linear import limited_stop_loss
 _AIM = 0.4  # Refinement aims at this share of the stated accuracy.
 # For lists whose sums are too many to list: the cdf's absolute error, and a quantile's as a share of the stdev.
 _LIST_PROBABILITY, _LIST_QUANTILE = 1e-4, 1e-3
-_KNOTS = np.linspace(0.0, 1.0, 33)
 
 
 class CompoundLaw:
     """The total of `layer` of every claim in `streams`, plus a normal term with mean `drift` and deviation `diffusion`.
 
     Values are worked out when they are asked for, at the resolution that they need. A `sketch` spends less work on a
-    law that is hard to resolve, and its error estimates show the price.
+    law that is hard to resolve, and its estimates show the price. A long list's cdf aims at `list_probability`.
     """
 
     def __init__(
@@ -42,6 +41,7 @@ class CompoundLaw:
         drift: float = 0.0,
         diffusion: float = 0.0,
         sketch: bool = False,
+        list_probability: float = _LIST_PROBABILITY,
     ) -> None:
         if not (math.isfinite(drift) and 0 <= diffusion < math.inf):
             raise InvalidInputError(f"A drift of {drift:g} with a diffusion of {diffusion:g} is not a normal law.")
@@ -55,6 +55,7 @@ class CompoundLaw:
         self._spread = min(stdev, self._inversion.scale)
         self._least_premium = max(self._relative * self._deepest * self._spread, 1e-30 * self._inversion.scale)
         self._least_sought = self._least_premium
+        self._list_probability = list_probability
         self._latest: tuple[Floats, Reading] | None = None
 
     @property
@@ -81,7 +82,7 @@ class CompoundLaw:
     def accuracy(self) -> Accuracy:
         """That of long lists, once a value has needed one to be smoothed."""
         if self._inversion.smoothed:
-            return Accuracy(_LIST_PROBABILITY, self._least_premium, self._relative, _LIST_QUANTILE)
+            return Accuracy(self._list_probability, self._least_premium, self._relative, _LIST_QUANTILE)
         return Accuracy(self._relative, self._least_premium, self._relative)
 
     @property
@@ -185,7 +186,7 @@ class CompoundLaw:
         width = math.sqrt(math.log1p(min((self.stdev or math.inf) / mean, 2.0) ** 2))
         above = np.minimum((1 - floats([levels.min(), levels.max()])) / some, 1.0)
         low, high = normal_score(1 - above, above).clip(-5.0, 8.0).tolist()
-        return floats(floor + mean * np.exp(width * (low - 0.6 + (high - low + 1.2) * _KNOTS - width / 2)))
+        return floats(floor + mean * np.exp(width * (low - 0.6 + (high - low + 1.2) * np.arange(33) / 32 - width / 2)))
 
     def _probabilities(self, points: Floats) -> Reading:
         # The cdf and the survival function are mostly asked for together, and must then add up to 1.
@@ -195,7 +196,7 @@ class CompoundLaw:
 
     def _probability_goal(self, _points: Floats, reading: Reading, smoothed: bool) -> Floats:
         if smoothed:
-            return np.minimum(0.8 * _LIST_PROBABILITY, 1e-2 * np.maximum(reading.upper, self._deepest))
+            return np.minimum(0.8 * self._list_probability, 1e-2 * np.maximum(reading.upper, self._deepest))
         tail = np.minimum(np.maximum(reading.upper, self._deepest), np.maximum(reading.cdf, 1e-3))
         return _AIM * self._relative * tail
 

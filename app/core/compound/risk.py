@@ -45,7 +45,7 @@ class CompoundPoisson(Distribution):
     @cached_property
     def law(self) -> CompoundLaw:
         """The same law, with error estimates, quantiles and stop-loss premiums."""
-        return CompoundLaw([Claims(self.intensity, self.severity)])
+        return CompoundLaw([Claims(self.intensity, self.severity)], list_probability=1e-6)
 
     def cdf(self, x: Floats) -> Floats:
         return self.law.cdf(np.ravel(x)).value.reshape(np.shape(x))
@@ -74,7 +74,8 @@ class CappedSum(Distribution):
     @cached_property
     def law(self) -> CompoundLaw:
         """The law of S, which is this one below the limit. No claim needs to be larger than that."""
-        return CompoundLaw([Claims(self.total.intensity, self.total.severity.capped(2 * self.limit))])
+        claims = Claims(self.total.intensity, self.total.severity.capped(2 * self.limit))
+        return CompoundLaw([claims], list_probability=1e-6)
 
     def cdf(self, x: Floats) -> Floats:
         return np.where(x >= self.limit, 1.0, self.law.cdf(np.ravel(x)).value.reshape(np.shape(x)))
@@ -138,10 +139,9 @@ class CappedSum(Distribution):
             limit * 2.0 ** -np.arange(1, 110),
             limit * (1 - 4.0 ** -np.arange(3, 20)),
             median + (law.stdev or 0.0) * np.arange(-16, 17, 0.5),
+            law.atoms(limit, 30_000),
         ]
-        listed = self.total.severity.parts().values.size
-        marks.append(law.atoms(limit, 30_000))
-        if listed > 1:
+        if (listed := self.total.severity.parts().values.size) > 1:
             marks.append(limit * np.linspace(0, 1, 1025))
         edges = np.unique(np.clip(np.concatenate(marks), 0.0, limit))
         nodes, weights = composite(gauss_legendre(12), edges)

@@ -46,12 +46,10 @@ class Total:
         self.precision = precision
         """The relative error of the sizes' masses, from quadrature and from a kernel's large exponent."""
         self.pairs = [(sizes, count) for sizes, counts in groups.items() for count in counts]
-        self.claims = math.fsum(count.mean * sizes.moments[0] for sizes, count in self.pairs)
-        """The expected number of paying claims."""
+        self.claims = math.fsum(count.mean * sizes.moments[0] for sizes, count in self.pairs)  # Expected, and paying.
         self.is_gamma = not diffusion and all(isinstance(sizes, GammaSizes) for sizes in groups)
         self.has_density = any(sizes.density for sizes in groups)
-        self.is_bounded = any(count.most < math.inf for _, count in self.pairs)
-        """Whether some count has a greatest value."""
+        self.is_bounded = any(count.most < math.inf for _, count in self.pairs)  # Whether some count has an end.
         self.atoms = sum(sizes.atoms.size for sizes in groups)
 
     @classmethod
