@@ -108,11 +108,11 @@ def by_paths(request, estimate):
         before, pooled = found, pooled / 4
 
 
-def by_splines(request, policy, estimate, with_market):
+def by_splines(request, policy, estimate, with_market, finer):
     """The amounts, their doubt, and each Greek by central differences with its own doubt."""
     step = request["fund"] * (3e-5 if policy.starts_sharply else 2e-3)
     funds = request["fund"] + step * np.array([0, -2, -1, 1, 2, -4, 4] if step else [0])
-    spacing = min((policy.process.cumulant(0.0, 2) / policy.per_year) ** 0.5 / 8, 0.012)
+    spacing = min((policy.process.cumulant(0.0, 2) / policy.per_year) ** 0.5 / 8, 0.012) / finer
     before = oracle.by_splines(request, 1.7 * spacing, funds)
     while True:
         found = oracle.by_splines(request, spacing, funds)
@@ -123,8 +123,9 @@ def by_splines(request, policy, estimate, with_market):
     greeks = {}
     if step:
         fine = _DIFFERENCES @ found[0, :5] / [step, step**2]
-        coarse = _DIFFERENCES @ before[0, [0, 5, 1, 4, 6]] / [2 * step, 4 * step**2]
-        slack = np.abs(fine - coarse)
+        # The step and the grid are changed one at a time, so that their effects cannot cancel.
+        longer = _DIFFERENCES @ found[0, [0, 5, 1, 4, 6]] / [2 * step, 4 * step**2]
+        slack = np.abs(fine - longer) + np.abs(fine - _DIFFERENCES @ before[0, :5] / [step, step**2])
         # A kink within the step leaves the two deltas alike, but not the two gammas.
         greeks = {"delta": (fine[0] - 1, slack[0] + step * slack[1]), "gamma": (fine[1], slack[1])}
     if with_market and doubt < estimate / 3:
@@ -139,12 +140,12 @@ def by_splines(request, policy, estimate, with_market):
     return found[:, 0], doubt, greeks
 
 
-def faults_of(request, answer, tally, with_market):
+def faults_of(request, answer, tally, with_market, finer=1):
     policy, estimate = oracle.Policy(request), answer.error_estimate
     if policy.process.discrete:
         amounts, doubt, greeks = *by_paths(request, estimate), {}
     else:
-        amounts, doubt, greeks = by_splines(request, policy, estimate, with_market)
+        amounts, doubt, greeks = by_splines(request, policy, estimate, with_market, finer)
     error, sharp = np.abs([getattr(answer, name) for name in oracle.NAMES] - amounts).max(), doubt < estimate / 3
     tally["with a sharp reference" if sharp else "with a blunt reference"] += 1
     tally["short of the accuracy"] += any("The error may be" in text for text in answer.warnings)
@@ -174,7 +175,12 @@ def main(count=200, seed=0):
             except EsscherError:
                 tally["refused and drawn again"] += 1
         slowest = max(slowest, time.process_time() - start)
-        for fault in faults_of(request, answer, tally, with_market=number // len(KINDS) % 4 == 0):
+        with_market = number // len(KINDS) % 4 == 0
+        if faults := list(faults_of(request, answer, tally, with_market)):
+            # Under a singular law two grids of the reference can agree by chance, so a far finer one decides.
+            tally["tried again on a finer reference"] += 1
+            faults = list(faults_of(request, answer, Counter(), with_market, finer=16))
+        for fault in faults:
             tally["FAULTS"] += 1
             print(f"{number}: {fault}\n  {json.dumps(request)}", flush=True)
         if (number + 1 - seed) % 25 == 0:
