@@ -62,7 +62,7 @@ class Listed:
 
     def __call__(self, x):
         units = (x - self.places) / self.unit
-        cells = np.floor(units + 1e-13 * abs(x) / self.unit).clip(-1, self.survival.size - 1).astype(int)
+        cells = np.floor(units + 1.5e-14 * abs(x) / self.unit).clip(-1, self.survival.size - 1).astype(int)
         survival = np.where(cells < 0, 1.0, self.survival[cells])
         premium = np.where(cells < 0, self.premium[0] - units, self.premium[cells] - (units - cells) * survival)
         return self.weights @ survival, self.unit * (self.weights @ premium)
