@@ -135,9 +135,9 @@ class CompoundLaw:
         wanted = np.where(levels <= 0.5, levels > math.exp(none), 1 - levels < -math.expm1(none))
         aim = _LIST_QUANTILE * self._spread
         # Where a smoothed list's interval comes out too wide, ends just inside the aim are tried, and then more work.
-        for attempt, share in enumerate((0.65, 0.65, 0.25)):
+        for attempt, share in enumerate((0.8, 0.8, 0.25)):
             if wanted.any():
-                knots = value[wanted] + floats([[-0.88], [0.88]]) * aim if attempt else self._knots(levels[wanted])
+                knots = value[wanted] + floats([[-0.92], [0.92]]) * aim if attempt else self._knots(levels[wanted])
                 value[wanted], error[wanted] = self._search(levels[wanted], knots.ravel(), share * aim)
                 wanted &= (error > _LIST_QUANTILE * (self.stdev or self._spread)) & self._inversion.smoothed
         for index in np.flatnonzero((error < 1e-9 * value) & (self._total.atoms > 0)).tolist():
@@ -196,7 +196,7 @@ class CompoundLaw:
 
     def _probability_goal(self, _points: Floats, reading: Reading, smoothed: bool) -> Floats:
         if smoothed:
-            return np.minimum(0.8 * self._list_probability, 1e-2 * np.maximum(reading.upper, self._deepest))
+            return np.minimum(0.95 * self._list_probability, 1e-2 * np.maximum(reading.upper, self._deepest))
         tail = np.minimum(np.maximum(reading.upper, self._deepest), np.maximum(reading.cdf, 1e-3))
         return _AIM * self._relative * tail
 

@@ -114,7 +114,7 @@ class Selection:
             blamed = self._envelope.truncation(order, method.size) > allowed / 4
             return (self._bounded(order, allowed / 4) if blamed else None) or self._stepwise()
         # The error of a smoothed lattice falls like a known power of its step.
-        growth = min(max(1.25 * miss ** (1 / (order + 1)), 1.6), 48) if method.smoothed else 2 if miss < 30 else 4
+        growth = min(max(1.2 * miss ** (1 / (order + 1)), 1.6), 48) if method.smoothed else 2 if miss < 30 else 4
         size = min(math.ceil(self._size * growth), _FINEST, max(int(self._budget.left / 2), _CHEAP_SERIES))
         if size < 1.3 * self._size:
             return None

@@ -85,6 +85,11 @@ def exponential_sums(
     power. With two cells to a frequency, the default `terms` reach rounding in the lower half and 1e-12 at the top.
     Sizes on the grid need one term. Those nearest to 0 cancel nothing, so a million small claims cost no digits.
     """
+    if 1 < terms < _TAYLOR_TERMS and 0 < sizes.size < min(700, 4 * math.sqrt(z.size)) and masses.sum() < 100:
+        # For a few sizes at many frequencies, one product of two short tables is quicker than the FFTs, and exact.
+        block = math.isqrt(z.size)
+        table = (waves(z[::block], sizes) * masses) @ waves(z[:block] - z[0], sizes).T
+        return table.ravel()[: z.size] - masses.sum(), float(masses.sum() + table[0, 0].real)
     offsets = sizes / step
     nearest = np.rint(offsets)
     offsets -= nearest
