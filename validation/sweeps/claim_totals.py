@@ -110,7 +110,9 @@ KINDS = (converted, indexed, peaks, converted, thresholds, mixed)
 def comparisons(rng, law, reference, unit):
     """Yields (what, error, estimate, the reference's doubt, the accuracy that the law states)."""
     quantiles, widths = law.quantile(LEVELS)
-    spots = np.concatenate([quantiles, np.rint(quantiles / unit) * unit, quantiles + unit * rng.uniform(-9, 9, 8)])
+    # At twelve digits a point is on an atom or clear of it, however near to one the search ended.
+    rounded = [float(f"{each:.12g}") for each in quantiles]
+    spots = np.concatenate([rounded, np.rint(quantiles / unit) * unit, quantiles + unit * rng.uniform(-9, 9, 8)])
     survivals, premiums = np.array([reference(x) for x in spots]).T
     found, aim = (law.survival(spots), law.stop_loss(spots)), law.accuracy
     for x, value, error, truth in zip(spots, *found[0], survivals, strict=True):
