@@ -67,6 +67,9 @@ def certified_quantiles(
         search.bisect_atoms(nearest_atom)
     roots = search.solve()
     if nearest_atom is not None:
+        # A level that ties with a step is met anywhere on it. The law may also know more of its atoms by now.
+        search.bisect_atoms(nearest_atom)
+        roots = search.held(roots)
         atoms = nearest_atom(roots)
         roots = np.where(np.abs(atoms - roots) <= search.closed_width(roots), atoms, roots)
     return Estimate(roots, search.certify(roots))
@@ -191,6 +194,10 @@ class _Search:
         # A bracket that closes before F has met the level has closed on an atom, which is its upper end.
         roots[chosen] = np.where(self._open()[chosen] | met, found, self.high[chosen])
         return roots
+
+    def held(self, roots: Floats) -> Floats:
+        """Within the brackets as they now are."""
+        return np.clip(roots, self.low, self.high)
 
     def certify(self, roots: Floats) -> Floats:
         least = self.closed_width(roots)

@@ -206,3 +206,13 @@ def test_refusals_say_what_to_use():
         TabulatedKernel([2, 1], [1, 1])
     with pytest.raises(InvalidInputError, match="Give its sizes and weights"):
         change_measures([Period(intensity=1, severity=Gamma(2.0, 1.0))], "own_kernel")
+
+
+@pytest.mark.parametrize(
+    ("trials", "probability", "level", "expected"), [(2, 0.1, 0.99, 100), (2, 0.5, 0.75, 100), (3, 0.1, 0.999, 200)]
+)
+def test_a_level_that_ties_with_a_step_gives_the_atom_where_it_starts(client, trials, probability, level, expected):
+    count = {"type": "binomial", "trials": trials, "probability": probability}
+    request = {"periods": [{"count": count, "severity": {"type": "discrete", "values": [100]}}], "levels": [level]}
+    answer = client.post("/v1/stop-loss/premiums", json=request).json()
+    assert (answer["measures"]["real_world"]["quantile"], answer["warnings"]) == ([expected], [])
