@@ -18,6 +18,7 @@ from app.core.guarantees.premiums import BAND, SHARES
 from app.core.guarantees.valuation import LARGEST_RATIO
 from app.core.guarantees.workload import Sharing, recursion_workload
 from app.core.mortality import Mortality, issued_at
+from app.core.numerics.indices import equal_rows
 from app.files.policies import read_policies
 from app.models.base import Cost
 from app.models.books import Scenario
@@ -221,5 +222,4 @@ def _lapsing(product: ProductModel, factor: float) -> ProductModel:
 
 
 def _distinct(*keys: NDArray[Any]) -> int:
-    order = np.lexsort(keys)
-    return 1 + int(np.any([np.diff(key[order]) != 0 for key in keys], axis=0).sum())
+    return len(equal_rows(*keys))

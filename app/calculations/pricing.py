@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from app.core.arrays import Booleans, Floats, Integers
 from app.core.errors import EsscherError
+from app.core.numerics.indices import equal_rows
 from app.models.base import Cost
 from app.models.books import BookAnswer, BookAssumptions, Scenario
 from app.models.mortality import Basis
@@ -94,10 +94,7 @@ class Pricing(ABC, Generic[AssumptionsT, ColumnsT]):
     def groups(*keys: Floats | Integers, among: Booleans) -> Iterator[Integers]:
         """The chosen rows, split so that each part agrees in every key. No key may hold NaN."""
         rows = np.flatnonzero(among)
-        rows = rows[np.lexsort([key[rows] for key in keys])]
-        changes = np.any([np.diff(key[rows]) != 0 for key in keys], axis=0)
-        starts = np.flatnonzero(np.r_[rows.size > 0, changes, rows.size > 0]).tolist()
-        return (rows[start:stop] for start, stop in pairwise(starts))
+        return (rows[part] for part in equal_rows(*(key[rows] for key in keys)))
 
     def basis_of(self, rows: Integers) -> Basis:
         return self.bases[int(self.basis[rows[0]])]

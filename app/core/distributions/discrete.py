@@ -11,6 +11,7 @@ from app.core.arrays import Floats, floats
 from app.core.checks import require_finite
 from app.core.distributions.base import INFINITE, Cumulants, Distribution, Parts, tilt_sample
 from app.core.errors import InvalidInputError
+from app.core.laws.atoms import Atoms
 
 _SUM_TOLERANCE = 1e-6
 
@@ -40,8 +41,8 @@ class Discrete(Distribution):
             np.ones(count) if probabilities is None else check_shares(probabilities, count, "probabilities", "values")
         )
         self.probabilities: Floats = weights / weights.sum()
-        self._atoms, index = np.unique(self.values[weights > 0], return_inverse=True)
-        self._masses: Floats = np.bincount(index, weights[weights > 0]) / weights.sum()
+        self._atoms, masses = Atoms.of(self.values[weights > 0], weights[weights > 0], within=0.0)
+        self._masses: Floats = masses / weights.sum()
         self._log_masses = np.log(self._masses)
 
     @property

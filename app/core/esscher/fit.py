@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, floats
+from app.core.checks import require_finite, require_positive
 from app.core.errors import InvalidInputError, NoSolutionError
 from app.core.processes import Process, RandomWalk, ShiftedGamma, ShiftedInverseGaussian, ShiftedPoisson, Wiener
 
@@ -34,8 +35,7 @@ def moments_of_prices(prices: ArrayLike, per_year: float) -> Moments:
     levels = floats(prices)
     if levels.ndim != 1 or levels.size < 4 or not np.all((levels > 0) & np.isfinite(levels)):
         raise InvalidInputError("Three moments need at least 4 prices, each above 0.", "prices")
-    if not 0 < per_year < math.inf:
-        raise InvalidInputError("per_year must be above 0.", "per_year")
+    require_positive(per_year=per_year)
     returns = np.log(levels[1:] / levels[:-1])
     size, mean = returns.size, float(returns.mean())
     stdev = float(returns.std(ddof=1))
@@ -47,8 +47,8 @@ def moments_of_prices(prices: ArrayLike, per_year: float) -> Moments:
 
 def fit_process(family: Classical, moments: Moments, steps_per_year: float = 1.0) -> Fit:
     """The member of `family` with these moments. Only a random walk uses `steps_per_year`."""
-    if not (math.isfinite(sum(moments)) and moments.stdev > 0 and steps_per_year > 0):
-        raise InvalidInputError("The moments must be finite, with stdev and steps_per_year above 0.", "stdev")
+    require_finite(mean=moments.mean, skewness=moments.skewness)
+    require_positive(stdev=moments.stdev, steps_per_year=steps_per_year)
     if family == "wiener":
         return Fit(Wiener(moments.mean, moments.stdev), moments._replace(skewness=0.0))
     if family == "random_walk":

@@ -15,11 +15,13 @@ from app.core.guarantees.market import Market
 from app.core.guarantees.product import Product
 from app.core.guarantees.refinement import Effort, allowed_in_greeks
 from app.core.guarantees.selection import PerUnit, Policies, value_per_unit
+from app.core.numerics.chebyshev import to_series
+from app.core.numerics.indices import equal_rows
 
 SHARES, BAND = 13, 1.5
 """So many recursions serve shares whose logarithms span this much."""
 _NODES = chebyshev.chebpts1(SHARES)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, SHARES - 1))
+_TO_SERIES = to_series(_NODES)
 
 
 def value_with_premiums(market: Market, product: Product, policies: Policies, effort: Effort) -> PerUnit:
@@ -28,8 +30,7 @@ def value_with_premiums(market: Market, product: Product, policies: Policies, ef
     paying = np.flatnonzero(policies.shares)
     if paying.size > SHARES and not market.process.discrete:
         positions = np.array([cohort.position for cohort in policies.cohorts])[policies.member[paying]]
-        order = np.argsort(positions, kind="stable")
-        for alike in np.split(paying[order], np.flatnonzero(np.diff(positions[order])) + 1):
+        for alike in (paying[rows] for rows in equal_rows(positions)):
             logs = np.log(policies.shares[alike])
             count = max(math.ceil(np.ptp(logs) / BAND), 1)
             bands = np.minimum((logs - logs.min()) * (count / (np.ptp(logs) or 1.0)), count - 1).astype(np.intp)

@@ -8,6 +8,7 @@ from app.core.arrays import Floats, Integers
 from app.core.guarantees.market import Market
 from app.core.guarantees.product import Product
 from app.core.guarantees.schedule import Cohort, Schedule
+from app.core.numerics.indices import equal_rows
 
 Group = list[tuple[Cohort, Integers]]
 """Cohorts that can follow one schedule, each with its policies."""
@@ -20,10 +21,8 @@ def groups(
     # Shares that differ by rounding alone are one.
     mantissas, exponents = np.frexp(shares)
     shares = np.ldexp(np.round(mantissas, 12), exponents)
-    order = np.lexsort((shares, member))
-    starts = np.flatnonzero((np.diff(member[order]) != 0) | (np.diff(shares[order]) != 0)) + 1
     found: dict[tuple[float, float], Group] = {}
-    for policies in np.split(order, starts):
+    for policies in equal_rows(shares, member):
         cohort, share = cohorts[member[policies[0]]], float(shares[policies[0]])
         position = cohort.position if share or not market.curve.is_flat else -1
         found.setdefault((position, share), []).append((cohort, policies))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Booleans, Floats
-from app.core.checks import require_not_negative
+from app.core.checks import require_not_negative, require_positive
 from app.core.errors import InvalidInputError
 from app.core.mortality.base import Curve, Years
 
@@ -60,8 +60,7 @@ class Makeham:
 
     def __post_init__(self) -> None:
         require_not_negative("mortality", a=self.a, b=self.b, multiplier=self.multiplier)
-        if not 0 < self.c < math.inf:
-            raise InvalidInputError(f"c must be above 0, and finite, but is {self.c:g}.", "mortality/c")
+        require_positive("mortality", c=self.c)
 
     @property
     def _growth(self) -> float:

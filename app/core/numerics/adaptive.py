@@ -1,6 +1,6 @@
 """Globally adaptive Gauss-Kronrod quadrature of many integrals at once, each with several components.
 
-SciPy's `cubature` and `tanhsinh` took 17 and 50 times as long on one smooth integral.
+SciPy's `cubature` and `tanhsinh` cannot give each integral its own panels, and are far slower on one.
 """
 
 from collections.abc import Callable

@@ -7,13 +7,20 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from app.core.arrays import Floats, Integers, floats
+from app.core.numerics.indices import ranges
 from app.core.numerics.roots import increasing_roots
+
+
+def to_series(nodes: Floats) -> Floats:
+    """The matrix from values at `nodes`, which lie from -1 to 1, to the coefficients of their Chebyshev series."""
+    return floats(np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1)))
+
 
 DEGREE = 16
 SIZE = DEGREE + 1
 NODES = np.sin(np.linspace(-np.pi / 2, np.pi / 2, SIZE))
 """The points of the panel from -1 to 1, rising."""
-TO_SERIES = floats(np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T)
+TO_SERIES = to_series(NODES).T
 """values @ TO_SERIES are the coefficients of the Chebyshev polynomials."""
 WEIGHTS = TO_SERIES @ floats([0.0 if k % 2 else 2 / (1 - k * k) for k in range(SIZE)])
 """The Clenshaw-Curtis rule on that panel."""
@@ -87,7 +94,7 @@ def resample(edges: Floats, values: Floats, finer: Floats) -> Floats:
 def subdivide(edges: Floats, parts: Floats) -> Floats:
     """`edges`, with each panel cut into its number of equal `parts`, rounded up and at least 1."""
     counts = np.maximum(np.ceil(parts), 1).astype(np.intp)
-    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    place = ranges(counts)
     return np.append(np.repeat(edges[:-1], counts) + place * np.repeat(np.diff(edges) / counts, counts), edges[-1])
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from app.core.arrays import Booleans, Floats, floats
+from app.core.numerics.indices import ranges
 from app.core.numerics.quadrature import gauss_legendre
 
 RULE = gauss_legendre(16)
@@ -90,7 +91,7 @@ def subdivide(left: Floats, right: Floats, widest: float) -> tuple[Floats, Float
     """The ends of equal parts, none wider than `widest`, of each interval that is not empty."""
     parts = np.ceil(np.maximum(right - left, 0.0) / widest).astype(np.intp)
     widths = np.repeat((right - left) / np.maximum(parts, 1), parts)
-    starts = np.repeat(left, parts) + widths * (np.arange(widths.size) - np.repeat(parts.cumsum() - parts, parts))
+    starts = np.repeat(left, parts) + widths * ranges(parts)
     return starts, starts + widths
 
 

@@ -33,8 +33,7 @@ def gauss_kronrod(size: int) -> Rule:
     """Kronrod's extension of `gauss_legendre(size)` to 2 size + 1 nodes, exact up to degree 3 size + 1.
 
     The weights have two columns. The first gives the integral, and the second its difference from Gauss's rule on
-    the same values, which for a smooth function is far above the error of the first. SciPy's `cubature` and
-    `tanhsinh` have such estimates too, but took 17 and 50 times as long on one smooth integral.
+    the same values, which for a smooth function is far above the error of the first.
     """
     gauss = gauss_legendre(size)
     # The new nodes are the roots of the Stieltjes polynomial, orthogonal to every lower degree under the weight P_size.

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Integers
+from app.core.numerics.chernoff import chernoff_range
 
 Exponent = Callable[[NDArray[Any], int], NDArray[Any]]
 """A cumulant function ψ(z, order), or its derivative of that order."""
@@ -61,8 +62,7 @@ class SaddleGrid:
     def chernoff(self, times: Floats, score: float) -> Floats:
         """For each time, an x beyond which lies at most exp(-score² / 2) of the law, on the score's side."""
         side = self.z * score > 0
-        bounds = (np.multiply.outer(times, self.psi[side]) + score * score / 2) / np.abs(self.z[side])
-        return np.asarray(math.copysign(1.0, score) * bounds.min(axis=1))
+        return chernoff_range(self.z[side], np.multiply.outer(times, self.psi[side]), score * score / 2)[int(score > 0)]
 
 
 def _outwards(pole: float, edge: float, nearest: float) -> Floats:

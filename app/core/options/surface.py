@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Integers, floats
 from app.core.errors import EsscherError
-from app.core.numerics.chebyshev import to_powers
+from app.core.numerics.chebyshev import to_powers, to_series
 from app.core.options.contract import Column
 from app.core.options.european import european
 from app.core.options.quote import Quote
@@ -29,7 +29,7 @@ from app.core.processes import Process
 
 _ORDER = 14
 _POINTS = chebyshev.chebpts1(_ORDER)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _ORDER - 1))
+_TO_SERIES = to_series(_POINTS)
 _TO_POWERS = to_powers(_ORDER).T
 _LEBESGUE = (1 + 2 / math.pi * math.log(_ORDER)) ** 2
 _ROOT_OFFSET = 0.1

@@ -12,6 +12,7 @@ import numpy as np
 
 from app.core.arrays import EPSILON, Estimate, Floats, floats
 from app.core.law import Law
+from app.core.numerics.indices import ranges
 
 MOST_ROUNDS = 24
 FARTHEST = 1e120
@@ -140,7 +141,7 @@ class Cells:
         pieces[np.argmax(roots)] = max(pieces[np.argmax(roots)], 2)
         split = np.flatnonzero(pieces > 1)
         owner = np.repeat(split, pieces[split])
-        places = np.arange(owner.size) - np.repeat(np.cumsum(pieces[split]) - pieces[split], pieces[split])
+        places = ranges(pieces[split])
         even = self.knots[owner] + self.widths[owner] * (places / pieces[owner])
         return np.append(even, self.knots[split] + self.widths[split] * self.share[split])
 

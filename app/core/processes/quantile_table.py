@@ -13,6 +13,7 @@ import numpy as np
 from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.numerics import chebyshev
 from app.core.numerics.chebyshev import SIZE
+from app.core.numerics.indices import ranges
 from app.core.numerics.normal import normal_score
 from app.core.processes.numeric_marginal import NumericMarginal
 
@@ -96,7 +97,7 @@ class QuantileTable:
                 break
             # One halving gains about four digits, so a panel that is further off is cut into four at once.
             parts = np.where(done, 0, np.where(errors > 3e4, 4, 2))
-            place = np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts)
+            place = ranges(parts)
             rows, start, width = (
                 rows.repeat(parts),
                 left.repeat(parts),

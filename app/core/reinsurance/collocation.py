@@ -29,6 +29,7 @@ from app.core.arrays import EPSILON, Complexes, Estimate, Floats, floats
 from app.core.compound import Count, Kernel, Layer
 from app.core.law import Accuracy
 from app.core.laws.atoms import ON_ATOM
+from app.core.numerics.chebyshev import to_series
 from app.core.numerics.quadrature import gauss_legendre
 from app.core.reinsurance.measures import PeriodMeasure
 from app.core.reinsurance.periods import Period
@@ -62,7 +63,7 @@ class _Rule(NamedTuple):
 @cache
 def _rule(size: int) -> _Rule:
     nodes = (1 + chebyshev.chebpts2(size)) / 2
-    rule = _Rule(nodes, floats(np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, size - 1)).T), np.empty(0))
+    rule = _Rule(nodes, to_series(2 * nodes - 1).T, np.empty(0))
     x, (points, weights) = nodes[:, None], gauss_legendre(size)
 
     def convolution(start: Floats, end: Floats, shift: float) -> Floats:

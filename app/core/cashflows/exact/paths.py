@@ -13,6 +13,7 @@ from app.core.arrays import Floats, Integers, floats
 from app.core.cashflows.exact.recursion import Schedule
 from app.core.cashflows.terms import Terms
 from app.core.laws.atoms import Atoms
+from app.core.numerics.indices import ranges
 from app.core.processes.step_transform import StepTransform
 
 # A path's rarity is the logarithm of how much less likely it is than the likeliest, in eighths. The rarest are dropped.
@@ -102,7 +103,7 @@ def _listed(amounts: Floats, steps: Sequence[Atoms], rarest: int) -> Paths:
     for amount, step in zip(amounts[::-1].tolist(), steps[::-1], strict=True):
         order, added = np.argsort(rarities, kind="stable"), _rarities(step)
         counts = rarities[order].searchsorted(rarest - added, side="right")
-        parents = order[np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)]
+        parents = order[ranges(counts)]
         factors = step.values.repeat(counts)
         paths = Paths(
             (paths.values[parents] + amount) * factors,

@@ -8,6 +8,7 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Floats
 from app.core.errors import LimitError
+from app.core.numerics.indices import ranges
 from app.core.processes.base import Atoms
 from app.core.processes.counts import MAX_ATOMS
 
@@ -94,7 +95,7 @@ def _enumerated(states: Atoms, steps: int) -> tuple[Floats, Floats]:
         going = []
         for part in np.array_split(np.arange(left.size), 1 + lengths.sum() // _CHUNK):
             counts = lengths[part]
-            taken = np.arange(counts.sum()) + (fewest[part] - counts.cumsum() + counts).repeat(counts)
+            taken = ranges(counts, fewest[part])
             rest = left[part].repeat(counts) - taken
             weights = (logs[part] + log_factorial[left[part]]).repeat(counts)
             weights += taken * math.log(chance) + rest * math.log(miss) - log_factorial[taken] - log_factorial[rest]

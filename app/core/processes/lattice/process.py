@@ -71,9 +71,8 @@ class Lattice(Stepped):
 
     @cached_property
     def states(self) -> Atoms:
-        values, index = np.unique(np.log(self.returns), return_inverse=True)
-        probabilities = floats(np.bincount(index, self.probabilities))
-        return Atoms(values[probabilities > 0], probabilities[probabilities > 0])
+        states = Atoms.of(np.log(self.returns), floats(self.probabilities), within=0.0)
+        return states.select(states.masses > 0)
 
     def tilt(self, h: float) -> "Lattice":
         return self._reweighted(h * np.log(self.returns))

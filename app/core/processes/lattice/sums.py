@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Floats, Integers, floats
+from app.core.numerics.indices import ranges
 from app.core.processes.base import Workload
 from app.core.processes.counts import MAX_ATOMS
 from app.core.processes.lattice.atoms import NEGLIGIBLE, REACH, common_rungs, step_rounding, too_many_atoms
@@ -210,7 +211,7 @@ class Split:
                 ways = log_factorial[steps[part]] - log_factorial[rest] - log_factorial[count]
                 weights = np.exp(ways[:, None] + count * log_inner + rest[:, None] * log_outer)
                 lengths = sizes[rest]
-                index = np.arange(lengths.sum()) + (offsets[rest] - lengths.cumsum() + lengths).repeat(lengths)
+                index = ranges(lengths, offsets[rest])
                 weighted = masses.take(index, axis=0) * weights.repeat(lengths, axis=0)
                 kept = weighted[:, 0] + weighted[:, 1] > NEGLIGIBLE
                 yield inner, part.repeat(lengths)[kept], _Sums(values[index[kept]], weighted.compress(kept, axis=0))
