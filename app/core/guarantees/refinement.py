@@ -17,9 +17,13 @@ from app.core.guarantees.transition import Transition
 from app.core.guarantees.window import TRUNCATION, window
 
 GREEK_ACCURACY = 1e-4
+_GREEK_SAFETY = 4.0
+"""Beside a cusp that no mesh has resolved yet, a derivative moves less between meshes than its error."""
 _WIDEST = 1.2
 _FEWEST_PANELS, _MOST_PANELS, _MOST_WORK = 64, 12_000, 1.2e6
 """Limits on the finest mesh. The last counts panels times dates."""
+_MOST_WORK_ON_GREEKS = 7e4
+"""From the fourth mesh on, one of more panels times dates than this is not halved for the Greeks alone."""
 REBUILDING = 4.0
 """How much longer a date takes if its projection is not that of the date after."""
 _FLOORS = 10 * TRUNCATION, 1e-7, 2.5e-5
@@ -89,34 +93,33 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
     # A panel ends where the ratchet and the benefits have their kink.
     origin = math.log1p(schedule.dates[-1].withdrawal)
 
-    rows, change = np.zeros((ratios.size, ROWS)), np.full(ratios.size, np.inf)
-    error, rough, open_ = change.copy(), np.zeros(ratios.size, np.bool_), np.ones(ratios.size, np.bool_)
+    rows, change = np.zeros((2, ratios.size, ROWS))
+    error, rough, open_ = np.full(ratios.size, np.inf), np.zeros(ratios.size, np.bool_), np.ones(ratios.size, np.bool_)
     for number, level in enumerate(ladder):
         if not open_.any():
             break
         steps = np.arange(math.floor((low - origin) / level.width) - 1, math.ceil((high - origin) / level.width) + 2)
         mesh = Mesh(origin + level.width * steps, level.sizes[-1])
-        compared = number > 0 or level.resolved
-        transition = Transition(market, mesh, length, effort.greeks and compared)
+        transition = Transition(market, mesh, length, effort.greeks)
         found, read = _run(market, schedule, transition, dying, holdings, open_, level)
         new, earlier = found[-1], change[open_]
-        moved = np.abs(new - (found[0] if level.resolved else rows[open_]))
-        rows[open_] = new
-        if not compared:
+        latest = np.abs(new - (found[0] if level.resolved else rows[open_]))
+        rows[open_], change[open_] = new, latest
+        if not (number or level.resolved):
             continue
-        change[open_] = latest = moved[:, :AMOUNTS].max(axis=1)
         # Where convergence is slow and uneven, two meshes can agree by chance, so the change before counts too.
         shown = latest if level.resolved else np.maximum(3 * latest, earlier / 2 if number > 1 else 100 * latest)
         size = np.maximum(np.abs(new[:, :AMOUNTS]).max(axis=1), scale[open_])
         # Comparing meshes shows nothing of the ends of the mesh and of life, of the table of the law, or of rounding.
         floor = size * (_FLOORS[(not level.resolved) + market.process.discrete] + 1000 * EPSILON * dates)
-        error[open_] = shown + floor + imbalance(new, ratios[open_])
+        error[open_] = shown[:, :AMOUNTS].max(axis=1) + floor + imbalance(new, ratios[open_])
         if effort.greeks and not market.process.discrete:
-            moved[:, RHO:DELTA] *= number > 1 or level.resolved
-            unsettled = (moved[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1)
+            safety = 1 if level.resolved else _GREEK_SAFETY
+            unsettled = (safety * shown[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1)
             # On a mesh that resolves the law, derivatives that are read off it are far better than the lower degree's.
             rough[open_] = unsettled & ~(read & level.resolved)
-        open_[open_] = (error[open_] > np.maximum(effort.accuracy * scale[open_], 2 * floor)) | rough[open_]
+        inexact = error[open_] > np.maximum(effort.accuracy * scale[open_], 2 * floor)
+        open_[open_] = inexact | (rough[open_] & (number < 3 or mesh.panels * dates < _MOST_WORK_ON_GREEKS))
     return Refined(rows, error, rough)
 
 

@@ -104,6 +104,29 @@ def test_a_density_that_is_infinite_at_monthly_dates_keeps_six_digits(kind, chan
     assert_within_estimate(priced(request), oracle.by_splines(request, 1e-3)[:, 0])
 
 
+JUMPS_ALONE = {"type": "merton", "volatility": 0, "intensity": 1, "jump_mean": -0.1, "jump_stdev": 0.15}
+
+
+@pytest.mark.parametrize(
+    ("process", "months", "fund"),
+    [
+        (JUMPS_ALONE, 6, 98.8),
+        ({"type": "variance_gamma", "sigma": 0.12, "nu": 0.2, "theta": -0.14}, 24, 97.1),
+        ({"type": "shifted_gamma", "shape": 4, "rate": 10, "shift": 0.3}, 6, 107.5),
+    ],
+)
+def test_greeks_beside_the_cusps_of_monthly_dates_are_those_of_a_sum_of_puts(process, months, fund):
+    market, t = {"process": process, "interest_rate": 0.03}, np.arange(1, months + 1) / 12
+    put = market | {"spot": fund, "strikes": [100], "payoff": "put"}
+    puts = [options.price(PriceRequest.model_validate(put | {"maturity": time})).greeks for time in t]
+    paid = -np.diff(np.r_[1, np.exp(-0.06 * t[:-1]), 0])
+    policy = {"fund": fund, "base": 100, "term": t[-1], "dates_per_year": 12}
+    answer = priced(market | BOTH | policy | {"mortality": {"type": "constant", "hazard": 0.06}})
+    assert answer.warnings == []
+    for name in ("delta", "gamma", "rho"):
+        assert getattr(answer.greeks, name) == pytest.approx(paid @ [getattr(each, name)[0] for each in puts], rel=1e-4)
+
+
 def test_sixty_years_of_monthly_dates_are_a_sum_of_puts():
     request = POLICY | BOTH | {"dates_per_year": 12, "term": 60, "mortality": {"type": "constant", "hazard": 0.02}}
     t = np.arange(1, 721) / 12
