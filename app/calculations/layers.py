@@ -29,7 +29,7 @@ def layers(request: LayersRequest) -> LayersAnswer:
         layer = cover.finite_layer() if has_power_tail else cover.layer
         measures.require_mean(layer, f"`layers[{index}]` a `limit` or an `aggregate_limit`")
         by_layer[layer].append(index)
-        warnings += measures.above_every_claim(layer, f"`layers[{index}]`")
+        warnings += measures.above_every_claim(layer, f"`layers[{index}]`", cover.aggregate_deductible)
     if len(warnings) > 1:
         warnings = [f"{warnings[0]} The same goes for {len(warnings) - 1} more."]
 
@@ -73,7 +73,7 @@ def _answer(price: LayerPrice) -> LayerAnswer:
 
 
 def _shortfall(total: LayerTotal, cover: Cover, price: LayerPrice) -> str | None:
-    """A sentence on the first value that misses its aim."""
+    """A sentence on the value that misses its aim by the largest factor."""
     aims: list[tuple[str, Value | None, float]] = []
     if sum(price.attachment_probability) >= RELATIVE:
         loss, probability = price.expected_loss.value, max(total.accuracy.probability, RELATIVE)
@@ -90,7 +90,10 @@ def _shortfall(total: LayerTotal, cover: Cover, price: LayerPrice) -> str | None
     least = RELATIVE * min(cover.cap, cover.layer.limit, total.mean)
     for value, error in np.transpose(price.distorted).tolist():
         aims.append(("distorted mean", Value(value, error), relative * max(value, least)))
-    for name, found, aim in aims:
-        if found and found.error > aim:
-            return f"the {name} may be off by {found.error:.1e}, more than the {aim:.1e} aimed for. {total.limitation}"
-    return None
+    missed = [(name, found.error, aim) for name, found, aim in aims if found and found.error > aim]
+    if not missed:
+        return None
+    name, error, aim = max(missed, key=lambda miss: miss[1] / max(miss[2], 1e-300))
+    others = list(dict.fromkeys(other for other, _, _ in missed if other != name))
+    also = f" So may the {', '.join(others)}: see `error_estimate`." if others else ""
+    return f"the {name} may be off by {error:.1e}, more than the {aim:.1e} aimed for.{also} {total.limitation}"

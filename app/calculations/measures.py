@@ -57,14 +57,21 @@ class Measures:
                     f"periods/{index}/severity",
                 )
 
-    def above_every_claim(self, layer: Layer, subject: str) -> list[str]:
+    def above_every_claim(self, layer: Layer, subject: str, aggregate_deductible: float = 0.0) -> list[str]:
         largest = max(period.severity.support[1] for period in self.periods)
         if layer.retention < largest:
-            return []
+            return self._above_every_total(layer, subject, aggregate_deductible) if aggregate_deductible else []
         return [
             f"{subject} pays nothing: its retention of {layer.retention:,.10g} is not below the largest possible "
             f"claim, {largest:,.10g}. Check the units, and the severity's policy_limit."
         ]
+
+    def _above_every_total(self, layer: Layer, subject: str, deductible: float) -> list[str]:
+        paying = [(each.claim_count.most, each.severity.support[1] - layer.retention) for each in self.periods]
+        most = sum(claims * min(excess, layer.limit) for claims, excess in paying if claims and excess > 0)
+        if deductible < most:
+            return []
+        return [f"{subject} pays nothing: its claims add up to {most:,.10g} at most, within its aggregate deductible."]
 
 
 def finite(value: float) -> float | None:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.routers.reinsurance import ROUTES
+from validation.oracles.treaties import Lattice
 from validation.sweeps import treaties as sweep
 
 PATH = "/v1/stop-loss/layers"
@@ -33,6 +34,20 @@ def test_random_treaties_match_panjer_or_a_series(seed):
 @pytest.mark.parametrize("title", ROUTES[1].examples)
 def test_examples_reach_their_accuracy(client, title):
     assert client.post(PATH, json=ROUTES[1].examples[title]).json()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "count",
+    [{"type": "negative_binomial", "mean": 3, "variance": 5}, {"type": "binomial", "trials": 10, "probability": 0.3}],
+)
+def test_a_list_spliced_to_a_tail_is_exhausted_as_often_as_panjer_says(client, count):
+    body = {"type": "discrete", "values": list(range(5, 105, 5))}
+    period = {"count": count, "severity": {"type": "mixture", "weights": [0.9, 0.1], "components": [body, PARETO]}}
+    terms = {"retention": 50, "limit": 100, "aggregate_deductible": 50, "reinstatements": [1]}
+    (layer,) = price(client, [terms], period)
+    wanted, _ = Lattice({"periods": [period]}, "real_world", terms, 5, 250, [4, 8, 16, 32]).survival(250, True)
+    assert layer["exhaustion_probability"] == pytest.approx(wanted, rel=1e-8)
+    assert layer["error_estimate"]["exhaustion_probability"] < 1e-6 * wanted
 
 
 def test_a_layer_matches_a_simulation_of_its_wording(client):
@@ -126,6 +141,7 @@ def test_the_table_has_a_row_for_each_layer_beside_its_terms(client):
         ({}, {"limit": 100, "reinstatements": [100]}, "If you meant 100%, type 1"),
         ({}, {"limit": 100, "reinstatements": [2]}, "type [1, 1]"),
         ({"severity": PARETO | {"policy_limit": 500}}, {"retention": 500}, "`layers[0]` pays nothing"),
+        (ONE_CLAIM | {"intensity": None}, {"limit": 100, "aggregate_deductible": 100}, "add up to 100 at most"),
     ],
 )
 def test_likely_slips(client, period, terms, words):

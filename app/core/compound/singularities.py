@@ -43,7 +43,7 @@ _RESOLVED = 30.0  # A panel is resolved if it spans this many radians of Ω, and
 _JUMP_WIDTH = 3.0  # The filter errs on a jump of the density as on an atom that holds this many radians' mass.
 # A short series spans this many times the distance that it serves, and is damped by so many e-folds over that period.
 _SPAN, _DAMPING = 8.0, 36.0
-_MOST_PAIRS = 2**12
+_MOST_PAIRS, _FEW_PAIRS = 2**12, 2**8
 _CIRCLE: Complexes = np.exp(2j * math.pi * np.arange(24) / 24)
 _FROM_CIRCLE = np.vander(_CIRCLE.conj(), increasing=True) / _CIRCLE.size
 
@@ -154,7 +154,7 @@ class Singularities:
             w = exponential_sums(*small, z, step, 2 * size)[0] + (small.total - sizes.moments[0])
             smalls[sizes] = w if scale else np.append(w, rough.transform(z, step, 2 * reach))
         if len(total.pairs) > 1 or not isinstance(total.pairs[0][1], Poisson):
-            terms = self._expand(-1 / z, smalls, _MOST_PAIRS // 16)
+            terms = self._expand(-1 / z, smalls, self._most_long_pairs)
             self._scales[scale] = _Scale(z, rows, terms, lambda weights: (weights[:, :size], weights[:, size:]))
         else:
             # Under a Poisson count the small claims are a factor of every term, and the rest is a polynomial in 1 / z.
@@ -191,6 +191,13 @@ class Singularities:
             w = np.append(floats([self._small_masses[sizes], 0.0]) - sizes.moments[0], w) - sizes.large[0]
             groups.append((count, w, Terms(rough.breaks.places[far], np.hstack(columns))))
         return expand(groups, self._contour.high + self._reach, 1e-18 * min(self._total.claims, 1.0), most)
+
+    @cached_property
+    def _most_long_pairs(self) -> int:
+        """Terms with a column for each frequency are dear, so many pairs are allowed only if their sums coincide."""
+        nothing = np.empty(0)
+        sums = self._expand(nothing, dict.fromkeys(self._total.groups, nothing), _MOST_PAIRS).places
+        return _MOST_PAIRS if sums.size <= 2 * _FEW_PAIRS else _FEW_PAIRS
 
     @cached_property
     def _small_masses(self) -> dict[Sizes, float]:
