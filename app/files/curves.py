@@ -177,7 +177,7 @@ def _points(table: Table, times: Floats, rates: Floats, compounding: Compounding
 def _doubts(table: Table, rows: Integers, times: Floats, rates: Floats, compounding: Compounding) -> list[str]:
     doubts = []
     if slips := INTEREST.in_column("rate", rates, rows):
-        doubts.append(f"{slips[0]} If the file is in per cent, set per=100.")
+        doubts.append(slips[0] + " If the file is in per cent, set per=100." * (table.per is None))
     elif (table.per or 1) > 1 and 0 < np.abs(rates).max() < _TINY:
         doubts.append(f"After per, no rate reaches {_TINY:.1%}. If the file holds decimals, leave out per.")
     if times[-1] > _LONGEST_USUAL:

@@ -115,11 +115,12 @@ def _header_above(top: Grid, layout: Layout, taken: set[int]) -> Header | None:
     return header
 
 
-def _needs_ranges(layout: Layout, reason: str) -> NoHeaderError:
+def _needs_ranges(layout: Layout, reason: str, otherwise: str = "") -> NoHeaderError:
     names = listed([shown(layout.chosen.get(group[0], " or ".join(group))) for group in layout.required])
     first = layout.required[0][0]
     example = "where=C8:C108=VALUE" if is_filter(first) else f"map={first}=A8:A108"
-    return NoHeaderError(f"{reason}, so {names} cannot be found by a heading. Give a range, as in {example}.", "map")
+    message = f"{reason}, so {names} cannot be found by a heading. Give a range, as in {example}{otherwise}."
+    return NoHeaderError(message, "map")
 
 
 def _heading(before: list[str]) -> str:
@@ -130,7 +131,7 @@ def _heading(before: list[str]) -> str:
 def _scattered(grid: Grid, layout: Layout, spans: Mapping[str, Span], length: int | None) -> Region:
     """Ranges along rows, or from different rows, are paired cell by cell."""
     if layout.required:
-        raise _needs_ranges(layout, "The ranges run along a row or start in different rows")
+        raise _needs_ranges(layout, "The ranges run along a row or start in different rows", ", or transpose the table")
     most = min(length or layout.max_rows + 1, layout.max_rows + 1)
     last = max(span.cell(most - 1)[0] for span in spans.values())
     top = min(span.row for span in spans.values())

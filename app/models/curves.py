@@ -1,5 +1,6 @@
 """The interest rate that a request can give: one rate, or a curve of spot rates."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -26,6 +27,11 @@ class CurveModel(Model):
 
     def build(self) -> DiscountCurve:
         return DiscountCurve(self.times, self.rates, self.compounding)
+
+    def doubts(self) -> list[str]:
+        if len(self.rates) > 1 and 0.8 < self.rates[0] < 1.02 and all(a > b > 0 for a, b in pairwise(self.rates)):
+            return ["The rates look like discount factors. A factor D at the time t is the continuous rate -ln(D) / t."]
+        return []
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -14,7 +14,7 @@ from app.core.distributions.discrete import check_shares
 from app.core.errors import InvalidInputError
 from app.models.base import Model
 from app.models.faults import located
-from app.models.slips import PROBABILITY
+from app.models.slips import CV, PROBABILITY
 
 LARGEST_AMOUNT = 1e30
 SMALLEST_AMOUNT = 1e-30
@@ -136,7 +136,7 @@ class GammaModel(_Density):
     """The mean over the variance, per unit of currency."""
     mean: Scale | None = None
     """In currency, before any `between` or `policy_limit`."""
-    cv: float | None = Field(default=None, ge=1e-3, le=100)
+    cv: Annotated[float, Field(ge=1e-3, le=100), CV] | None = None
     """The coefficient of variation: the standard deviation over the mean."""
 
     def _check_parameters(self) -> None:
@@ -180,7 +180,7 @@ class LognormalModel(_Density):
     """The standard deviation of that logarithm, a pure number."""
     mean: Scale | None = None
     """In currency, before any `between` or `policy_limit`."""
-    cv: float | None = Field(default=None, ge=1e-3, le=1e6)
+    cv: Annotated[float, Field(ge=1e-3, le=1e6), CV] | None = None
     """The coefficient of variation: the standard deviation over the mean."""
 
     def _check_parameters(self) -> None:

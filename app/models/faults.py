@@ -19,7 +19,7 @@ def located(validator: Callable[[T], T]) -> Callable[[T], T]:
         try:
             return validator(model)
         except InvalidInputError as refusal:
-            place = (refusal.field,) if refusal.field else ()
+            place = tuple(refusal.field.split("/")) if refusal.field else ()
             raise ValidationError.from_exception_data(
                 "request", [{"type": "value_error", "loc": place, "input": None, "ctx": {"error": ValueError(refusal)}}]
             ) from refusal

@@ -8,12 +8,14 @@ from pydantic import Field, model_validator
 from app.core import guarantees as core
 from app.core.guarantees.product import MOST_DATES_PER_YEAR
 from app.models.base import Model, Whole
+from app.models.faults import located
 from app.models.options import AMOUNTS, Rate
 from app.models.slips import LAPSE, MULTIPLIER, Usual
 
 TIMES = (0.0, 1e3)
 MONEY = (0.0, AMOUNTS[1])
 MAX_POLICY_YEARS, MAX_RATIOS = 1_000, 50
+_LIKE_AN_AGE = (55, 95)
 
 Time = Annotated[float, Field(ge=TIMES[0], le=TIMES[1])]
 Span = Annotated[float, Field(gt=TIMES[0], le=TIMES[1])]
@@ -126,7 +128,17 @@ class Riders(Model):
             return ["The base grows, but nothing pays it: give `benefits` or a `withdrawal`."]
         if self.withdrawal and self.term and self.withdrawal.start >= self.term:
             return [f"No withdrawal is paid, as the term ends before their start at {self.withdrawal.start:g} years."]
-        return []
+        times = {
+            "roll_up_until": self.roll_up_until,
+            "ratchet.until": self.ratchet and self.ratchet.until,
+            "withdrawal.start": self.withdrawal and self.withdrawal.start,
+            "regular_premium.until": self.regular_premium and self.regular_premium.until,
+        }
+        return [
+            f"{name} is {time:g}, which was read as years since issue. If it is an age, subtract the age at issue."
+            for name, time in times.items()
+            if time and _LIKE_AN_AGE[0] <= time <= _LIKE_AN_AGE[1] and time != self.term
+        ]
 
 
 class ProductModel(Riders):
@@ -136,6 +148,7 @@ class ProductModel(Riders):
     """Taken from the fund, per year, continuously compounded."""
 
     @model_validator(mode="after")
+    @located
     def _consistent(self) -> Self:
         # A policy may bring its own term.
         self.product(self.fee, self.term or 1.0)

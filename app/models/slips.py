@@ -32,6 +32,8 @@ class Usual:
     most: float
     factors: tuple[float, float] = (1.0, 1.0)
     """The open range in which it is more likely a factor, as 1.03 is for 3%."""
+    falls: bool = False
+    """Whether it is a rate of fall, so that 0.98 is the factor for 2%."""
 
     def unusual(self, values: Any) -> Any:
         """For one value or an array of them."""
@@ -44,7 +46,7 @@ class Usual:
         """`others` counts the further values of the same field that are unusual too."""
         meant = f"{value:.10g}%, type {value / 100:.10g}"
         if self._like_a_factor(value):
-            meant = f"a factor of {value:.10g}, type {value - 1:.10g}; for {meant}"
+            meant = f"a factor of {value:.10g}, type {1 - value if self.falls else value - 1:.10g}; for {meant}"
         more = f" The same goes for {others:,} more of its values." if others else ""
         return f"{name} is {value:.10g}, which was read as {100 * value:,.10g}%. If you meant {meant}.{more}"
 
@@ -65,6 +67,8 @@ VOLATILITY = Usual(0.0, 1.5)
 LAPSE = Usual(0.0, 0.9)
 MULTIPLIER = Usual(0.0, 10.0)
 LOADING = Usual(0.0, 4.0, factors=(1.0, 1.31))
+CV = Usual(0.0, 20.0)
+"""A coefficient of variation."""
 PROBABILITY = Usual(0.0, 1.0)
 """Never warns, since its bounds refuse first, but makes that refusal say what to type."""
 

@@ -54,6 +54,8 @@ def for_unknown_field(name: str, value: Any, tag: str | None, fields: Collection
         inverse = name == "scale" or tag == "exponential"
         if inverse and _is_number(value) and value > 0:
             return f': this law takes `rate`, which is 1 / {name}, so type `"rate": {1 / value:.10g}`'
+    if name == "between" and tag == "mixture":
+        return ": put it on each of the `components` that it applies to, and give `weights` for the truncated laws"
     if other := next((other for other in _OTHER_NAMES.get(name, ()) if other in fields), None):
         return f": did you mean `{other}`?"
     if "per_claim" in top and name in ("deductible", "excess", "attachment", "priority", "retention"):
@@ -77,6 +79,18 @@ def for_unknown_word(value: Any, expected: str) -> str:
     plain = re.sub(r"[\s-]+", "_", value[:80].strip().lower())
     close = [plain] if plain in words else [_OTHER_WORDS.get(plain), *difflib.get_close_matches(plain, words, 1, 0.75)]
     return next((f'. Type "{word}"' for word in close if word in words), "")
+
+
+def for_number(name: str, tag: str | None, value: Any, *, takes_object: bool) -> str:
+    """For a number that belongs in another field of an object with the type `tag`."""
+    if name == "count" and takes_object and _is_number(value):
+        return (
+            f'. For a Poisson count type `"intensity": {value:.10g}` in its place, and for exactly that many claims '
+            '`{"type": "fixed", "claims": ...}`'
+        )
+    if name in ("mu", "sigma") and tag == "lognormal" and _is_number(value) and value > 1:
+        return ". It describes the logarithm of the amount: for the amount itself, give `mean` and `cv`"
+    return ""
 
 
 def for_decimal(value: Any, least: float, most: float) -> str:

@@ -116,7 +116,10 @@ def _hint(model: type[BaseModel], path: Path, holder: Any, fault: ErrorDetails, 
     if words := context.get("expected") or context.get("expected_tags"):
         return hints.for_unknown_word(value, str(words))
     name = next((part for part in reversed(path) if isinstance(part, str)), "")
-    schema = json.dumps(_kind_of(model, path, holder)[1].get(name, {}))
+    tag, fields = _kind_of(model, path, holder)
+    schema = json.dumps(fields.get(name, {}))
+    if misplaced := hints.for_number(name, tag, value, takes_object='"$ref"' in schema):
+        return misplaced
     if PER_THOUSAND in schema and fault["type"] == "less_than_equal":
         return f". If the rates are per thousand, divide them by 1,000 ({value / 1000:.10g}); if in per cent, by 100"
     least, most = context.get("ge", context.get("gt", -math.inf)), context.get("le", context.get("lt", math.inf))

@@ -78,6 +78,7 @@ def test_a_price_comes_as_json_csv_and_a_chart(client):
         ),
         ({"process": PROCESSES["lattice"], "dates_per_year": 4}, "/dates_per_year", "steps"),
         ({"process": PROCESSES["lattice"], "elapsed": 0.3}, "/elapsed", "0.5"),
+        ({"benefits": [], "term": None, "mortality": MAKEHAM | {"age": 60, "multiplier": 0}}, "/mortality", "all die"),
         ({"dates_per_year": 365, "term": 500}, "/dates_per_year", "limit"),
         ({"roll_up": 5, "term": 100}, "/term", "0.05 for 5%"),
         ({"lapse": {"rates": [5]}}, "/lapse/rates/0", "type 0.05"),
@@ -97,6 +98,7 @@ def test_a_refusal_names_the_field_and_the_cause(client, changes, pointer, words
         ({"withdrawal": {"rate": 5}}, "type 0.05"),
         ({**BOTH, "mortality": None}, "nobody dies"),
         ({"ratchet": {}}, "nothing pays it"),
+        ({"term": None, "withdrawal": {"rate": 0.05, "start": 70}}, "If it is an age"),
     ],
 )
 def test_a_likely_slip_gets_a_warning(client, changes, words):
@@ -199,3 +201,17 @@ def test_a_file_gives_what_its_rows_give(client):
     answer = client.post(PORTFOLIO + "/file", **form).json()
     assert answer["policies"] == client.post(PORTFOLIO, json=BOOK | {"policies": rows}).json()["policies"]
     assert [(row["row"], row["id"]) for row in answer["rejected"]] == [(4, "009")]
+
+
+def test_a_fault_in_a_product_names_the_product(client):
+    products = {"odd": {"term": 4, "ratchet": {"every": 0.5}}}
+    response = client.post(PORTFOLIO, json=BOOK | {"products": products, "policies": []})
+    assert response.json()["errors"][0]["pointer"].endswith("/products/odd/ratchet/every")
+
+
+def test_an_age_that_is_rounded_as_elapsed_is_may_reach_the_end_of_the_table():
+    def value(months):
+        life = {"type": "table", "rates": [0.1] * 6, "first_age": 80, "age": 80 + months}
+        return priced(POLICY | BOTH | {"dates_per_year": 12, "elapsed": months, "mortality": life}).value
+
+    assert value(0.1667) == pytest.approx(value(1 / 6), rel=1e-6)

@@ -16,10 +16,16 @@ PERIOD = {"intensity": 3, "severity": GAMMA, "loading": 0.15}
 TREATY = {"periods": [PERIOD], "retentions": [4000], "measures": ["expected_value_principle"]}
 FLOW = {"process": WIENER, "interest_rate": 0.03, "times": [1], "amounts": [10], "levels": [0.9], "methods": ["upper"]}
 PRICE, PREMIUMS, BOUNDS = "/v1/options/price", "/v1/stop-loss/premiums", "/v1/cashflows/bounds"
+IMPROVING = {"type": "table", "rates": [0.01] * 9, "first_age": 60, "age": 60}
+IMPROVING["improvement"] = {"base_year": 2024, "year": 2025, "rates": [0.985]}
 
 
 def table(rates, first_age=30):
     return {"mortality": {"type": "table", "first_age": first_age, "age": first_age, "rates": rates}}
+
+
+def with_severity(**severity):
+    return TREATY | {"periods": [PERIOD | {"severity": severity}]}
 
 
 def warnings(client, path, request):
@@ -50,6 +56,12 @@ def warnings(client, path, request):
             | {"periods": [PERIOD | {"severity": GAMMA | {"policy_limit": 2500}}], "per_claim": {"retention": 5e3}},
             ["retention of 5,000", "2,500"],
         ),
+        (
+            PREMIUMS,
+            TREATY | {"periods": [PERIOD | {"severity": {"type": "gamma", "mean": 9, "cv": 80}}]},
+            ["type 0.8."],
+        ),
+        (PRICE, PUT | {"mortality": IMPROVING}, ["a factor of 0.985, type 0.015;"]),
         (BOUNDS, FLOW | {"value": "present"}, ['"real_world"']),
         (BOUNDS, FLOW | {"interest_rate": 3}, ["type 0.03."]),
         ("/v1/esscher/parameter", {"process": WIENER | {"drift": 7}, "interest_rate": 0.03}, ["`process.drift`"]),
@@ -72,6 +84,11 @@ def test_a_slip_gets_one_warning_that_says_what_to_type(client, path, request_, 
 )
 def test_a_stressed_request_stays_quiet(client, path, request_):
     assert warnings(client, path, request_) == []
+
+
+def test_discount_factors_are_not_taken_for_rates_in_silence(client):
+    curve = {"times": [1, 2, 3], "rates": [0.97, 0.94, 0.91], "compounding": "annual"}
+    assert "discount factors" in " ".join(warnings(client, PRICE, PUT | {"interest_rate": curve}))
 
 
 def test_no_example_on_the_docs_page_looks_like_a_slip():
@@ -125,6 +142,10 @@ WALK = {"type": "random_walk", "down": -0.1, "up": 0.1, "probability": 0.5}
         (PRICE, PUT | table([0.9, 1.2, 1.5]), "divide them by 1,000 (0.0012)"),
         (PRICE, PUT | {"process": WALK, "interest_rate": 4}, "If you meant 4%, type 0.04."),
         (BOUNDS, FLOW | {"levels": [0.9, 99.5]}, "for 99.5% type 0.995."),
+        (PREMIUMS, TREATY | {"periods": [{"count": 3, "severity": GAMMA}]}, '`"intensity": 3`'),
+        (PREMIUMS, with_severity(type="lognormal", mu=9000, sigma=1), "give `mean` and `cv`"),
+        (PREMIUMS, with_severity(type="mixture", components=[GAMMA], weights=[1], between={}), "on each of the"),
+        (BOUNDS, FLOW | table([0.001]) | {"times": [2], "lives": "one"}, "cut the times to 1 years"),
         (PREMIUMS, TREATY | {"deductible": 250}, '"per_claim": {"retention": 250,'),
         (PREMIUMS, TREATY | {"periods": [PERIOD | {"deductible": 250}]}, '"per_claim": {"retention": 250,'),
         (PREMIUMS, TREATY | {"per_claim": {"deductible": 250}}, "did you mean `retention`?"),

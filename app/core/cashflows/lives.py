@@ -18,7 +18,7 @@ from app.core.cashflows.schedule import Value, check_payments, checked_terms, da
 from app.core.cashflows.terms import Stream, Terms
 from app.core.curves import Interest
 from app.core.errors import InvalidInputError
-from app.core.mortality import Mortality
+from app.core.mortality.base import Mortality, require_cover
 from app.core.processes import Process
 
 Lives: TypeAlias = Literal["many", "one"]
@@ -51,7 +51,7 @@ def life_terms_of(
     if lives not in ("many", "one"):
         raise InvalidInputError('lives must be "many" or "one".', field="lives")
     dates = dates_of(process, times, no_streams, horizon, value, interest_rate, earns_curve)
-    mortality.check(age, float(dates.times[-1]))
+    require_cover(mortality, age, float(dates.times[-1]), "times", "the times")
     alive, dying = _chances(mortality, age, dates.times)
     amounts, benefits = dates.net(amounts) * dates.factors, dates.net(benefits) * dates.factors
     if lives == "many":

@@ -16,7 +16,7 @@ from app.core.errors import InvalidInputError, LimitError, NumericalRangeError
 from app.core.guarantees.date import Date
 from app.core.guarantees.market import Market
 from app.core.guarantees.product import DATE_TOLERANCE, Product
-from app.core.mortality import Mortality
+from app.core.mortality.base import Mortality, require_cover
 
 MAX_DATES = 50_000
 LAST_SURVIVORS = 1e-10
@@ -85,6 +85,9 @@ class Cohort:
         if mortality is None:
             return cls(position, np.zeros(times.size))
         if product.term is not None:
+            # An age that was rounded as `elapsed` was may take the last date just past the birthday that ends a table.
+            if 0 < (age + times[-1]) % 1 <= DATE_TOLERANCE and not mortality.covers(age, times[-1]):
+                times = np.minimum(times, math.floor(age + times[-1]) - age)
             _check_cover(mortality, age, float(times[-1]))
         alive = np.concatenate([[1.0], mortality.curve(age, times).survival])
         staying = np.divide(alive[1:], alive[:-1], out=np.zeros(times.size), where=alive[:-1] > 1e-290)
@@ -196,7 +199,7 @@ def _lifetime(market: Market, product: Product, elapsed: float, mortality: Morta
     if mortality is None or not mortality.horizon(age, level) < _LONGEST_LIFE:
         raise InvalidInputError(
             "With no term the policy runs for life, which needs a mortality under which all die. Give a term, or "
-            + ("a mortality." if mortality is None else "a heavier mortality: a table must end with a rate of 1."),
+            + ("a mortality." if mortality is None else "a heavier mortality, or end its table with a rate of 1."),
             "term" if mortality is None else "mortality",
         )
     horizon = min(float(mortality.horizon(age, level + _LARGEST_EXPONENT)), _LONGEST_LIFE)
@@ -206,20 +209,15 @@ def _lifetime(market: Market, product: Product, elapsed: float, mortality: Morta
     gone = mortality.curve(age, times).survival <= np.exp(-level - np.minimum(growth, 600))
     if not gone[-1]:
         raise NumericalRangeError(
-            "The guarantee grows about as fast as the lives die out, so a policy for life has no value that can be "
-            "reached. Give a term, or lower the roll_up.",
+            "The guarantee grows about as fast as the lives die out, or faster, so a policy for life has no finite "
+            "mean, or none that can be reached. Give a term, or lower the roll_up.",
             "term",
         )
     return float(times[np.flatnonzero(np.r_[True, ~gone])[-1]])
 
 
 def _check_cover(mortality: Mortality, age: float, years: float) -> None:
-    try:
-        mortality.check(age, years)
-    except InvalidInputError as error:
-        if error.field != "maturity":
-            raise
-        raise InvalidInputError(str(error).replace("cut the maturity", "cut the term that is left"), "term") from None
+    require_cover(mortality, age, years, "term", "the term that is left")
 
 
 def _check_compounding(curve: DiscountCurve, product: Product, times: Floats, position: float) -> None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol, TypeAlias
 
 from app.core.arrays import Booleans, Floats
+from app.core.errors import InvalidInputError
 
 Years: TypeAlias = Floats | float
 
@@ -35,3 +36,14 @@ class Mortality(Protocol):
 
     def check(self, age: float, term: float) -> None:
         """Refuses a life that the basis does not cover, saying why."""
+
+
+def require_cover(mortality: Mortality, age: float, years: float, field: str, subject: str) -> None:
+    """`Mortality.check`, for a request that has `field`, called `subject` in words, in place of a maturity."""
+    try:
+        mortality.check(age, years)
+    except InvalidInputError as error:
+        if error.field != "maturity":
+            raise
+        message = str(error).replace("cut the maturity", f"cut {subject}").replace("at maturity", "at the last date")
+        raise InvalidInputError(message, field) from None

@@ -85,6 +85,8 @@ class Makeham:
     def horizon(self, ages: Years, level: Years) -> Years:
         # Whichever of the force's two terms is first to reach the level alone.
         flat = level / max(self.multiplier * self.a, 1 / LARGEST_FORCE)
+        if not self.multiplier:
+            return flat + 0 * ages
         share = level * self._growth / (self.multiplier * self._senescence(ages) + 1 / LARGEST_FORCE**2)
         if self._growth > 0:
             return np.minimum(flat, np.log1p(share) / self._growth)
