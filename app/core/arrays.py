@@ -12,6 +12,10 @@ Booleans: TypeAlias = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(np.float64).eps)
 
+# glibc hands freed memory back to the system until it has seen a large block freed. Without this one, a recursion
+# faults its temporary arrays in again at every step, and takes up to twice as long.
+np.empty(2**21)
+
 
 class Estimate(NamedTuple):
     """Values, each with an absolute error that its true error does not exceed."""
