@@ -9,14 +9,15 @@ from benchmarks.harness import Growth, Race
 LIFE = {"mortality": {"type": "makeham", "a": 0.00022, "b": 2.7e-6, "c": 1.124, "age": 65}, "lives": "one"}
 
 
-def pension(dates, value="present", **life):
+def pension(dates, value="present", yearly_rise=0.0, **life):
+    times = np.arange(1, dates + 1) * 40 / dates
     request = BoundsRequest.model_validate(
         {
             "process": {"type": "wiener", "drift": 0.04, "volatility": 0.12},
             "measure": "real_world",
             "value": value,
-            "times": (np.arange(1, dates + 1) * 40 / dates).tolist(),
-            "amounts": [100] * dates,
+            "times": times.tolist(),
+            "amounts": (100 * (1 + yearly_rise) ** np.floor(times)).tolist(),
             "methods": ["exact"],
             **life,
         }
@@ -30,21 +31,25 @@ def estimate(answer):
 
 
 def races():
+    """Payments that rise once a year are neither level nor indexed, and take the general method."""
+    jobs = [(dates, value, 0.0) for dates in (40, 480, 5_000) for value in ("present", "accumulated")]
     return [
         Race(
-            job=f"A pension for one life, {dates} dates, {value} value, exact",
+            job=f"A pension for one life, {dates:,} dates, {value} value" + ", with yearly rises" * bool(rise),
             peer_name="The same with no mortality",
             target=0.5,
             tolerance=1e-6,
-            ours=pension(dates, value, **LIFE),
-            peer=pension(dates, value),
+            ours=pension(dates, value, rise, **LIFE),
+            peer=pension(dates, value, rise),
             our_error=estimate,
             peer_error=estimate,
         )
-        for dates in (40, 480)
-        for value in ("present", "accumulated")
+        for dates, value, rise in [*jobs, (480, "present", 0.02)]
     ]
 
 
 def growths():
-    return [Growth("A pension for one life, by dates", 500, lambda dates: pension(dates, **LIFE))]
+    return [
+        Growth("A pension for one life, by dates", 500, lambda dates: pension(dates, **LIFE)),
+        Growth("The same with yearly rises", 500, lambda dates: pension(dates, yearly_rise=0.02, **LIFE)),
+    ]

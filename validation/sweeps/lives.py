@@ -26,6 +26,7 @@ PLAN = [
     ("monthly", "wiener"),
     ("monthly", "variance_gamma"),
     ("monthly", "kou"),
+    *(("level", name) for name in exact.CONTINUOUS),
 ]
 
 
@@ -42,7 +43,10 @@ def drawn(draw, kind, name):
         return terms.process, terms.durations[: 6 if name == "poisson" else 22], oracle.enumerated
     if kind == "monthly":
         return draw.wild(name), np.arange(1, 123) / 12, without_deaths
-    times = np.cumsum(draw.random.choice([0.5, 1.0], draw.pick(2, 4, 8)))
+    if kind == "level":
+        times = draw.pick(0, 0, 3) + np.arange(1, draw.pick(66, 70, 80) + 1) / draw.pick(4, 12)
+        return draw.wild(name), times, without_deaths
+    times = np.cumsum(draw.random.choice([0.5, 1.0], draw.pick(2, 4, 8, 15)))
     return (
         (draw.smooth(name), times, oracle.on_one_grid) if kind == "smooth" else (draw.wild(name), times, without_deaths)
     )
@@ -55,6 +59,11 @@ def request(seed):
         amounts = np.ones(times.size) if kind == "monthly" else draw.size(0.3, 3, times.size) * draw.pick(1, 1, -1)
         benefits = draw.pick(0.0, 0.0, 1.0, 12.0) * np.ones(times.size)
         curve = {"times": [1.0, 3.0, 6.0], "rates": draw.between(0, 0.06, 3), "compounding": "annual"}
+        if kind == "level":
+            index = draw.pick(1.0, 1.03) ** times
+            amounts, benefits = draw.pick(1, 1, -1, 0) * index, draw.pick(0, 0, 1, 12) * index
+            amounts[-1] += draw.pick(0, 5) * benefits[-1] + (not benefits.any() and not amounts.any())
+            curve = {**curve, "rates": np.full(3, curve["rates"][0])}
         makeham, age = {"a": 2e-4, "b": 2.7e-6, "c": 1.124}, draw.between(50, 100)
         value, horizon = draw.pick("present", "present", "discounted"), times[-1] + draw.pick(0, 1)
         basis = {"horizon": horizon, "value": value, "lives": "one"}

@@ -55,7 +55,7 @@ class MultiresolutionSurvival:
     """
 
     def __init__(self, spacing: float, base: Level, details: Sequence[Level], negligible: float) -> None:
-        self.spacing, self.mass = spacing, float(base.values[0])
+        self.spacing, self.base, self.mass = spacing, base, float(base.values[0])
         while details and not details[-1].values.size:
             details = details[:-1]
         self.finest = spacing / RATIO ** len(details)

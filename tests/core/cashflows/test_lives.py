@@ -84,6 +84,36 @@ def test_one_life_on_a_curve_agrees_with_a_plain_recursion(value):
     assert_is_the_mixture({**request, "horizon": 7}, exact.on_one_grid)
 
 
+MONTHS = np.arange(1, 67) / 12
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"value": "present"},
+        {"value": "present", "amounts": (1.03**MONTHS).tolist(), "times": (MONTHS + 2).tolist()},
+        {"value": "present", "death_amounts": [12] * MONTHS.size},
+        {"value": "accumulated", "amounts": (1 + MONTHS // 1).tolist()},
+    ],
+    ids=["level", "indexed and deferred", "with a death benefit", "accumulated"],
+)
+def test_monthly_payments_are_the_mixture_over_the_date_of_death(changes):
+    flow = {"times": MONTHS.tolist(), "amounts": [1] * MONTHS.size}
+    assert_is_the_mixture({**ONE, **flow, "process": WIENER, **changes}, plain_law)
+
+
+@pytest.mark.parametrize(("months", "index", "accurate"), [(300, 0.0, True), (300, 0.03, False)])
+def test_with_almost_no_volatility_the_cdf_climbs_by_the_chance_of_each_death(months, index, accurate):
+    times = np.arange(1, months + 1) / 12
+    amounts, life = (1 + index) ** (times // 1), {"type": "constant", "hazard": 0.05}
+    request = {**ONE, "process": {**WIENER, "volatility": 1e-6}, "mortality": life, "value": "present"}
+    law = valuation(terms_for(request | {"times": times.tolist(), "amounts": amounts.tolist()}), "exact").law
+    values = amounts * np.exp(-0.04 * times)
+    found = law.survival(values.cumsum() - 0.1 * values)
+    assert (np.abs(found.value - np.exp(-0.05 * times)) <= found.error).all()
+    assert (found.error.max() <= 1e-6) == accurate
+
+
 def test_the_dead_may_have_an_atom_and_a_kink_far_from_it():
     process = {**PROCESSES[9], "volatility": 0, "intensity": 0.1}
     flow = {"times": [0, 10, 20, 30], "amounts": [1, 1, 5, -1], "death_amounts": [0, 5, 1e4, 1]}

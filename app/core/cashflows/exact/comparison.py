@@ -11,6 +11,7 @@ from app.core.arrays import Floats, floats
 from app.core.cashflows.exact.state import Mixture
 
 _PREMIUM_PROBES, _PREMIUM_NEIGHBOURS = 1_000, 12
+_MOST_READINGS = 4_000_000  # Of a grid at a node. A mixture over the dates of death has many of both.
 
 
 class SafetyFactor(NamedTuple):
@@ -48,7 +49,9 @@ def compare(fine: Mixture, coarse: Mixture, slack: float, scale: float, safety: 
 
     Within `blind` of zero, runs of a stream are off by their first payments, and may even agree on no mass.
     """
-    nodes = fine.nodes
+    grids = sum(len(part.state.grids) for law in (fine, coarse) for part in law.parts)
+    stride = fine.nodes.size * grids // _MOST_READINGS + 1
+    nodes = fine.nodes[(fine.nodes.size - 1) % stride :: stride]
     gridded = fine.gridded_survival(nodes) - coarse.gridded_survival(nodes)
     shifted = nodes + slack * (np.abs(nodes) + np.abs(nodes[nodes.size // 2]))
     gaps = np.abs(gridded + fine.atomic_survival(shifted) - coarse.atomic_survival(shifted))

@@ -39,7 +39,7 @@ _SPREAD = FILTER_REACH * RATIO
 _WIDEST_SPACING, _FINEST_SPACING = 0.5, 1e-14
 _RUNGS_PER_OCTAVE = 4
 # Spare samples at each end of the base grid, since interpolation reaches a little further than the step itself.
-_GUARD = 8
+GUARD = 8
 # An error in a finer level sits on a shorter stretch and is soon smoothed away, so it may be this much larger.
 _EASING = 2.0
 # What is dropped from the outcome is eased only down to this level.
@@ -96,7 +96,7 @@ class Convolution:
         base, details = self._on_levels() if single is None else (single, [])
         self.base_size = base.values.size
         # Nothing true lies past the step's reach. Were a tail cut below the noise there, it would grow at every step.
-        negligible = max(allowance.negligible, 4 * max(map(abs, base.values[-_GUARD:].tolist())))
+        negligible = max(allowance.negligible, 4 * max(map(abs, base.values[-GUARD:].tolist())))
         self.error += 4 * negligible
         self.survival = MultiresolutionSurvival(self.spacing, base, details, negligible)
 
@@ -108,7 +108,7 @@ class Convolution:
             missed = float(np.abs(spectrum) @ self._transform.unresolved(self._time, self.spacing, size))
             if missed <= self._allowance.threshold:
                 self.error = self.roughness = missed
-                return _accumulate(self._grown(spectrum, size, start + 1))
+                return accumulate(self._grown(spectrum, size, start + 1))
             if missed > _NEARLY_RESOLVED or self.samples > 2 * self._allowance.single_grid:
                 return None
             self.samples *= _RUNG
@@ -140,17 +140,17 @@ class Convolution:
         falls = self._grown(*self._spectrum(falls), falls.start)
         if self._no_jump:
             falls = falls.plus(Level(step.start, -atom * self._no_jump * step.values))
-        return _accumulate(falls), details[::-1]
+        return accumulate(falls), details[::-1]
 
     def _spectrum(self, falls: Level) -> tuple[Complexes, int]:
         """The FFT of falls on the base grid, with room for the step's reach, and its size."""
-        room = math.ceil(self._reach[1] / self.spacing) - math.floor(self._reach[0] / self.spacing) + 2 * _GUARD
-        size = _fft_size(falls.values.size + room)
+        room = math.ceil(self._reach[1] / self.spacing) - math.floor(self._reach[0] / self.spacing) + 2 * GUARD
+        size = fft_size(falls.values.size + room)
         return rfft(falls.values, size), size
 
     def _grown(self, spectrum: Complexes, size: int, start: int) -> Level:
         spectrum *= self._transform.multiplier(self._time, self.spacing, size)
-        return _unwrapped(irfft(spectrum, size), start, math.floor(self._reach[0] / self.spacing) - _GUARD)
+        return _unwrapped(irfft(spectrum, size), start, math.floor(self._reach[0] / self.spacing) - GUARD)
 
     def _choose_spacing(self, samples: float) -> float:
         """A spacing from a fixed ladder, so that steps can share their multipliers."""
@@ -189,7 +189,7 @@ class Convolution:
         smooth = Level(falls.start - FILTER_REACH, np.convolve(falls.values, LOW_PASS))
         if cells is None:
             return smooth, []
-        return smooth, self._zoom(_accumulate(smooth), cells, start * self.spacing)
+        return smooth, self._zoom(accumulate(smooth), cells, start * self.spacing)
 
     def _zoom(self, known: Level, cells: tuple[int, int] | None, floor: float) -> list[Level]:
         residuals: list[Level] = []
@@ -269,7 +269,7 @@ class Convolution:
                 shift, travel, carried = 0, 0, False
         self.error += 2 * threshold
 
-        size = _fft_size(length + travel)
+        size = fft_size(length + travel)
         spectrum = rfft(_placed(level, start, size))
         low_part = spectrum * coarse_response(size)
         coarse = irfft(low_part[: size // RATIO // 2 + 1], size // RATIO) / RATIO
@@ -294,7 +294,7 @@ def _atom_levels() -> tuple[Level, Level]:
     return Level(1 - FILTER_REACH, coarse[:-1] - coarse[1:]), Level(-_SPREAD, fine - step)
 
 
-def _accumulate(falls: Level) -> Level:
+def accumulate(falls: Level) -> Level:
     """The function that has these falls and ends at 0. Adding up from that end keeps the upper tail's digits."""
     values = np.zeros(falls.values.size + 1)
     falls.values[::-1].cumsum(out=values[-2::-1])
@@ -313,7 +313,7 @@ def _unwrapped(values: Floats, start: int, shift: int) -> Level:
     return Level(start + shift, np.concatenate([values[cut:], values[:cut]]))
 
 
-def _fft_size(least: int) -> int:
+def fft_size(least: int) -> int:
     """The next of 4, 5, 6 or 8 times a power of two: few enough sizes to cache, and all divisible by 2 RATIO."""
     unit = max(1 << max(least.bit_length() - 3, 0), 2 * RATIO)
     count = -(-least // unit)

@@ -38,13 +38,17 @@ class Effort:
     variant: int = 0
     """Runs that differ in this have different grids."""
 
+    @property
+    def negligible(self) -> float:
+        return 1e-13 if self.level else 3e-13
+
     def products(self, steps: int) -> float:
         """Products of an atom and a growth factor, to share among the steps."""
         return 3.0**self.level * (4e5 + 1_500 * steps)
 
     def allowance(self, steps: int, left: int, atoms: bool, deaths: bool) -> Allowance:
         """For the step after which `left` of the `steps` remain, in a law with or without `atoms` and `deaths`."""
-        threshold, negligible = (1e-10, 1e-13) if self.level else (2e-9, 3e-13)
+        threshold = 1e-10 if self.level else 2e-9
         # Later steps average out errors, so the last get the most.
         base = 3.0**self.level * (300 + 1e5 / max(steps, 40) + 3_000 * 0.8**left)
         depth = min(10 + 2 * self.level, max(3 + self.level, 8_000 * (1 + self.level) // steps))
@@ -56,4 +60,4 @@ class Effort:
         elif deaths and left > _LAST_DEATHS:
             depth = min(depth, self.level)
         stagger = (self.level + 2 * self.variant) * 0.382 % 1
-        return Allowance(self.slack * threshold, negligible, base, single_grid, samples, depth, stagger)
+        return Allowance(self.slack * threshold, self.negligible, base, single_grid, samples, depth, stagger)

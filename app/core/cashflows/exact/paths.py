@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, Integers, floats
-from app.core.cashflows.exact.recursion import Schedule
+from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.terms import Terms
 from app.core.laws.atoms import Atoms
 from app.core.numerics.indices import ranges

@@ -5,26 +5,33 @@
 A life adds a killing step. For a present value the chain runs back in time, and a death, which has the chance q, puts
 its benefit b in the place of all that would have followed: A' = (b if it dies, else A + c) exp(-ΔX). For an accumulated
 value the chain runs forward, and the dead get a second chain D, which each death joins with A + b and which only grows.
+Where the payments of a present value are level or indexed, the plain chain passes through the law for every date of
+death in turn, and those are mixed instead. That keeps the sharp peaks of early deaths out of the chain.
 
 Neither a payment, nor a death, nor growth can enlarge an error in the cdf, so the steps' errors add up to a bound.
+Each counts by the chance that the outcome passes through that step.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Floats, floats
+from app.core.arrays import EPSILON, floats
 from app.core.cashflows.exact.convolution import Convolution, Tail
 from app.core.cashflows.exact.effort import Allowance, Effort
+from app.core.cashflows.exact.pooling import Growing, Pool, grown_together
+from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.state import Frame, Gridded, Mixture, Part, State, UniformMasses
 from app.core.cashflows.exact.tails import tails_of
 from app.core.laws.atoms import NO_ATOMS, Atoms
+from app.core.numerics.bandlimited import RATIO
 from app.core.processes.step_transform import StepTransform
 
-_FIRST_SAMPLES, _FEWEST_SAMPLES = 384.0, 128.0
+_FIRST_SAMPLES, _FEWEST_SAMPLES, _POOLED_SAMPLES = 384.0, 128.0, 8_000.0
 # Up to this size a finer base grid is cheaper than one more level.
 _CHEAP_SAMPLES = 2_000
 # Of an atom and a growth factor in one step, which bounds the memory.
@@ -33,30 +40,14 @@ _MOST_PRODUCTS = 2e6
 _LIGHT, _DUST = 1e-9, 1e-19
 # The fewest levels of detail that the growth of one atom may have.
 _ATOM_DEPTH = 4
+# A step that counts for less may miss more, by up to this factor.
+_MOST_EASED = 30.0
+# The most grids in a mixture over the dates of death, which bounds the memory and the time to read it.
+_MOST_POOLED = 1_000
+_BLOCK = 16
+# A peak lasts if growth over a third of the time still to come leaves this much of it.
+_LASTING = 0.2
 _ZERO = State(atoms=Atoms(np.zeros(1), np.ones(1)))
-
-
-class Schedule(NamedTuple):
-    """Payments by rising duration."""
-
-    durations: Floats
-    amounts: Floats
-    flows: Floats | None = None
-    """The rate of the stream, if any, that was cut up over the gap before each payment."""
-    certain: float = 0.0
-    """What is paid at duration 0."""
-    death_amounts: Floats | None = None
-    death_rates: Floats | None = None
-    """For one life: the chance of dying by each date, if alive at the one before. A duration may then be 0."""
-
-    def gaps(self) -> Floats:
-        """The gaps between durations, made equal where they differ by rounding alone so that they share their work."""
-        gaps = np.diff(self.durations, prepend=0.0)
-        order = np.argsort(gaps)
-        rising = gaps[order]
-        group = np.cumsum(np.diff(rising, prepend=-1.0) > np.minimum(8 * EPSILON * self.durations[-1], 1e-12 * rising))
-        gaps[order] = (np.bincount(group - 1, rising) / np.bincount(group - 1))[group - 1]
-        return gaps
 
 
 class _Date(NamedTuple):
@@ -77,7 +68,7 @@ class Run:
     bound: float
     """The sum of the steps' errors in the cdf."""
     floor: float
-    """The error that no comparison of runs can see, from rounding and from the tails that every run cuts off."""
+    """The error that no comparison of runs can see, from rounding and from what every run cuts off or blurs."""
     over_budget: bool
     """Whether a larger budget would have resolved more."""
     work: float
@@ -96,13 +87,15 @@ class Recursion:
         self._products = effort.products(self._steps)
         self._most_products = min(self._products / 6, _MOST_PRODUCTS)
         self._bound, self._over_budget, self._work = 0.0, False, -transform.work
+        self._blurred = 0.0
+        """The largest peak of a death that a step left out and later growth would not wipe out. All runs blur it."""
 
     def run(self) -> Run:
         start = _ZERO if self._discrete else State(no_jump_mass=1.0)
         accumulates_deaths = self._schedule.death_rates is not None and self._transform.sign > 0
         law = self._forward_with_deaths(start) if accumulates_deaths else self._one_chain(start)
         floor = 2e-11 + 3e-13 * self._steps + sum(part.weight * abs(part.state.lost_mass) for part in law.parts)
-        return Run(law, self._bound, floor, self._over_budget, self._work + self._transform.work)
+        return Run(law, self._bound, floor + self._blurred, self._over_budget, self._work + self._transform.work)
 
     def _dates(self) -> Iterator[_Date]:
         schedule, zeros = self._schedule, np.zeros(self._steps)
@@ -111,31 +104,87 @@ class Recursion:
         return (_Date(left, *row) for left, row in reversed(list(enumerate(rows))))
 
     def _one_chain(self, state: State) -> Mixture:
-        for date in self._dates():
+        dates, first = list(self._dates()), None if self._discrete else self._schedule.level_from()
+        alive = np.cumprod([1.0, *(1 - date.death_rate for date in reversed(dates))]).tolist()
+        if first is not None and (pooled := self._over_deaths(dates[: self._steps - first], alive[first])):
+            state, dates = pooled, dates[self._steps - first :]
+            self._samples |= {("all", side): _POOLED_SAMPLES for side in (-1, 1)}
+        for date in dates:
             parts = Part(1 - date.death_rate, state, date.amount), Part(date.death_rate, _ZERO, date.death_amount)
-            state = self._step("all", parts, date)
+            state = self._step("all", parts, date, alive[date.left])
         return Mixture.of(Part(1.0, state, self._schedule.certain))
 
-    def _forward_with_deaths(self, living: State) -> Mixture:
-        """Each chain is a law given that the life is alive, or dead."""
-        dead, alive, died = _ZERO, 1.0, 0.0
-        for date in self._dates():
-            dying = alive * date.death_rate
-            departed = Part(died, dead), Part(dying, living, date.death_amount)
-            alive, died = alive * (1 - date.death_rate), died + dying
-            if not date.gap:
-                return Mixture.of(*departed, Part(alive, living, date.amount))
-            if died:
-                dead = self._step("dead", [part._replace(weight=part.weight / died) for part in departed], date)
-            if alive:
-                living = self._step("living", [Part(1.0, living, date.amount)], date)
-        return Mixture.of(Part(died, dead), Part(alive, living))
+    def _over_deaths(self, dates: Sequence[_Date], share: float) -> State | None:
+        """The law of level or indexed payments, latest first, or None if its peaks are too many to keep apart.
 
-    def _step(self, chain: str, parts: Sequence[Part], date: _Date) -> State:
-        """The law of the mixture of `parts`, times exp(sign X(gap)). The first part keeps the reference path."""
+        What a death at the k-th date is paid is, but for its scale, what a death at the last is paid over the last k.
+        """
+        rates, start, bound = floats([date.death_rate for date in dates[::-1]]), State(no_jump_mass=1.0), self._bound
+        alive = np.cumprod(np.append(1.0, 1 - rates))
+        chances, pool = (alive[:-1] * rates).tolist(), Pool(self._effort.negligible)
+        amounts, sizes = [date.amount for date in dates], [date.death_amount for date in dates]
+        gap = math.fsum(date.gap for date in dates) / len(dates)
+        if sizes[0]:
+            amounts[0] = sizes[0]
+            pool.add(float(alive[-1]), self._of_survivors(dates, gap, share * float(alive[-1])))
+        else:  # A death then ends the payments a date earlier, and to survive is to die after the last.
+            pool.add(chances[0], start)
+            chances, sizes = [*chances[1:], float(alive[-1])], amounts
+        state, later = start, np.cumsum(chances[::-1])[::-1].tolist()
+        for date, amount, chance, size, through in zip(dates, amounts, chances, sizes[::-1], later, strict=True):
+            state = self._step("dying", [Part(1.0, state, amount)], date._replace(gap=gap), share * through)
+            pool.add(chance, state, size / sizes[0])
+            if pool.size > _MOST_POOLED:
+                self._bound = bound
+                return None
+        return pool.state()
+
+    def _of_survivors(self, dates: Sequence[_Date], gap: float, share: float) -> State:
+        """The plain law of the amounts on evenly spaced dates, with one step for each that is paid."""
+        state, paid = State(no_jump_mass=1.0), [index for index, date in enumerate(dates) if date.amount and share]
+        for index, following in pairwise([*paid, len(dates)]):
+            date = dates[index]._replace(gap=gap * (following - index))
+            state = self._step("living", [Part(1.0, state, date.amount)], date, share)
+        return state
+
+    def _forward_with_deaths(self, living: State) -> Mixture:
+        """Each state is a law given that the life is alive, or dead. The dead advance a block of dates at a time."""
+        dates, departed, alive = list(self._dates()), list[Part](), 1.0
+        size = 1 if self._discrete or any(date.death_amount for date in dates) else _BLOCK
+        for block in (dates[first : first + size] for first in range(0, len(dates), size)):
+            rests, waiting = np.cumsum([date.gap for date in block[::-1]])[::-1].tolist(), list[Growing]()
+            for date, rest in zip(block, rests, strict=True):
+                dying, alive = Part(alive * date.death_rate, living, date.death_amount), alive * (1 - date.death_rate)
+                if not rest:
+                    departed.append(dying)
+                elif date is block[0]:
+                    departed = self._dead([*departed, dying], date._replace(gap=rest))
+                elif dying.weight:
+                    waiting.append(Growing(dying.weight, living, rest))
+                if alive and date.gap:
+                    living = self._step("living", [Part(1.0, living, date.amount)], date, alive)
+            together, others = grown_together(waiting, self._transform, self._growth, self._effort.negligible)
+            self._bound += 8 * self._effort.negligible * len(waiting)
+            departed += together
+            for weight, state, rest in others:
+                departed += self._dead([Part(weight, state)], block[-1]._replace(gap=rest))
+        return Mixture.of(*departed, Part(alive, living, 0.0 if dates[-1].gap else dates[-1].amount))
+
+    def _dead(self, parts: Sequence[Part], date: _Date) -> list[Part]:
+        if not (died := sum(part.weight for part in parts)):
+            return []
+        return [
+            Part(died, self._step("dead", [part._replace(weight=part.weight / died) for part in parts], date, died))
+        ]
+
+    def _step(self, chain: str, parts: Sequence[Part], date: _Date, share: float) -> State:
+        """The law of the mixture of `parts`, times exp(sign X(gap)), which is a `share` of the outcome.
+
+        The first part keeps the reference path.
+        """
         parts = [part for part in parts if part.weight]
-        deaths = self._schedule.death_rates is not None
-        allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths and self._transform.sign < 0)
+        deaths = chain == "all" and self._schedule.death_rates is not None
+        allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths)
         mean = sum(weight * (state.mean + amount) for weight, state, amount in parts)
         positive_mean = sum(weight * state.positive_mean_after(amount) for weight, state, amount in parts)
         weight, state, amount = parts[0]
@@ -148,11 +197,17 @@ class Recursion:
             atoms, light, unlisted = self._multiply_atoms(atoms, date)
             parts += [Part(1.0, State(unlisted=(light,)))] if light.size else []
         elif atoms.size:
-            atoms, grids, unlisted = self._spread_atoms(atoms, date.gap, allowance)
+            atoms, grids, unlisted = self._spread_atoms(atoms, date.gap, allowance, share)
+        if share < 1:
+            allowance = allowance._replace(threshold=allowance.threshold / max(share, 1 / _MOST_EASED))
         factor, growth = math.exp(self._transform.drift * date.gap), math.exp(self._growth * date.gap)
         for frame, tail in tails_of(parts, path, no_jump_mass, allowance.negligible):
             step = self._convolve((chain, frame.side), tail, date.gap, allowance)
-            grids.append(Gridded(Frame(frame.side, path * factor, frame.unit * factor), step.survival))
+            self._bound += share * step.error
+            if (deaths or chain == "dead") and not self._discrete:
+                lasting = self._transform.gain(self._schedule.durations[date.left] / 3, step.survival.finest / RATIO)
+                self._blurred = max(self._blurred, share * min(step.error, 1.0) * (lasting > _LASTING))
+            grids.append(Gridded(frame.times(factor), step.survival))
         if no_jump_mass and path:
             no_jump_mass *= self._transform.no_jump_probability(date.gap)
         return State(path * factor, no_jump_mass, tuple(grids), atoms, unlisted, mean * growth, positive_mean * growth)
@@ -186,7 +241,7 @@ class Recursion:
         return Atoms.of(values[kept], masses[kept], within=4 * EPSILON), light, smeared
 
     def _spread_atoms(
-        self, atoms: Atoms, gap: float, allowance: Allowance
+        self, atoms: Atoms, gap: float, allowance: Allowance, share: float
     ) -> tuple[Atoms, list[Gridded], tuple[Atoms, ...]]:
         """For any other process: the atom at zero, the grown laws of the others, and their share with no jump."""
         # The atom's own law is cheap to keep sharp, and all steps of one length share it.
@@ -200,7 +255,7 @@ class Recursion:
                     self._grown_atoms[key] = Convolution(unit, self._transform, gap, allowance, _FIRST_SAMPLES)
                 frame = Frame(1 if value > 0 else -1, value * factor, abs(value) * factor)
                 grids.append(Gridded(frame, self._grown_atoms[key].survival, mass))
-                self._bound += mass * self._grown_atoms[key].error
+                self._bound += share * mass * self._grown_atoms[key].error
         at_zero, no_jump = atoms.values == 0, self._transform.no_jump_probability(gap)
         unmoved = (
             (Atoms(atoms.values[~at_zero] * factor, atoms.masses[~at_zero] * no_jump),) if no_jump and grids else ()
@@ -211,7 +266,6 @@ class Recursion:
         samples = allowance.base_samples if self._discrete else self._samples.get(grid, _FIRST_SAMPLES)
         step = Convolution(tail, self._transform, gap, allowance, samples, smooth=grid not in self._rough)
         (self._rough.add if len(step.level_sizes) > 1 else self._rough.discard)(grid)
-        self._bound += step.error
         self._over_budget = self._over_budget or step.over_budget
         self._work += 1.5e-4 + 2.5e-4 * len(step.level_sizes) + 1.5e-7 * (step.base_size + 2 * sum(step.level_sizes))
         most = allowance.single_grid if step.level_sizes else max(allowance.single_grid, step.samples)

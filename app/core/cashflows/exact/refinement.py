@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from app.core.arrays import EPSILON
 from app.core.cashflows.exact.comparison import FOR_ATOMS, FOR_DENSITIES, Approximation, Errors, compare
 from app.core.cashflows.exact.effort import Effort
-from app.core.cashflows.exact.recursion import Recursion, Run, Schedule
+from app.core.cashflows.exact.recursion import Recursion, Run
+from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.state import Mixture, Part, State
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.lives import OneLife
@@ -22,8 +24,8 @@ _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
 _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
 # A level of effort cuts the error by up to this much. One that cannot lead to the aim may cost only so many seconds.
 _GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
-# With one life, a run for each date of death takes dates² / 2 steps.
-_MOST_DEATH_DATES = 120
+# With one life, a run for each date of death takes dates² / 2 steps, and may be forecast to take this long.
+_MOST_DEATH_DATES, _LONGEST_BY_DEATH = 250, 5.0
 # The range of the log return times the number of steps, which sets the least work.
 _MOST_WIDTH = 1e7
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
@@ -108,9 +110,13 @@ class Refinement:
         killed = partial(self._run, Schedule(durations, amounts, None, 0.0, death_amounts, death_rates))
         if life.process.discrete or durations.size > _MOST_DEATH_DATES:
             yield from self._by_effort(killed)
-        else:
-            yield from self._by_effort(killed, highest=1)
-            yield from self._by_effort(partial(self._run_by_date_of_death, life), highest=1)
+            return
+        approximations = self._by_effort(killed)
+        yield from islice(approximations, 2)
+        plain = self._run(Schedule(life.gross.durations, life.gross.amounts), Effort(1))
+        if plain.work * durations.size / 2 <= _LONGEST_BY_DEATH:
+            approximations = self._by_effort(partial(self._run_by_date_of_death, life), highest=1)
+        yield from approximations
 
     def _run_by_date_of_death(self, life: OneLife, effort: Effort) -> Run:
         parts, bound, floor = [], 0.0, 0.0

@@ -33,6 +33,9 @@ class Frame:
     def holds_path(self) -> bool:
         return self.side * self.path > 0
 
+    def times(self, factor: float) -> "Frame":
+        return Frame(self.side, self.path * factor, self.unit * factor)
+
     def amounts(self, y: Floats) -> tuple[Floats, Floats]:
         """The values and the offsets at `y`."""
         y = np.minimum(y, HIGHEST_LOG)

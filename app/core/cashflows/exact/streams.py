@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.cashflows.exact.recursion import Schedule
+from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.terms import Terms
 from app.core.numerics.quadrature import gauss_legendre
 
