@@ -44,7 +44,7 @@ class FilteredSeries:
         # With no detail but that at 0, there is nothing for the frequencies that were kept to miss.
         if any(each.first_detail < math.inf for each in self._rough.values()):
             logs = total.log_pgf(lambda y: self._rough[y].transform(spectrum.z, contour.period / (2 * size), math.inf))
-            rough = total.without_none(logs, spectrum.shift)
+            rough = spectrum.of(logs)
         smooth, rough = trapezoid_weights(np.array([spectrum.values, rough]), contour.period)
         rows = filtered_rows(smooth, rough, spectrum.z, self._cutoff, contour.tilt)
         self._rows = cache(partial(rows_of_order, rows, spectrum.z, self._cutoff))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Complexes, Floats
+from app.core.arrays import EPSILON, Complexes, Floats, floats
 from app.core.compound.contour import Contour, PartialMoment
 from app.core.compound.envelope import SMOOTHING_ERROR, Envelope
 from app.core.compound.sizes import Sizes
@@ -36,14 +36,22 @@ class Spectrum:
             return w
 
         logs = total.log_pgf(transform)
-        self.shift = (blur * self.z) ** 2 / 2 - self.z * contour.origin if blur else self.z * -contour.origin
-        self.values = total.without_none(logs, self.shift)
+        # exp((blur z)² / 2 - z origin) is its value at the tilt, times a wave and a real Gaussian.
+        self._total, self._shift = total, (blur * contour.tilt) ** 2 / 2 - contour.tilt * contour.origin
+        self._wave = waves(self.z - contour.tilt, floats([blur**2 * contour.tilt - contour.origin]))[:, 0]
+        if blur:
+            self._wave *= np.exp((blur * self.z.imag) ** 2 / -2)
+        self.values = self.of(logs)
         # Rounding in w scales the whole transform. Rounding in the phases grows with the distance from 0.
         amounts = abs(contour.low) + abs(contour.high) + min(total.moments.mean, abs(contour.high) + contour.period)
         phases = amounts * (2 * math.sqrt(cells) / contour.period + 3 * abs(contour.tilt))
-        noise = 2 * cancelled * math.exp((logs[0] + self.shift[0]).real) + (64 + phases) * abs(self.values[0])
+        noise = 2 * cancelled * math.exp(logs[0].real + self._shift) + (64 + phases) * abs(self.values[0])
         self.noise = EPSILON * noise * math.exp(max(total.diffusion**2 - blur**2, 0.0) * contour.tilt**2 / 2)
         self._tables: dict[int, NufftSeries] = {}
+
+    def of(self, logs: Complexes) -> Complexes:
+        """The same for other outcomes, with these logs of the generating function."""
+        return self._wave * self._total.without_none(logs, self._shift)
 
     def sum(self, rows: Complexes, points: Floats, order: int) -> Complexes:
         """The trapezoid rule for each of the `rows` of integrands, which belong to `order`."""

@@ -41,7 +41,10 @@ class Discrete(Distribution):
             np.ones(count) if probabilities is None else check_shares(probabilities, count, "probabilities", "values")
         )
         self.probabilities: Floats = weights / weights.sum()
-        self._atoms, masses = Atoms.of(self.values[weights > 0], weights[weights > 0], within=0.0)
+        if probabilities is None:  # Sorting the values alone is ten times as fast.
+            self._atoms, masses = map(floats, np.unique(self.values, return_counts=True))
+        else:
+            self._atoms, masses = Atoms.of(self.values[weights > 0], weights[weights > 0], within=0.0)
         self._masses: Floats = masses / weights.sum()
         self._log_masses = np.log(self._masses)
 

@@ -85,11 +85,8 @@ def exponential_sums(
     power. With two cells to a frequency, the default `terms` reach rounding in the lower half and 1e-12 at the top.
     Sizes on the grid need one term. Those nearest to 0 cancel nothing, so a million small claims cost no digits.
     """
-    if 1 < terms < _TAYLOR_TERMS and 0 < sizes.size < min(700, 4 * math.sqrt(z.size)) and masses.sum() < 100:
-        # For a few sizes at many frequencies, one product of two short tables is quicker than the FFTs, and exact.
-        block = math.isqrt(z.size)
-        table = (waves(z[::block], sizes) * masses) @ waves(z[:block] - z[0], sizes).T
-        return table.ravel()[: z.size] - masses.sum(), float(masses.sum() + table[0, 0].real)
+    if 1 < terms < _TAYLOR_TERMS and 0 < _TAPS.size * sizes.size < 2 * cells and masses.sum() < 100:
+        return _gridded_sums(sizes, masses, z, step * cells, cells)
     offsets = sizes / step
     nearest = np.rint(offsets)
     offsets -= nearest
@@ -116,6 +113,20 @@ def exponential_sums(
             total += spectrum[: z.size]
     distant = float(masses @ away)
     return total - distant, distant + float(moments[0].sum())
+
+
+def _gridded_sums(sizes: Floats, masses: Floats, z: Complexes, period: float, cells: int) -> tuple[Complexes, float]:
+    """For a few sizes and a smoothed lattice: one FFT of the masses spread by a Gaussian, which is then divided out.
+
+    The grid is a quarter finer than the lattice. So its aliases reach 2e-7 at the top frequency, but stay under
+    rounding once the lattice's own smoothing has damped them.
+    """
+    size, tilted = fft.next_fast_len(5 * cells // 4 + 1, real=True), masses * np.exp(z[0].real * sizes)
+    below, offsets = np.divmod(sizes * (size / period), 1.0)
+    shares = tilted[:, None] * np.exp((offsets[:, None] - _TAPS) ** 2 / (-2 * _GAUSS_WIDTH**2))
+    grid = np.bincount(((below.astype(np.intp)[:, None] + _TAPS) % size).ravel(), shares.ravel(), size)
+    sharpen = np.exp(2 * (math.pi * _GAUSS_WIDTH / size * np.arange(z.size)) ** 2) / (_GAUSS_WIDTH * ROOT_TWO_PI)
+    return fft.rfft(grid)[: z.size] * sharpen - masses.sum(), float(masses.sum() + 16 * tilted.sum())
 
 
 def scan_moduli(sizes: Floats, masses: Floats, edges: Floats) -> tuple[Floats, float]:

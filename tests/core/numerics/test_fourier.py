@@ -26,6 +26,15 @@ def test_exponential_sums_are_the_plain_sums():
     assert found == pytest.approx(np.expm1(np.outer(z, sizes)) @ masses, abs=1e-12 * masses.sum())
 
 
+def test_a_few_sizes_are_summed_to_rounding_once_a_lattice_has_smoothed_them():
+    rng = np.random.default_rng(1)
+    sizes, masses, z = rng.uniform(0, 400, 50), rng.random(50), contour_points(0.004, 300.0, 2_001)
+    found, cancelling = exponential_sums(sizes, masses, z, 300 / 4_000, 4_000, terms=8)
+    errors = np.abs(found - np.expm1(np.outer(z, sizes)) @ masses) / cancelling
+    assert errors.max() < 2e-7
+    assert (errors * np.exp((2.3 * 300 / 4_000 * z.imag) ** 2 / -2)).max() < 1e-14
+
+
 @pytest.mark.parametrize("order", range(3))
 @pytest.mark.parametrize("tilt", [0.012, 0.125])
 def test_the_majorant_lies_above_the_filters_error_on_an_atom(order, tilt):
