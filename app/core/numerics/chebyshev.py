@@ -117,21 +117,24 @@ def rising_roots(
 ) -> tuple[Floats, Floats]:
     """Where polynomials, as for `horner`, pass their targets to within `margins`, and their slopes there.
 
-    Each rises between the points numbered `cells` and the next, and is first tried at a share of the way. Two Newton
-    steps settle nearly all, and only the rest pay for the guards of `increasing_roots`.
+    Each rises between the points numbered `cells` and the next, and is first tried at a share of the way. Two or
+    three Newton steps settle nearly all, and only the rest pay for the guards of `increasing_roots`.
     """
     low, high = NODES.take(cells), NODES.take(cells + 1)
     t, misses = low + shares * (high - low), []
     with np.errstate(all="ignore"):
-        for _ in range(2):
+        for step in range(3):
             value, slope = horner(powers, t)
             value -= targets
             newton = t - value / slope
             t = np.fmin(np.fmax(newton, low), high)
             misses.append(np.where(t == newton, np.abs(value), np.nan))
-        # The second step squares the relative miss, as the first one did.
-        left = np.abs(value) * np.fmin(100 * (misses[1] / misses[0]) ** 2, 1.0)
-    (rest,) = (left > margins / 4).nonzero()
+            if step:
+                # This step squares the relative miss, as the one before did.
+                left = np.abs(value) * np.fmin(100 * (misses[-1] / misses[-2]) ** 2, 1.0)
+                (rest,) = (left > margins / 4).nonzero()
+                if 5 * rest.size <= t.size:
+                    break
 
     def miss(x: Floats, which: Integers) -> tuple[Floats, Floats]:
         value, slope[rest[which]] = horner(powers.take(rest[which], axis=1), x)

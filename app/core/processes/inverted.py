@@ -9,6 +9,7 @@ import numpy as np
 from app.core.arrays import EPSILON, Floats, floats
 from app.core.errors import MissingMomentError, NumericalRangeError
 from app.core.numerics.inversion import ContourIntegrals
+from app.core.numerics.normal import normal_score
 from app.core.numerics.saddles import SaddleGrid
 from app.core.processes.base import Atoms, European, Marginal
 from app.core.processes.counts import rounding
@@ -57,7 +58,7 @@ class Inverted(Family):
         return Atoms(floats([self.linear_drift * time]), floats([mass])) if mass > 0 else super().atoms(time)
 
     def marginal(self, times: Floats) -> Marginal:
-        return NumericMarginal(floats(times), self.linear_drift, self._tail_saddles, self._tails)
+        return NumericMarginal(floats(times), self.linear_drift, self._tail_saddles, self._tails, self._row_scores)
 
     def european(self, times: Floats, log_strikes: Floats, sign: Floats | float, greeks: bool, h: float) -> European:
         zeros = np.zeros(np.broadcast(times, log_strikes, sign).shape)
@@ -117,6 +118,11 @@ class Inverted(Family):
         near = np.clip(np.where(upper, tail - atom / 2, atom / 2 - tail), 0.0, 1.0)
         density = np.where(integrals.peaked, np.inf, np.maximum(density, 0.0))
         return Tails(np.where(upper, 1 - near, near), np.where(upper, near, 1 - near), density)
+
+    def _row_scores(self, times: Floats, x: Floats) -> Floats:
+        """The normal scores of the cdf, where x has a rising row for each time."""
+        law = self._tails(times.repeat(x.shape[1]), x.ravel())
+        return normal_score(law.cdf, law.survival).reshape(x.shape)
 
     def _cheaply(self, x: Floats) -> Floats:
         """With each x beyond an edge of the law moved so far out that its integrals, which are 0, take no work."""

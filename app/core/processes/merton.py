@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from app.core.arrays import EPSILON, Floats, Integers
+from app.core.arrays import EPSILON, Floats, Integers, floats
 from app.core.checks import require_finite, require_not_negative
 from app.core.errors import InvalidInputError, LimitError
 from app.core.numerics.incomplete_gamma import log_poisson_mass
 from app.core.numerics.inversion import ContourIntegrals
-from app.core.numerics.normal import normal_density
+from app.core.numerics.normal import normal_density, normal_score
 from app.core.numerics.saddles import SaddleGrid
 from app.core.processes.base import Atoms, EsscherMeasure, European, Marginal, Workload
 from app.core.processes.counts import PoissonCount
@@ -26,6 +26,8 @@ _CHUNK = 20_000
 _MAX_TERMS = 4e8
 # In standard deviations: of the number of jumps, and of a normal law.
 _REACH, _WHOLLY = 8.5, 39.0
+# Up to this many jumps, it is quicker for a row of points to share all their terms than for each to pick its own.
+_FEW_JUMPS = 200
 
 
 class _Terms(NamedTuple):
@@ -162,6 +164,27 @@ class Merton(Inverted):
         integrals.values[0] += beyond
         return integrals
 
+    def _row_scores(self, times: Floats, x: Floats) -> Floats:
+        """The points of a row share one mixture, which runs from no jumps to the most that either end needs."""
+        if not self.volatility:
+            return super()._row_scores(times, x)
+        saddles = self._tail_saddles
+        tilts = [np.zeros(times.size), *(saddles.z[saddles.candidates(times, x[:, end])] for end in (0, -1))]
+        first, stride, lengths = self._windows(times, floats(tilts))
+        lengths, scores = (first + stride * lengths).max(axis=0), np.empty(x.shape)
+        if (many := lengths > _FEW_JUMPS).any():
+            scores[many] = super()._row_scores(times[many], x[many])
+        times, x, lengths, zeros = times[~many], x[~many], lengths[~many], np.zeros((~many).sum())
+        # Each point sums the tail on its side of the mean, so that a small probability keeps its digits.
+        side, tails = np.where(x > self.intensity * self.jump_mean * times[:, None], 1.0, -1.0), np.empty(x.shape)
+        for terms in self._terms(times, zeros, zeros, zeros, zeros + 1, lengths, _CHUNK // x.shape[1]):
+            counts = lengths[terms.points].astype(np.intp)
+            parts = terms.gap[:, None] - x[terms.points].repeat(counts, axis=0)
+            parts *= side[terms.points].repeat(counts, axis=0) / terms.stdev[:, None]
+            tails[terms.points] = np.add.reduceat(ndtr(parts) * np.exp(terms.log_weight)[:, None], terms.starts)
+        scores[~many] = -side * normal_score(tails, 1 - tails)
+        return scores
+
     def _option_integrals(self, times: Floats, x: Floats, greeks: bool) -> ContourIntegrals:
         integrals = self._blank(self._option_saddles, 6 if greeks else 1, times, x)
         for terms in self._terms(times, x, integrals.apex, *self._windows(times, integrals.apex)):
@@ -209,7 +232,14 @@ class Merton(Inverted):
         return first, stride, np.ceil((last - first) / stride) + 1
 
     def _terms(
-        self, times: Floats, x: Floats, apex: Floats, first: Floats, stride: Floats, lengths: Floats
+        self,
+        times: Floats,
+        x: Floats,
+        apex: Floats,
+        first: Floats,
+        stride: Floats,
+        lengths: Floats,
+        chunk: int = _CHUNK,
     ) -> Iterator[_Terms]:
         if lengths.sum() > _MAX_TERMS or lengths.max(initial=0) > 100 * _CHUNK:
             raise LimitError(
@@ -222,7 +252,7 @@ class Merton(Inverted):
         start = 0
         while start < x.size:
             before = ends[start] - counts[start]
-            points = slice(start, max(int(ends.searchsorted(before + _CHUNK)), start + 1))
+            points = slice(start, max(int(ends.searchsorted(before + chunk)), start + 1))
             starts = ends[points] - counts[points] - before
             time, at, z, lowest, step, origin = np.repeat(
                 [times[points], x[points], apex[points], first[points], stride[points], starts], counts[points], axis=1

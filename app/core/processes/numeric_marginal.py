@@ -44,12 +44,16 @@ class _Table(NamedTuple):
 
 @dataclass(frozen=True)
 class NumericMarginal:
-    """`tails` takes flat arrays of times and of values less the drift."""
+    """`tails` takes flat arrays of times and of values less the drift.
+
+    `row_scores` gives the normal score of the cdf, for a rising row of such values at each time.
+    """
 
     times: Floats
     linear_drift: float
     saddles: SaddleGrid
     tails: Callable[[Floats, Floats], Tails]
+    row_scores: Callable[[Floats, Floats], Floats]
 
     def cdf(self, x: Floats) -> Floats:
         return self._at(x).cdf

@@ -6,6 +6,7 @@ Panels are halved until their last Chebyshev coefficients put the score within `
 few that never settle are left to the marginal's own search.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from app.core.arrays import EPSILON, Booleans, Floats, Integers, floats
 from app.core.numerics import chebyshev
 from app.core.numerics.chebyshev import SIZE
 from app.core.numerics.indices import ranges
-from app.core.numerics.normal import normal_score
 from app.core.processes.numeric_marginal import NumericMarginal
 
 _FREQUENCIES = np.logspace(-4, 17, 64)
 _MOST_HALVINGS, _MOST_PANELS = 9, 80
+_FIRST_PARTS = 2
 # Rows are laid end to end in one rising table, this far apart in the score.
 _ROW_GAP = 100.0
 
@@ -63,8 +64,7 @@ class QuantileTable:
         times, drift = durations.repeat(scores.size), self._marginal.linear_drift
         x = drift * times + np.where(np.abs(x) > 2 * _finest(drift, times), x, 0.0)
         if (unsettled := ~panels.settled[panel]).any():
-            direct = NumericMarginal(times[unsettled], drift, self._marginal.saddles, self._marginal.tails)
-            x[unsettled] = direct.quantile(wanted[unsettled])
+            x[unsettled] = replace(self._marginal, times=times[unsettled]).quantile(wanted[unsettled])
         return floats(x.reshape(durations.size, -1).T)
 
     def _add(self, times: Floats) -> None:
@@ -83,10 +83,10 @@ class QuantileTable:
             rows[left < right],
             np.arcsinh([left / widths[rows], right / widths[rows]])[:, left < right],
         )
+        parts = np.full(rows.size, _FIRST_PARTS)
         for halvings in range(_MOST_HALVINGS + 1):
-            x = widths[rows, None] * np.sinh(chebyshev.points(left, right))
-            law = marginal.tails(times[rows].repeat(SIZE), x.ravel())
-            scores = normal_score(law.cdf, law.survival).reshape(-1, SIZE)
+            rows, left, right = _cut(rows, left, right, parts)
+            scores = marginal.row_scores(times[rows], widths[rows, None] * np.sinh(chebyshev.points(left, right)))
             unwanted = (scores[:, -1] < low) | (scores[:, 0] > high)
             errors = np.where(unwanted, 0.0, chebyshev.error(scores - scores[:, :1])) / self._score_error
             settled = errors <= 1
@@ -97,13 +97,6 @@ class QuantileTable:
                 break
             # One halving gains about four digits, so a panel that is further off is cut into four at once.
             parts = np.where(done, 0, np.where(errors > 3e4, 4, 2))
-            place = ranges(parts)
-            rows, start, width = (
-                rows.repeat(parts),
-                left.repeat(parts),
-                (right - left).repeat(parts) / parts.repeat(parts),
-            )
-            left, right = start + place * width, start + (place + 1) * width
         found = _Panels._make(map(np.concatenate, zip(*self._found, strict=True)))
         order = np.lexsort((found.left, found.rows))
         self._panels = panels = _Panels._make(column[order] for column in found)
@@ -111,6 +104,13 @@ class QuantileTable:
         self._last_nodes = np.bincount(panels.rows).cumsum() * SIZE - 1
         self._powers = chebyshev.TO_POWERS.T @ ((panels.scores - panels.scores[:, :1]) @ chebyshev.TO_SERIES).T
         self._powers[0] += panels.scores[:, 0]
+
+
+def _cut(rows: Integers, left: Floats, right: Floats, parts: Integers) -> tuple[Integers, Floats, Floats]:
+    """Each panel, cut into its number of equal parts."""
+    place = ranges(parts)
+    start, width = left.repeat(parts), (right - left).repeat(parts) / parts.repeat(parts)
+    return rows.repeat(parts), start + place * width, start + (place + 1) * width
 
 
 def _finest(drift: float, times: Floats) -> Floats:

@@ -196,17 +196,22 @@ def sum_at(exponents: Exponents, rules: Rules, scores: Floats) -> SumValues:
     value, size, error = np.zeros((3, scores.size))
     for sign in (1, -1):
         if (fine := rules.fine.where(sign)).weights.size:
-            part = _absolute_sum(exponents, fine, scores)
-            value, size = value + sign * part, size + part
-            if rules.coarse is not None:
-                error += 2 * np.abs(part - _absolute_sum(exponents, rules.coarse.where(sign), scores))
+            parts = [fine] if rules.coarse is None else [fine, rules.coarse.where(sign)]
+            sums = _absolute_sums(exponents, parts, scores)
+            value, size, error = value + sign * sums[0], size + sums[0], error + 2 * np.abs(sums[0] - sums[-1])
     return SumValues(value, size, error)
 
 
-def _absolute_sum(exponents: Exponents, payments: Payments, scores: Floats) -> Floats:
-    rows, weights = max(_CELLS // payments.weights.size, 1), np.abs(payments.weights)
-    blocks = (exponents(payments, scores[start : start + rows]) for start in range(0, scores.size, rows))
-    return np.concatenate([np.exp(np.minimum(block, LARGEST_LOG)) @ weights for block in blocks])
+def _absolute_sums(exponents: Exponents, rules: list[Payments], scores: Floats) -> Floats:
+    """By rule and score. A duration that the rules share is worked out once."""
+    nodes, weights = rules[0], np.abs(rules[0].weights)[None]
+    if len(rules) > 1:
+        durations = np.unique(_joined(rules).durations)
+        weights = floats([np.bincount(durations.searchsorted(at), np.abs(w), durations.size) for at, w in rules])
+        nodes = Payments(durations, np.copysign(weights.max(axis=0), nodes.weights[0]))
+    rows = max(_CELLS // nodes.weights.size, 1)
+    blocks = (exponents(nodes, scores[start : start + rows]) for start in range(0, scores.size, rows))
+    return np.concatenate([weights @ np.exp(np.minimum(block, LARGEST_LOG)).T for block in blocks], axis=1)
 
 
 def rounding(terms: Terms) -> float:
