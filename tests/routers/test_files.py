@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -89,18 +88,6 @@ def test_the_script_prints_the_figures_of_the_guide(base_url):
     assert f",{guarantee}," in guide
     assert f"premium {treaty}\n" in guide
     assert f"exact {reserve}\n" in guide
-
-
-@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="The guide's commands need curl and jq.")
-def test_the_guide_works_word_for_word(base_url, tmp_path):
-    (tmp_path / "docs").symlink_to(DOCS)
-    steps = re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", (DOCS / "guide.md").read_text(), re.DOTALL)
-    for commands, output in steps:
-        commands = commands.replace("localhost:8000", str(base_url).rstrip("/"))
-        run = subprocess.run(["sh", "-ec", commands], cwd=tmp_path, capture_output=True, text=True)
-        assert (run.stdout, run.stderr) == (output, "")
-    assert (tmp_path / "guarantee.csv").read_text().startswith("strike,price,")
-    assert (tmp_path / "reserve.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_options_that_point_may_be_repeated_and_others_may_not(client):

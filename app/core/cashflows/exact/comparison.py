@@ -19,12 +19,15 @@ class SafetyFactor(NamedTuple):
 
     factor: float
     neighbours: int
+    far_share: float = 0.0
+    """The share of the largest difference anywhere that counts too, at the median. It falls like √(p (1 - p))."""
 
 
 # Where a jump in the cdf is too sharp for both grids, they differ by about a third of it and miss up to a half.
 FOR_DENSITIES = SafetyFactor(2.5, 24)
-# Atoms that are closer together than either grid's nodes show only through their chance bunching.
-FOR_ATOMS = SafetyFactor(6.0, 100)
+# Atoms that are closer together than either grid's nodes show only through their chance bunching. Payments that
+# nearly cancel make tight clusters, which in places do not show at all.
+FOR_ATOMS = SafetyFactor(6.0, 100, 0.03)
 
 
 class StepFunction(NamedTuple):
@@ -52,10 +55,11 @@ def compare(fine: Mixture, coarse: Mixture, slack: float, scale: float, safety: 
     grids = sum(len(part.state.grids) for law in (fine, coarse) for part in law.parts)
     stride = fine.nodes.size * grids // _MOST_READINGS + 1
     nodes = fine.nodes[(fine.nodes.size - 1) % stride :: stride]
-    gridded = fine.gridded_survival(nodes) - coarse.gridded_survival(nodes)
     shifted = nodes + slack * (np.abs(nodes) + np.abs(nodes[nodes.size // 2]))
-    gaps = np.abs(gridded + fine.atomic_survival(shifted) - coarse.atomic_survival(shifted))
-    probability = maximum_filter1d(gaps, 2 * safety.neighbours + 1)
+    above, other = (law.gridded_survival(nodes) + law.atomic_survival(shifted) for law in (fine, coarse))
+    gaps = np.abs(above - other)
+    everywhere = safety.far_share * gaps.max() * np.sqrt(4 * np.abs(above * (1 - above)))
+    probability = np.maximum(maximum_filter1d(gaps, 2 * safety.neighbours + 1), everywhere)
     probability[np.abs(nodes) < blind] += gaps[np.abs(nodes) < blind].max(initial=0.0) / 8
 
     probes = np.append(nodes[:: nodes.size // _PREMIUM_PROBES + 1], nodes[-1])

@@ -30,6 +30,7 @@ from app.core.processes import (
 from app.core.summary import Grids, summarise
 from validation.oracles import exact as oracle
 from validation.oracles.exact import terms_of
+from validation.sweeps import exact as sweep
 
 WIENER = Wiener(0.05, 0.2)
 CONTINUOUS = {
@@ -117,6 +118,11 @@ def test_premiums_in_and_benefits_out_agree_with_a_plain_recursion(name):
 def test_atoms_agree_with_enumeration(terms, accuracy, listed):
     engine = exact_law if listed else on_grids
     assert_agrees(terms, lambda points: oracle.enumerated(terms, points), 1e-8 if listed else accuracy, engine=engine)
+
+
+def test_payments_that_nearly_cancel_leave_clusters_of_atoms_that_the_estimate_covers():
+    share, _ = sweep.check(35)
+    assert share < 0.5
 
 
 def test_paths_in_two_halves_keep_every_atom_and_every_tie():
