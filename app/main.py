@@ -1,5 +1,6 @@
 """Puts the service together."""
 
+import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
@@ -30,9 +31,10 @@ def create_app(settings: Settings | None = None, routes: Sequence[Route[Any]] = 
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        # Built now, since building it on first use would hold up the probes.
-        document()
+        # Built while the workers load, since building it on first use would hold up the probes.
+        building = asyncio.create_task(asyncio.to_thread(document))
         async with pipeline.running(), manager.running():
+            await building
             yield
 
     @cache

@@ -9,8 +9,10 @@ A negative binomial count is Poisson given a gamma intensity, whose law no measu
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, get_args
 
+from app.core.arrays import EPSILON
 from app.core.compound import Kernel, TabulatedKernel
 from app.core.compound.sizes import weighted_moments
 from app.core.distributions import Cumulants, Distribution
@@ -142,14 +144,17 @@ def _tilt(
     if loading < 1e-8:  # The guess is right to first order, and the gap would be mostly rounding.
         return guess, severity.cumulants(guess)
 
+    cumulants, rounding = cache(severity.cumulants), 4 * EPSILON * math.log1p(loading)
+
     def gap_at(multiple: float) -> float:
-        tilted = severity.cumulants(multiple * guess)
-        return gap(multiple * guess, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else math.inf
+        tilted = cumulants(multiple * guess)
+        found = gap(multiple * guess, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else math.inf
+        return 0.0 if abs(found) < rounding else found
 
     steepest = min(severity.strip[1], _STEEPEST / severity.mean)
     guess = min(guess, steepest / 2)
     multiple = increasing_root(gap_at, 0.0, steepest / guess, 1.0)
-    if multiple is None or not abs(gap(multiple * guess, tilted := severity.cumulants(multiple * guess))) < 1e-9:
+    if multiple is None or not abs(gap(multiple * guess, tilted := cumulants(multiple * guess))) < 1e-9:
         raise NumericalRangeError(
             f"The tilt that earns a loading of {loading:g} on these claims is too extreme for double precision. "
             "Use a smaller loading, or another measure.",

@@ -31,7 +31,7 @@ _OUTER_WIDTHS = (1.9, 3.0)
 _NARROWEST = 1e-11
 # Panels of the outer integral, each counted once for every point that needs it, and curves' panels, in one block.
 # Larger blocks leave the processor's cache.
-_PAIRS, _BLOCK_PANELS = 256, 8_000
+_PAIRS, _BLOCK_PANELS = 1_024, 8_000
 # The work that one evaluation may take, in panels of curves: a few seconds, and a little more for each point.
 _BUDGET, _BUDGET_PER_POINT = 1_500_000, 500
 
