@@ -35,8 +35,8 @@ def run_race(race):
     ours /= race.units
     our_error, peer_error = race.our_error(race.ours()), race.peer_error(race.peer())
     met = peer / ours >= race.target and our_error <= race.tolerance
-    verdict = f"{race.target:g}" if met else f"{race.target:g}, MISSED"
-    times = milliseconds(ours), milliseconds(peer), f"{peer / ours:.1f}"
+    verdict = (f"{race.target:.3g}" if race.target else "none") + ("" if met else ", MISSED")
+    times = milliseconds(ours), milliseconds(peer), f"{peer / ours:.{1 + (peer < 2 * ours)}f}"
     row(race.job, race.peer_name, *times, verdict, f"{our_error:.0e}", f"{peer_error:.0e}")
     return met
 

@@ -124,7 +124,9 @@ def _minimal_entropy(period: Period) -> PeriodMeasure:
         return tilted.log_moment + math.log(amount / mean) - math.log1p(period.loading)
 
     guess = math.log1p(period.loading) * mean / _held(severity.moment(2) + noise)
-    rate, tilted = _tilt(severity, gap, guess, period.loading)
+    rate, tilted = _tilt(
+        severity, gap, guess, period.loading, None if noise else lambda at: at.mean + at.variance / at.mean
+    )
     intensity = period.intensity * math.exp(tilted.log_moment)
     return PeriodMeasure(rate, Kernel(rate=rate), intensity, tilted.mean, rate * period.volatility**2)
 
@@ -138,13 +140,17 @@ def _own_kernel(period: Period, kernel: TabulatedKernel) -> PeriodMeasure:
 
 
 def _tilt(
-    severity: Distribution, gap: Callable[[float, Cumulants], float], guess: float, loading: float
+    severity: Distribution,
+    gap: Callable[[float, Cumulants], float],
+    guess: float,
+    loading: float,
+    slope: Callable[[Cumulants], float] | None = None,
 ) -> tuple[float, Cumulants]:
     """The positive root of a rising `gap`, which is the log of a ratio, and the claim's cumulants there."""
     if loading < 1e-8:  # The guess is right to first order, and the gap would be mostly rounding.
         return guess, severity.cumulants(guess)
 
-    cumulants, rounding = cache(severity.cumulants), 4 * EPSILON * math.log1p(loading)
+    cumulants, rounding = cache(severity.cumulants), 16 * EPSILON * math.log1p(loading)
 
     def gap_at(multiple: float) -> float:
         tilted = cumulants(multiple * guess)
@@ -153,7 +159,12 @@ def _tilt(
 
     steepest = min(severity.strip[1], _STEEPEST / severity.mean)
     guess = min(guess, steepest / 2)
-    multiple = increasing_root(gap_at, 0.0, steepest / guess, 1.0)
+    start = 1.0
+    for _ in range(6):  # Newton's steps mostly leave the search nothing to do.
+        if not (slope and 0 < start < steepest / guess and 0 < abs(found := gap_at(start)) < 1):
+            break
+        start -= found / (guess * slope(cumulants(start * guess)))
+    multiple = increasing_root(gap_at, 0.0, steepest / guess, start)
     if multiple is None or not abs(gap(multiple * guess, tilted := cumulants(multiple * guess))) < 1e-9:
         raise NumericalRangeError(
             f"The tilt that earns a loading of {loading:g} on these claims is too extreme for double precision. "
