@@ -30,8 +30,9 @@ def unseen(body, draw):
     nudge = 1 + draw.random() * 1e-8
     if "periods" in body:
         first, *rest = body["periods"]
-        return body | {"periods": [first | {"intensity": first["intensity"] * nudge}, *rest]}
-    name = next((name for name in ("interest_rate", "h", "target_mean", "mean") if name in body), None)
+        return body | {"periods": [unseen(first, draw), *rest]}
+    movable = ("interest_rate", "fund", "spot", "intensity", "loading", "h", "target_mean", "mean")
+    name = next((name for name in movable if isinstance(body.get(name), int | float)), None)
     return body | {name: body[name] * nudge} if name else body
 
 
