@@ -10,6 +10,7 @@ from scipy import special
 
 from app.core.arrays import Floats, Integers, floats
 from app.core.laws.atoms import ON_ATOM, Atoms, remaining_total
+from app.core.numerics.indices import ranges
 from app.core.numerics.normal import normal_density
 
 BLUR_REACH = 13.0
@@ -93,8 +94,7 @@ def neighbours(values: Floats, points: Floats, reach: Floats | float) -> tuple[I
 
 def _pairs(first: Integers, counts: Integers) -> tuple[Integers, Integers]:
     """Each i with the `counts[i]` numbers from `first[i]` on."""
-    owners = np.repeat(np.arange(counts.size), counts)
-    return owners, np.arange(owners.size) + (first - counts.cumsum() + counts)[owners]
+    return np.repeat(np.arange(counts.size), counts), ranges(counts, first)
 
 
 def common_step(sizes: Floats, finest: float) -> float | None:

@@ -125,8 +125,13 @@ def _gridded_sums(sizes: Floats, masses: Floats, z: Complexes, period: float, ce
     below, offsets = np.divmod(sizes * (size / period), 1.0)
     shares = tilted[:, None] * np.exp((offsets[:, None] - _TAPS) ** 2 / (-2 * _GAUSS_WIDTH**2))
     grid = np.bincount(((below.astype(np.intp)[:, None] + _TAPS) % size).ravel(), shares.ravel(), size)
-    sharpen = np.exp(2 * (math.pi * _GAUSS_WIDTH / size * np.arange(z.size)) ** 2) / (_GAUSS_WIDTH * ROOT_TWO_PI)
-    return fft.rfft(grid)[: z.size] * sharpen - masses.sum(), float(masses.sum() + 16 * tilted.sum())
+    sums = fft.rfft(grid)[: z.size] * _without_gaussian(z.size, size)
+    return sums - masses.sum(), float(masses.sum() + 16 * tilted.sum())
+
+
+def _without_gaussian(count: int, size: int) -> Floats:
+    """The factors that divide the spreading Gaussian out of the first `count` frequencies of a grid of `size`."""
+    return floats(np.exp(2 * (math.pi * _GAUSS_WIDTH / size * np.arange(count)) ** 2) / (_GAUSS_WIDTH * ROOT_TWO_PI))
 
 
 def scan_moduli(sizes: Floats, masses: Floats, edges: Floats) -> tuple[Floats, float]:
@@ -170,8 +175,7 @@ class NufftSeries:
         count = coefficients.shape[1]
         size = fft.next_fast_len(3 * count)
         self._step = period / size
-        sharpen = np.exp(2 * (math.pi * _GAUSS_WIDTH / size * np.arange(count)) ** 2)
-        table = fft.ifft(coefficients * (sharpen / (_GAUSS_WIDTH * ROOT_TWO_PI)), size, norm="forward")
+        table = fft.ifft(coefficients * _without_gaussian(count, size), size, norm="forward")
         self._first = math.floor(low / self._step) + int(_TAPS[0]) - 1
         self._table = table.take(np.arange(self._first, math.floor(high / self._step) + _TAPS[-1] + 2) % size, axis=1)
 

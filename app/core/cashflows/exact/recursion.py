@@ -44,6 +44,7 @@ _ATOM_DEPTH = 4
 _MOST_EASED = 30.0
 # The most grids in a mixture over the dates of death, which bounds the memory and the time to read it.
 _MOST_POOLED = 1_000
+# The dates that the dead take in one step, where a death pays nothing.
 _BLOCK = 16
 # A peak lasts if growth over a third of the time still to come leaves this much of it.
 _LASTING = 0.2
