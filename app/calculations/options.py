@@ -8,7 +8,7 @@ from app.core.arrays import Booleans
 from app.core.errors import NumericalRangeError
 from app.core.mortality import Mortality
 from app.core.options import Greeks, Valuation, fair_fee, value_options
-from app.core.options.valuation import rate_and_curve
+from app.core.options.valuation import rate_and_curve, value_and_measure
 from app.core.processes import Process
 from app.models.base import with_nulls
 from app.models.options import FairFeeAnswer, FairFeeRequest, PriceAnswer, PriceRequest
@@ -37,24 +37,23 @@ def price(request: PriceRequest) -> PriceAnswer:
     market = request.process.build()
     mortality, process = _basis(request, market)
     contract, interest = request.contract(), request.interest()
-    value = value_options(process, interest, contract, mortality)
+    value, measure = value_and_measure(process, interest, contract, mortality)
     without, error = value.without_mortality, value.error
     if process is not market and process.step is not None:
         # Until death a linked lattice has other probabilities, and with three states or more so has its transform.
         immortal = value_options(market, interest, contract, greeks=False)
         without, error = immortal.price, np.maximum(error, immortal.error)
     assert value.greeks is not None
-    amounts = value.price, value.on_death, value.on_survival, value.on_lapse, without, error, value.survival_probability
-    *lists, errors, survival = np.array(amounts).reshape(len(amounts), -1).tolist()
-    columns = np.array(value.greeks).reshape(len(Greeks._fields), -1).tolist()
-    greeks = dict(zip(Greeks._fields, map(with_nulls, columns), strict=True))
+    amounts = value.price, value.on_death, value.on_survival, value.on_lapse, without
+    *lists, errors = np.array([*amounts, *value.greeks, error]).reshape(-1, len(request.strikes)).tolist()
+    greeks, worst = dict(zip(Greeks._fields, map(with_nulls, lists[len(amounts) :]), strict=True)), max(errors)
     fields = {
-        **dict(zip(("price", "on_death", "on_survival", "on_lapse", "without_mortality"), lists, strict=True)),
-        "survival_probability": survival[0],
-        "error_estimate": max(errors),
+        **dict(zip(("price", "on_death", "on_survival", "on_lapse", "without_mortality"), lists, strict=False)),
+        "survival_probability": value.survival_probability.item(0),
+        "error_estimate": worst,
         "greeks": greeks,
-        "warnings": _price_warnings(request, value, max(errors), None in greeks["gamma"]),
-        **measure_used(process, rate_and_curve(interest)[0] - request.dividend_yield),
+        "warnings": _price_warnings(request, value, worst, None in greeks["gamma"]),
+        **measure_used(process, rate_and_curve(interest)[0] - request.dividend_yield, measure),
     }
     try:
         return PriceAnswer.model_validate(fields)

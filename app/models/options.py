@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, SkipValidation
 
 from app.core.arrays import floats
 from app.core.curves import Interest
@@ -143,7 +143,7 @@ class PriceAnswer(Answer):
     """The price's derivatives."""
     h: float | None
     """The Esscher parameter of the measure used: 0 for a process with no `drift`, and null at a volatility of 0."""
-    risk_neutral_process: ProcessModel
+    risk_neutral_process: SkipValidation[ProcessModel]
     """The fund's log return under that measure."""
 
 

@@ -8,7 +8,7 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 
 from app.core import processes as core
-from app.core.esscher import esscher_measure
+from app.core.esscher import EsscherMeasure, esscher_measure
 from app.models.base import Model
 from app.models.slips import PROBABILITY, VOLATILITY, Usual
 
@@ -252,29 +252,32 @@ _Member = (
 )
 ProcessModel = Annotated[_Member, Field(discriminator="type")]
 
-_MODELS = {
-    model.family: (model, get_args(model.model_fields["type"].annotation)[0], [f.name for f in fields(model.family)])
-    for model in get_args(_Member)
-}
-"""For each family: its schema, its `type` and the names of its fields."""
+
+def _blank(model: Any) -> tuple[ProcessModel, list[str]]:
+    """An instance to copy, which is three times as quick as to construct one, and the names of the fields to fill."""
+    kind, names = get_args(model.model_fields["type"].annotation)[0], [field.name for field in fields(model.family)]
+    return model.model_construct(type=kind, **dict.fromkeys(names)), names
+
+
+_MODELS = {model.family: _blank(model) for model in get_args(_Member)}
 
 
 def describe(process: core.Process) -> ProcessModel:
     """A core process as an answer gives it. A transform may lie outside the bounds on requests, so none are checked."""
     if isinstance(process, core.Calibrated):
         process = process.family
-    model, kind, names = _MODELS[type(process)]
-    values = {name: _plain(getattr(process, name)) for name in names}
-    described: ProcessModel = model.model_construct(type=kind, **values)
+    blank, names = _MODELS[type(process)]
+    described: ProcessModel = blank.__copy__()
+    described.__dict__.update({name: _plain(getattr(process, name)) for name in names})
     return described
 
 
-def measure_used(process: core.Process, growth: float) -> dict[str, Any]:
+def measure_used(process: core.Process, growth: float, solved: EsscherMeasure | None = None) -> dict[str, Any]:
     """The fields `h` and `risk_neutral_process` of a price's answer."""
     least, greatest = process.support
     if least == greatest and (certain := process.drifting_at(growth)) is not None:
         return {"h": 0.0 if isinstance(process, core.Calibrated) else None, "risk_neutral_process": describe(certain)}
-    measure = esscher_measure(process, growth)
+    measure = solved or esscher_measure(process, growth)
     return {"h": float(measure.h) + 0.0, "risk_neutral_process": describe(measure.process)}
 
 

@@ -46,10 +46,12 @@ class Density:
         self.breakpoints = floats(sorted(end for end in ends if 0 < end < FARTHEST))
 
     def log(self, excess: Floats) -> Floats:
-        y = excess + self._origin
+        y, lowest, highest = excess + self._origin, excess.min(initial=math.inf), excess.max(initial=0.0)
 
         def term(each: Component) -> Floats:
             logs = each.family.log_density(y) + (each.kernel.log(y) + math.log(each.weight))
+            if each.start <= lowest and highest <= each.end:
+                return logs
             return np.where((excess >= each.start) & (excess <= each.end), logs, -np.inf)
 
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):

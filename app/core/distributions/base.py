@@ -134,7 +134,7 @@ def tilt_sample(values: Floats, log_weights: Floats, z: float, wiped_out: float 
     """The cumulants at z of point masses that add up to 1 with `wiped_out`, the mass at which exp(z y) vanishes."""
     # Exponents are measured from the value that the tilt favours, so that a large z neither overflows nor blurs them.
     with np.errstate(over="ignore"):
-        pivot = float(values[np.argmax(log_weights + z * (values - (values.max() if z > 0 else values.min())))])
+        pivot = float(values[(log_weights + z * (values - (values.max() if z > 0 else values.min()))).argmax()])
         offsets = values - pivot
         exponents = log_weights + z * offsets
     peak = float(exponents.max())

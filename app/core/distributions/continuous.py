@@ -29,7 +29,7 @@ PANEL_RATIO = 4.0
 DEPTH = 150.0
 """Mass that lies this many e-folds below the peak is left out."""
 
-_PROBES = np.linspace(0.0, 1.0, 5)
+_PROBES = np.linspace(0.0, 1.0, 5)[:, None]
 _MARKS = np.arange(-9.0, 10.0)
 FARTHEST = 1e100
 """Quadrature ends here, where cubes still fit in a double."""
@@ -61,19 +61,22 @@ def starts_at_zero(edges: Floats) -> bool:
 def fit_panels(log_density: Callable[[Floats], Floats], edges: Floats) -> Floats:
     """Split `edges` until `PANEL_RULE` resolves the density and its first three moments, and trim the empty ends."""
     for _ in range(60):
-        widths = np.diff(edges)
-        points = edges[:-1, None] + widths[:, None] * _PROBES
+        widths = edges[1:] - edges[:-1]
+        points = edges[:-1] + widths * _PROBES
         logs = log_density(points)
-        highest = logs.max(axis=1)
+        highest = logs.max(axis=0)
         mass = highest + np.log(widths)
         third = mass + 3 * np.log(np.maximum(np.abs(edges[1:]), widths))
         depth = np.minimum(mass.max() - mass, third.max() - third)
         with np.errstate(invalid="ignore"):
             # A steady slope is easy for the rule, a bend is not, and deep panels need fewer digits.
-            bend = np.abs(logs[:, 0] + logs[:, -1] - 2 * logs[:, 2])
-            swing = highest - logs.min(axis=1)
+            bend = np.abs(logs[0] + logs[-1] - 2 * logs[2])
+            swing = highest - logs.min(axis=0)
             allowance = 1 + depth / 25 + 64 * EPSILON * np.abs(highest)
             rough = ~(np.maximum(swing / 14, bend / 4) <= allowance)
+        if not rough.any():
+            (live,) = (depth < DEPTH).nonzero()
+            return edges[live[0] : live[-1] + 2]
         # A peak may hide between the probes of a steep panel that seems deep. It is next to a local maximum.
         padded = np.concatenate([[-np.inf], highest, [-np.inf]])
         summits = (highest >= np.maximum(padded[:-2], padded[2:])) & (highest > -np.inf)
@@ -83,7 +86,7 @@ def fit_panels(log_density: Callable[[Floats], Floats], edges: Floats) -> Floats
         edges = edges[first : last + 2]
         if not rough.any() or edges.size > 2000:
             break
-        edges = np.union1d(edges, points[rough, 2] if swing[rough].max() < 60 else points[rough, 1:-1])
+        edges = np.union1d(edges, points[2, rough] if swing[rough].max() < 60 else points[1:-1, rough])
     return edges
 
 
@@ -175,7 +178,7 @@ class Continuous(Distribution):
         values, logs = ([limit], [self.log_survival(limit)]) if limit < math.inf else ([], [])
         if starts_at_zero(edges) and (below := float(self.cdf(edges[:1])[0])):
             values, logs = [*values, 0.0], [*logs, math.log(below)]
-        return np.append(nodes, values), np.append(log_weights, logs)
+        return np.concatenate([nodes, values]), np.concatenate([log_weights, logs])
 
     def integrated_cumulants(self, z: float, limit: float = math.inf) -> Cumulants:
         edges = self.panels(z, limit)

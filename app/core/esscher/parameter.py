@@ -6,7 +6,7 @@ from app.core.errors import ArbitrageError, InvalidInputError
 from app.core.processes.base import EsscherMeasure, Process
 from app.core.processes.family import out_of_reach
 
-__all__ = ["EsscherMeasure", "esscher_measure"]
+__all__ = ["EsscherMeasure", "esscher_measure", "measure_and_miss"]
 
 # The most by which the risk-neutral process, once rounded to doubles, may miss the growth rate.
 _MARTINGALE_SLACK = 1e-9
@@ -18,6 +18,11 @@ def esscher_measure(process: Process, growth: float) -> EsscherMeasure:
     Raises ArbitrageError if the price always or never beats that growth, and MissingMomentError if the tails are too
     heavy for any h.
     """
+    return measure_and_miss(process, growth)[0]
+
+
+def measure_and_miss(process: Process, growth: float) -> tuple[EsscherMeasure, float]:
+    """Also gives the amount by which rounding leaves the measure's growth rate off its target."""
     if not math.isfinite(growth):
         raise InvalidInputError(f"The growth rate must be a finite number, not {growth}.", field="interest_rate")
     least, greatest = process.support
@@ -42,4 +47,4 @@ def esscher_measure(process: Process, growth: float) -> EsscherMeasure:
     miss = abs(measure.process.cumulant(1.0) - growth)
     if not (miss <= _MARTINGALE_SLACK and math.isfinite(measure.h + measure.cumulant + measure.relative_entropy)):
         raise out_of_reach(growth)
-    return measure
+    return measure, miss

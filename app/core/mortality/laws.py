@@ -84,13 +84,13 @@ class Makeham:
 
     def horizon(self, ages: Years, level: Years) -> Years:
         # Whichever of the force's two terms is first to reach the level alone.
-        flat = level / max(self.multiplier * self.a, 1 / LARGEST_FORCE)
+        flat, growth = level / max(self.multiplier * self.a, 1 / LARGEST_FORCE), self._growth
         if not self.multiplier:
             return flat + 0 * ages
-        share = level * self._growth / (self.multiplier * self._senescence(ages) + 1 / LARGEST_FORCE**2)
-        if self._growth > 0:
-            return np.minimum(flat, np.log1p(share) / self._growth)
-        return np.where(share > -1, np.minimum(flat, np.log1p(np.maximum(share, -1 + 1e-16)) / self._growth), flat)
+        share = level * growth / (self.multiplier * self._senescence(ages) + 1 / LARGEST_FORCE**2)
+        if growth > 0:
+            return np.minimum(flat, np.log1p(share) / growth)
+        return np.where(share > -1, np.minimum(flat, np.log1p(np.maximum(share, -1 + 1e-16)) / growth), flat)
 
     def covers(self, ages: Years, terms: Years) -> Booleans:
         return np.less_equal(self._growth * (ages + terms), self._room)

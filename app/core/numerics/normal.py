@@ -13,7 +13,7 @@ LOG_ROOT_TWO_PI = math.log(ROOT_TWO_PI)
 
 def normal_density(scores: Floats) -> Floats:
     """φ(z)."""
-    return np.exp(-scores * scores / 2) / ROOT_TWO_PI
+    return np.exp(scores * scores * -0.5) / ROOT_TWO_PI
 
 
 def normal_score(below: Floats, above: Floats) -> Floats:

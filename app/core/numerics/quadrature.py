@@ -54,6 +54,6 @@ def gauss_kronrod(size: int) -> Rule:
 
 def composite(rule: Rule, edges: Floats) -> Rule:
     """A rule on (0, 1) with one column of weights, repeated between neighbouring `edges` along their last axis."""
-    widths = np.diff(edges)[..., None]
+    widths = (edges[..., 1:] - edges[..., :-1])[..., None]
     shape = (*edges.shape[:-1], -1)
     return Rule((edges[..., :-1, None] + widths * rule.nodes).reshape(shape), (widths * rule.weights).reshape(shape))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +14,20 @@ _MOST_STEPS = 200
 
 
 def increasing_root(
-    function: Callable[[float], float], lower: float = -math.inf, upper: float = math.inf, start: float | None = None
+    function: Callable[[float], float],
+    lower: float = -math.inf,
+    upper: float = math.inf,
+    start: float | None = None,
+    slopes: Callable[[float], tuple[float, float]] | None = None,
 ) -> float | None:
     """The root of an increasing function on the open interval (lower, upper), or None if doubles hold none.
 
     The ends are never evaluated and may be infinite. The function may return an infinity, or raise OverflowError
-    on the far side of the root. Negate a decreasing function.
+    on the far side of the root. Negate a decreasing function. Its first two `slopes` allow Halley's steps, which are
+    taken for as long as they close in, and mostly leave the search nothing to do.
     """
     near = start if start is not None and lower < start < upper else _inside(lower, upper)
-    value = function(near)
+    near, value = _halley(function, slopes, lower, upper, near) if slopes else (near, function(near))
     if value == 0:
         return near
     side = 1.0 if value < 0 else -1.0
@@ -46,6 +52,29 @@ def increasing_root(
         else:
             return float(brentq(function, near, far, xtol=1e-300, rtol=4 * EPSILON, maxiter=2_000))
         stride = min(4 * stride, 1e308)
+
+
+def _halley(
+    function: Callable[[float], float],
+    slopes: Callable[[float], tuple[float, float]],
+    lower: float,
+    upper: float,
+    x: float,
+) -> tuple[float, float]:
+    """The last point at which a step halved the value, and that value. It is 0 once the step is rounding."""
+    value = function(x)
+    with suppress(OverflowError):
+        while 0 < abs(value) < math.inf:
+            first, second = slopes(x)
+            if not 0 < first < math.inf:
+                break
+            if abs(value) <= 4 * EPSILON * abs(x) * first:
+                return x, 0.0
+            closer = x - value / max(first - value * second / (2 * first), first / 2)
+            if not (lower < closer < upper and abs(smaller := function(closer)) < abs(value) / 2):
+                break
+            x, value = closer, smaller
+    return x, value
 
 
 def _inside(lower: float, upper: float) -> float:

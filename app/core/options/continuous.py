@@ -129,10 +129,11 @@ def _integrate(
     totals, errors, unsettled = integrate(
         integrand, panels, _ABSOLUTE, _RELATIVE, BLOCK * (10 if pricer.surface else 1)
     )
+    which = 0 if size == 1 else slice(None)
     # Two rules can agree by chance. Delta's rules are a second witness to how well the same panels do.
-    totals[ERROR] += 2 * (errors[VALUE] + errors[LAPSE]) + 1e-3 * np.fmax(errors[DELTA], 1e-8 * totals[VALUE])
     # The tolerance is absolute, so a value far below it, which may rise steeply past the last node, is never refined.
-    totals[ERROR] += _UNSEEN
+    (value, lapse, delta), total = errors[VALUE : DELTA + 1, which], totals[VALUE, which]
+    totals[ERROR, which] += 2 * (value + lapse) + 1e-3 * np.fmax(delta, 1e-8 * total) + _UNSEEN
     if breaks is not None and breaks.counted is not None and pricer.greeks:
         totals[GAMMA] += _gamma_of(breaks.counted, columns, size, mortality)
     return totals, unsettled

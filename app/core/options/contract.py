@@ -50,8 +50,8 @@ class Contract:
     """For a select table, in place of the table's own."""
 
     def __post_init__(self) -> None:
-        for name, choices in (("payoff", PAYOFFS), ("cover", COVERS)):
-            if getattr(self, name) not in choices:
+        for name, choice, choices in (("payoff", self.payoff, PAYOFFS), ("cover", self.cover, COVERS)):
+            if choice not in choices:
                 raise InvalidInputError(f"{name} must be one of {', '.join(choices)}.", name)
         shapes = set()
         for name, (floor, wanted) in _FLOORS.items():
@@ -67,13 +67,16 @@ class Contract:
             issue_age = floats(self.issue_age)
             object.__setattr__(self, "issue_age", issue_age if issue_age.ndim else float(issue_age))
             shapes |= {issue_age.shape} - {()}
-        if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+        if shapes and (len(shapes) > 1 or len(shapes.pop()) > 1):
             raise InvalidInputError("A contract's arrays must be flat, and of one length.")
 
     @property
     def shape(self) -> tuple[int, ...]:
         """() for one contract, and (count,) for many."""
-        return next((value.shape for value in self.__dict__.values() if isinstance(value, np.ndarray)), ())
+        for value in self.__dict__.values():
+            if type(value) is np.ndarray:
+                return value.shape
+        return ()
 
 
 # NumPy takes a microsecond over plain numbers, which adds up to much of the cost of a single price.

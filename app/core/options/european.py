@@ -23,8 +23,9 @@ def european(
     depends on it, because the real-world drift stays fixed while the volatility moves.
     """
     sign = (1.0 if call else -1.0) if isinstance(call, bool) else np.where(call, 1.0, -1.0)
-    times, log_strikes = floats(times), floats(log_strikes)
-    soonest = times.min(initial=np.inf)
+    # NumPy is several times faster on its scalars than on arrays with no axes.
+    times, log_strikes = floats(times)[()], floats(log_strikes)[()]
+    soonest = times.min(initial=np.inf) if times.ndim else times
     if soonest > 0:
         return process.european(times, log_strikes, sign, greeks, h)
     if soonest != 0:

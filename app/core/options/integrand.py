@@ -42,6 +42,8 @@ class Columns(NamedTuple):
 
     def as_column(self, rows: Integers | slice = slice(None)) -> "Columns":
         """The chosen contracts down the first axis, which leaves the second for dates."""
+        if np.ndarray not in map(type, self):
+            return self
         return Columns._make([column[rows, None] if isinstance(column, np.ndarray) else column for column in self])
 
 
@@ -102,8 +104,8 @@ def set_option(flows: Floats, option: Quote, call: bool, times: Column, paid: Ch
     if option.d_volatility is not None:
         np.multiply(option.d_volatility, weight, out=flows[VEGA, ...])
     growth = option.d_growth * weight
-    flows[RHO] = growth - times * value
-    flows[DIVIDEND_RHO] = -growth
+    np.subtract(growth, times * value, out=flows[RHO, ...])
+    np.negative(growth, out=flows[DIVIDEND_RHO, ...])
     np.multiply(option.value, paid.slope, out=flows[MORTALITY, ...])
     if math.isnan(flows[GAMMA].sum()):
         # A kink in a payment that is never made is no kink in the price.

@@ -13,7 +13,7 @@ from scipy.special import exprel
 from app.core.arrays import Booleans, Floats, floats
 from app.core.curves import DiscountCurve, Interest
 from app.core.errors import InvalidInputError, NumericalRangeError
-from app.core.esscher.parameter import esscher_measure
+from app.core.esscher.parameter import EsscherMeasure, measure_and_miss
 from app.core.mortality import ConstantForce, Curve, Mortality, issued_at
 from app.core.options import integrand as rows
 from app.core.options.continuous import integrate_over_time
@@ -78,17 +78,29 @@ def value_options(
     Contracts may differ in dividend yield only where the process `shares_one_measure`; any other needs a measure for
     each yield. Calls that are given the same `surfaces` share their European prices.
     """
+    return value_and_measure(process, interest_rate, contract, mortality, greeks, surfaces)[0]
+
+
+def value_and_measure(
+    process: Process,
+    interest_rate: Interest,
+    contract: Contract,
+    mortality: Mortality | None = None,
+    greeks: bool = True,
+    surfaces: Surfaces | None = None,
+) -> tuple[Valuation, EsscherMeasure | None]:
+    """`value_options`, and the measure if it had to be solved for."""
     maturity = contract.maturity
     if process.step is not None:
         maturity = floats(whole_steps(maturity, process.step, "maturity")) * process.step
     _check(interest_rate, contract, maturity, mortality)
     # Far tails underflow and empty crossings divide by 0, by design.
     with np.errstate(all="ignore"):
-        pricer, columns, drift_error = _risk_neutral(process, interest_rate, contract, maturity, greeks)
+        pricer, columns, measure, drift_error = _risk_neutral(process, interest_rate, contract, maturity, greeks)
         if contract.shape and greeks and pricer.at_death and mortality is not None:
             sizes = contract.shape[0], greatest(maturity)
             pricer = pricer._replace(surface=(surfaces or Surfaces()).of(pricer.process, pricer.h, pricer.call, *sizes))
-        return _value(pricer, columns, contract, mortality, drift_error)
+        return _value(pricer, columns, contract, mortality, drift_error), measure
 
 
 def rate_and_curve(interest: Interest) -> tuple[float, DiscountCurve | None]:
@@ -137,7 +149,7 @@ def _check(interest_rate: Interest, contract: Contract, maturity: Column, mortal
 
 def _risk_neutral(
     process: Process, interest_rate: Interest, contract: Contract, maturity: Column, greeks: bool
-) -> tuple[Pricer, Columns, float]:
+) -> tuple[Pricer, Columns, EsscherMeasure | None, float]:
     """Also gives the amount by which rounding leaves the measure's growth rate off its target."""
     rate, curve = rate_and_curve(interest_rate)
     growth, drift = rate - contract.dividend_yield, contract.roll_up
@@ -148,16 +160,16 @@ def _risk_neutral(
         # Measured against its own forward, every fund is the same process with no growth.
         growth, drift, discount = 0.0, drift - growth, contract.dividend_yield
     # A process that only drifts has a price at a volatility of 0 too, where it has no measure.
-    neutral, h, miss = process.drifting_at(growth), 0.0, 0.0
+    neutral, measure, h, miss = process.drifting_at(growth), None, 0.0, 0.0
     if neutral is None:
-        h, _, _, neutral = esscher_measure(process, growth)
-        miss = abs(neutral.cumulant(1.0) - growth)
+        measure, miss = measure_and_miss(process, growth)
+        h, neutral = measure.h, measure.process
     payoff = contract.payoff
     at_death = contract.cover != "survival"
     pricer = Pricer(neutral, h, payoff == "call", payoff == "guarantee", at_death, greeks, curve, None)
     log_strike = np.log(contract.strike / contract.spot)
     terms = contract.age, contract.dividend_yield, contract.lapse_rate, contract.issue_age
-    return pricer, Columns(log_strike, drift, discount, maturity, *terms), miss
+    return pricer, Columns(log_strike, drift, discount, maturity, *terms), measure, miss
 
 
 def _value(
@@ -185,7 +197,7 @@ def _value(
 
     early, unsettled = _before_maturity(pricer, columns, size, mortality)
     early = early.reshape(flows.shape)
-    flows = flows + early
+    flows = flows + early if at_maturity or pricer.fund else early
     price = flows[rows.VALUE] + flows[rows.LAPSE]
     error = error + early[rows.ERROR] + 1e-13 * (price + without)
     if drift_error:

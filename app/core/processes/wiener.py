@@ -55,6 +55,12 @@ class Wiener(Family):
     def driftless_exponent(self, z: NDArray[Any], order: int = 0) -> NDArray[Any]:
         return diffusion_exponent(self.volatility, z, order)
 
+    def cumulant(self, z: float, order: int = 0) -> float:
+        spread = self.volatility * float(z)
+        if order or not abs(spread) < 1e150:
+            return super().cumulant(z, order)
+        return self.drift * z + spread * spread / 2
+
     def tilt(self, h: float) -> "Wiener":
         return Wiener(self.drift + h * self.volatility**2, self.volatility)
 

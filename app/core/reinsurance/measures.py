@@ -99,7 +99,7 @@ def _esscher(period: Period) -> PeriodMeasure:
         return math.log(tilted.mean / target)
 
     guess = math.log1p(period.loading) * mean / _held(severity.variance)
-    rate, tilted = _tilt(severity, gap, guess, period.loading)
+    rate, tilted = _tilt(severity, gap, guess, period.loading, _slopes_of_log_mean)
     return PeriodMeasure(rate, Kernel(rate=rate, offset=tilted.log_moment), period.intensity, target)
 
 
@@ -123,10 +123,12 @@ def _minimal_entropy(period: Period) -> PeriodMeasure:
         amount = tilted.mean + rate * noise * math.exp(-tilted.log_moment)
         return tilted.log_moment + math.log(amount / mean) - math.log1p(period.loading)
 
+    def slopes(tilted: Cumulants) -> tuple[float, float]:
+        first, second = _slopes_of_log_mean(tilted)
+        return tilted.mean + first, tilted.variance + second
+
     guess = math.log1p(period.loading) * mean / _held(severity.moment(2) + noise)
-    rate, tilted = _tilt(
-        severity, gap, guess, period.loading, None if noise else lambda at: at.mean + at.variance / at.mean
-    )
+    rate, tilted = _tilt(severity, gap, guess, period.loading, None if noise else slopes)
     intensity = period.intensity * math.exp(tilted.log_moment)
     return PeriodMeasure(rate, Kernel(rate=rate), intensity, tilted.mean, rate * period.volatility**2)
 
@@ -139,12 +141,18 @@ def _own_kernel(period: Period, kernel: TabulatedKernel) -> PeriodMeasure:
     return PeriodMeasure(factor, scaled, factor * mass * period.intensity, first / mass)
 
 
+def _slopes_of_log_mean(tilted: Cumulants) -> tuple[float, float]:
+    """The first two derivatives of ln κ′ in the tilt."""
+    first = tilted.variance / tilted.mean
+    return first, tilted.third / tilted.mean - first * first
+
+
 def _tilt(
     severity: Distribution,
     gap: Callable[[float, Cumulants], float],
     guess: float,
     loading: float,
-    slope: Callable[[Cumulants], float] | None = None,
+    slopes: Callable[[Cumulants], tuple[float, float]] | None,
 ) -> tuple[float, Cumulants]:
     """The positive root of a rising `gap`, which is the log of a ratio, and the claim's cumulants there."""
     if loading < 1e-8:  # The guess is right to first order, and the gap would be mostly rounding.
@@ -157,14 +165,13 @@ def _tilt(
         found = gap(multiple * guess, tilted) if math.isfinite(tilted.variance + tilted.log_moment) else math.inf
         return 0.0 if abs(found) < rounding else found
 
+    def slopes_at(multiple: float) -> tuple[float, float]:
+        first, second = slopes(cumulants(multiple * guess)) if slopes else (math.nan, math.nan)
+        return guess * first, guess * guess * second
+
     steepest = min(severity.strip[1], _STEEPEST / severity.mean)
     guess = min(guess, steepest / 2)
-    start = 1.0
-    for _ in range(6):  # Newton's steps mostly leave the search nothing to do.
-        if not (slope and 0 < start < steepest / guess and 0 < abs(found := gap_at(start)) < 1):
-            break
-        start -= found / (guess * slope(cumulants(start * guess)))
-    multiple = increasing_root(gap_at, 0.0, steepest / guess, start)
+    multiple = increasing_root(gap_at, 0.0, steepest / guess, 1.0, slopes_at)
     if multiple is None or not abs(gap(multiple * guess, tilted := cumulants(multiple * guess))) < 1e-9:
         raise NumericalRangeError(
             f"The tilt that earns a loading of {loading:g} on these claims is too extreme for double precision. "
