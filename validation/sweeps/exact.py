@@ -154,10 +154,20 @@ def request(seed):
             continue
 
 
+def near_peaks_of_deaths(life, rate):
+    """Points beside zero, and beside the amount for each date of death if X keeps to that rate."""
+    amounts, benefits = np.stack([life.amounts, life.death_amounts]) * np.exp(life.sign * rate * life.durations)
+    peaks = np.append(0.0, amounts.cumsum()) + np.append(benefits, 0.0)
+    beside_zero = np.outer([-1, 1], [1e-1, 1e-3, 1e-6]).ravel() * np.abs(peaks).max()
+    return life.constant + np.append(np.outer(peaks[peaks != 0], [0.98, 0.9999, 1.003]), beside_zero)
+
+
 def near_singular_point(terms):
     """Points ever closer to the amount on the path with no jumps, from both sides."""
     rate = terms.process.singular_drift
-    if rate is None or terms.process.discrete or terms.streams or isinstance(terms, OneLife):
+    if isinstance(terms, OneLife) and not terms.process.discrete:
+        return near_peaks_of_deaths(terms, terms.process.cumulant(0.0, 1) if rate is None else rate)
+    if rate is None or terms.process.discrete or terms.streams:
         return np.zeros(0)
     parts = terms.amounts * np.exp(terms.sign * rate * terms.durations)
     return terms.constant + parts.sum() + np.abs(parts).sum() * np.outer([-1, 1], [1e-2, 1e-4, 1e-6, 1e-9]).ravel()

@@ -5,7 +5,7 @@ with S(t') - S(t), where t' is the date before, or 0. For many lives each is rep
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -111,6 +111,11 @@ class OneLife:
         return float(self.durations.max(initial=0.0))
 
     @property
+    def chances(self) -> Floats:
+        """Of each cohort: those who die at each date, and then the survivors."""
+        return np.append(self.dying, self.alive[-1])
+
+    @property
     def death_rates(self) -> Floats:
         """The probability of dying by each date, having been alive at the one before."""
         return self.dying / np.maximum(self.alive + self.dying, 5e-324)
@@ -133,11 +138,15 @@ class OneLife:
     def scale(self) -> float:
         return abs(self.constant) + float(np.abs(self.means).sum())
 
-    def given_death(self) -> Iterator[tuple[float, Terms]]:
-        """Each date of death, and then survival, with its probability and what is then paid, without `constant`."""
-        for date, chance in enumerate([*self.dying.tolist(), float(self.alive[-1])]):
+    def given_death(self, cohorts: Iterable[int] | None = None) -> Iterator[tuple[float, Terms]]:
+        """Each date of death, and then survival, with its probability and what is then paid, without `constant`.
+
+        `cohorts` picks some of them by their numbers.
+        """
+        chances = self.chances.tolist()
+        for date in range(len(chances)) if cohorts is None else cohorts:
             paid = np.append(self.amounts[:date], self.death_amounts[date : date + 1])
-            if chance:
+            if chance := chances[date]:
                 yield (
                     chance,
                     checked_terms(self.process, self.sign, self.durations[: paid.size], paid, self.gross.horizon),
@@ -153,10 +162,7 @@ class OneLife:
         terms = np.stack([self.amounts, self.death_amounts]) * np.exp(np.minimum(self.growth * self.durations, 300.0))
         unit = float(np.abs(terms).max())
         paid, benefits = terms / unit
-        chances, totals = (
-            np.append(self.dying, self.alive[-1]),
-            np.append(0.0, paid.cumsum()) + np.append(benefits, 0.0),
-        )
+        chances, totals = self.chances, np.append(0.0, paid.cumsum()) + np.append(benefits, 0.0)
         between = float(chances @ (totals - chances @ totals) ** 2)
         # Var(V | death) = Σ M² Δexp(dispersion d), where M is the mean of the terms of duration d or more.
         if self.sign > 0:

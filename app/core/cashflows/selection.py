@@ -13,6 +13,7 @@ from app.core.cashflows.bounds.atomic.improved_upper import ImprovedUpper
 from app.core.cashflows.bounds.atomic.lower import conditional_means
 from app.core.cashflows.bounds.atomic.upper import Upper
 from app.core.cashflows.bounds.smooth import definitions as smooth
+from app.core.cashflows.exact.deaths import Deaths
 from app.core.cashflows.exact.enumeration import listed_law
 from app.core.cashflows.exact.law import RecursiveLaw
 from app.core.cashflows.exact.paths import split_of
@@ -102,4 +103,5 @@ def _exact_for_one_life(life: OneLife, accuracy: Accuracy) -> Engine:
         outcomes = life.constant + np.append(paid, 0.0), np.append(chances, life.dying[:-1].sum() + (not paid.size))
         return Engine("death alone", partial(AtomicLaw, *outcomes, accuracy))
     refinement = Refinement(life)
-    return Engine("recursion with deaths", partial(RecursiveLaw, refinement, accuracy, refinement.of_one_life()))
+    approximations = Deaths(refinement, life).approximations()
+    return Engine("recursion with deaths", partial(RecursiveLaw, refinement, accuracy, approximations))

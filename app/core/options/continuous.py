@@ -132,7 +132,7 @@ def _integrate(
     which = 0 if size == 1 else slice(None)
     # Two rules can agree by chance. Delta's rules are a second witness to how well the same panels do.
     # The tolerance is absolute, so a value far below it, which may rise steeply past the last node, is never refined.
-    (value, lapse, delta), total = errors[VALUE : DELTA + 1, which], totals[VALUE, which]
+    (value, lapse, delta), total = (errors[row, which] for row in (VALUE, LAPSE, DELTA)), totals[VALUE, which]
     totals[ERROR, which] += 2 * (value + lapse) + 1e-3 * np.fmax(delta, 1e-8 * total) + _UNSEEN
     if breaks is not None and breaks.counted is not None and pricer.greeks:
         totals[GAMMA] += _gamma_of(breaks.counted, columns, size, mortality)

@@ -74,8 +74,8 @@ class Contract:
     def shape(self) -> tuple[int, ...]:
         """() for one contract, and (count,) for many."""
         for value in self.__dict__.values():
-            if type(value) is np.ndarray:
-                return value.shape
+            if isinstance(value, np.ndarray):
+                return (value.size,)
         return ()
 
 

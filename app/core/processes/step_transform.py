@@ -109,6 +109,10 @@ class StepTransform:
     def _least_damping(self) -> Floats:
         return np.minimum(np.maximum.accumulate(self._spectrum.real[::-1])[::-1], 0.0)
 
+    def damping(self, frequencies: Floats) -> Floats:
+        """The most that ln |E exp(iω Z(1))| is, from each frequency on."""
+        return self._least_damping[np.maximum(_FREQUENCIES.searchsorted(frequencies) - 1, 0)]
+
     def gain(self, time: float, spacing: float) -> float:
         """The largest share of a detail on a grid of that spacing that outlasts a step."""
         lowest = max(int(_FREQUENCIES.searchsorted(PASS / RATIO / spacing)) - 1, 0)
@@ -171,7 +175,7 @@ class StepTransform:
 
         def weights() -> Floats:
             angles = np.arange(1, size // 2 + 1) * (2 * math.pi / size)
-            gain = np.exp(time * self._least_damping[np.maximum(_FREQUENCIES.searchsorted(angles / spacing) - 1, 0)])
+            gain = np.exp(time * self.damping(angles / spacing))
             return np.append(0.0, (30 * gain * (angles > STOP) + 8 * (angles > 2.7)) / (size * np.sin(angles / 2)))
 
         return self._remember(("unresolved", time, spacing, size), size, weights)

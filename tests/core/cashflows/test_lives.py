@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import simpson
 from scipy.special import ndtr
 
 from app.calculations.cashflows import bounds
@@ -100,6 +101,52 @@ MONTHS = np.arange(1, 67) / 12
 def test_monthly_payments_are_the_mixture_over_the_date_of_death(changes):
     flow = {"times": MONTHS.tolist(), "amounts": [1] * MONTHS.size}
     assert_is_the_mixture({**ONE, **flow, "process": WIENER, **changes}, plain_law)
+
+
+RISING = 1.02 ** (MONTHS[:18] // 1)
+POLICIES = {
+    "pension": (RISING, 0 * RISING),
+    "term insurance": (-RISING, 0 * RISING + 20),
+    "bought pension": (np.where(MONTHS[:18] <= 1, -RISING, RISING), 0 * RISING),
+}
+
+
+@pytest.mark.parametrize(
+    ("process", "policy", "value"),
+    [
+        (5, "pension", "present"),
+        (10, "pension", "present"),
+        (0, "term insurance", "present"),
+        (0, "term insurance", "accumulated"),
+        (11, "bought pension", "present"),
+        (7, "bought pension", "accumulated"),
+    ],
+)
+def test_monthly_policies_of_either_sign_and_under_singular_densities(process, policy, value):
+    amounts, benefits = POLICIES[policy]
+    flow = {"times": MONTHS[:18].tolist(), "amounts": amounts.tolist(), "death_amounts": benefits.tolist()}
+    assert_is_the_mixture({**ONE, **flow, "process": PROCESSES[process], "value": value}, plain_law)
+
+
+def test_where_every_date_of_death_is_too_sharp_for_one_grid():
+    flow = {"times": [0.02, 0.04], "amounts": [1, 1], "death_amounts": [3, 3], "value": "present"}
+    assert_is_the_mixture({**ONE, **flow, "process": {**WIENER, "volatility": 3e-3}}, plain_law)
+
+
+@pytest.mark.parametrize("value", ["present", "accumulated"])
+def test_thousands_of_premiums_and_a_benefit_keep_the_variance(value):
+    """Var V, which is in closed form, is twice the integral of the premiums less those of the certain mean."""
+    times = np.arange(1, 2_001) / 50
+    flow = {"times": times.tolist(), "amounts": [-1] * times.size, "death_amounts": [900] * times.size}
+    process, life = {**WIENER, "volatility": 0.05}, {**OLD, "age": 60}
+    request = {**ONE, **flow, "process": process, "value": value, "mortality": life}
+    law = valuation(terms_for(request), "exact").law
+    mean, stdev = law.mean, law.stdev
+    steps = np.linspace(0, np.arcsinh(60), 4_001)
+    distances = stdev * np.sinh(steps)
+    excess = law.stop_loss(mean + distances).value + law.stop_loss(mean - distances).value - distances
+    assert 2 * simpson(excess * stdev * np.cosh(steps), x=steps) == pytest.approx(stdev**2, rel=1e-6)
+    assert law.cdf(mean + stdev * np.linspace(-3, 3, 50)).error.max() <= 1e-6
 
 
 @pytest.mark.parametrize(("months", "index", "accurate"), [(300, 0.0, True), (300, 0.03, False)])

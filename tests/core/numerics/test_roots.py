@@ -35,3 +35,9 @@ def test_many_roots_are_found_whatever_the_slope(slope):
 
 def test_a_root_outside_its_bracket_gives_the_nearer_end():
     assert increasing_roots(lambda x, which: (x - 5, np.ones_like(x)), [1.0, 6.0], [2.0, 7.0]) == pytest.approx([2, 6])
+
+
+@pytest.mark.parametrize("slopes", [lambda x: (math.exp(x),) * 2, lambda x: (1e-9, 0.0), lambda x: (math.nan,) * 2])
+@pytest.mark.parametrize("start", [-300.0, 0.9, 300.0])
+def test_slopes_do_no_harm_however_poor(slopes, start):
+    assert increasing_root(lambda x: math.exp(x) - 3, start=start, slopes=slopes) == pytest.approx(math.log(3), 1e-14)

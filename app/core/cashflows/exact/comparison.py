@@ -28,6 +28,8 @@ FOR_DENSITIES = SafetyFactor(2.5, 24)
 # Atoms that are closer together than either grid's nodes show only through their chance bunching. Payments that
 # nearly cancel make tight clusters, which in places do not show at all.
 FOR_ATOMS = SafetyFactor(6.0, 100, 0.03)
+# Two runs of Galerkin's method are nearer in fineness, and their errors are waves that span many of the last nodes.
+FOR_SPECTRA = SafetyFactor(5.0, 100, 0.1)
 
 
 class StepFunction(NamedTuple):
@@ -42,6 +44,17 @@ class Errors(NamedTuple):
     probability: StepFunction
     premium: StepFunction
     """As a share of scale + |retention|."""
+
+    @classmethod
+    def of_bound(cls, law: Mixture, bound: float, scale: float) -> "Errors":
+        """Of a law whose probabilities are within `bound` on the range that holds it."""
+        edges = floats([-np.inf, *law.nodes[[0, -1]]])
+        premiums = cls.of_premiums(bound * min(float(np.ptp(law.nodes)) / scale, 1.0))
+        return premiums._replace(probability=StepFunction(edges, floats([0.0, bound, 0.0])))
+
+    @classmethod
+    def of_premiums(cls, share: float) -> "Errors":
+        return cls(*(StepFunction(floats([-np.inf]), floats([value])) for value in (0.0, share)))
 
     def times(self, factor: float) -> "Errors":
         return Errors(*(StepFunction(edges, factor * values) for edges, values in self))
@@ -86,6 +99,12 @@ class Approximation:
     """Measured errors, which add up."""
     pending: Callable[[], Errors] | None = None
     """A further comparison, which must join the others before any error is reported. Until then it need not be made."""
+
+    @property
+    def largest_error(self) -> float:
+        """Of any probability, or of any premium as a share."""
+        measured = [float(max(each.values.max() for each in errors)) for errors in self.comparisons]
+        return self.floor + min(sum(measured) if measured else self.bound, self.bound)
 
     def completed(self) -> "Approximation":
         return replace(self, comparisons=(*self.comparisons, self.pending()), pending=None) if self.pending else self

@@ -1,32 +1,25 @@
 """A mixture of thousands of laws, held on a few grids so that it is as quick to read as one.
 
-A law on a single grid is band-limited. So sampling it on a grid that is as fine, or shifting it by a part of a cell,
+A law on a single grid is band-limited. So sampling it on a grid that is as fine
 loses only the interpolation's ripple.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.fft import irfft, rfft
 
 from app.core.arrays import floats
-from app.core.cashflows.exact.convolution import GUARD, accumulate, fft_size
-from app.core.cashflows.exact.state import Frame, Gridded, Part, State
+from app.core.cashflows.exact.convolution import accumulate
+from app.core.cashflows.exact.state import Frame, Gridded, State
 from app.core.laws.atoms import NO_ATOMS, Atoms
 from app.core.numerics.multiresolution import EMPTY, Level, MultiresolutionSurvival
-from app.core.processes.step_transform import StepTransform
 
 # The most samples that a law may take on a finer grid than its own: as it arrives, and when the sums are merged.
 _SAMPLES, _FINAL_SAMPLES = 400, 6_000
 # A new sum is this much finer than its first law, since the spacings of the next ones waver.
 _FINER = 1.2
 _LATEST_SUMS = 4
-# On a finer grid than this, rounding would show in the shift from one frame to another.
-_FINEST = 1e-4
 
 
 @dataclass
@@ -105,59 +98,3 @@ def _merge(grid: Gridded, sums: list[_Sum], most: float, finer: float) -> None:
     if not any(each.take(grid, most) for each in sums[: -_LATEST_SUMS - 1 : -1]):
         sums.append(_Sum(grid.frame, grid.survival.spacing / finer))
         sums[-1].take(grid, math.inf)
-
-
-class Growing(NamedTuple):
-    """With probability `weight`, the amount of `state` after growth for a `time`."""
-
-    weight: float
-    state: State
-    time: float
-
-
-def grown_together(
-    laws: Sequence[Growing], transform: StepTransform, growth: float, negligible: float
-) -> tuple[list[Part], list[Growing]]:
-    """Those that are smooth, summed in the spectrum of each grid that they share; and the others, as they were."""
-    alike: dict[tuple[int, float], list[Growing]] = defaultdict(list)
-    parts, others = [], []
-    for law in laws:
-        grids = law.state.grids
-        smooth = len(grids) == 1 and _FINEST < grids[0].survival.finest == grids[0].survival.spacing
-        if smooth and not (law.state.no_jump_mass or law.state.atoms.size or law.state.unlisted):
-            alike[grids[0].frame.side, grids[0].survival.spacing].append(law)
-        else:
-            others.append(law)
-    for group in alike.values():
-        if part := _summed(group, transform, growth, negligible):
-            parts.append(part)
-        else:
-            others += group
-    return parts, others
-
-
-def _summed(laws: list[Growing], transform: StepTransform, growth: float, negligible: float) -> Part | None:
-    """None if they lie too far apart for one grid."""
-    grids = [law.state.grids[0] for law in laws]
-    weights, times = floats([(law.weight, law.time) for law in laws]).T
-    frame, spacing = grids[0].frame.times(math.exp(transform.drift * times[0])), grids[0].survival.spacing
-    shifts = np.log(floats([grid.frame.unit for grid in grids]) / frame.unit) + transform.drift * times
-    starts, lengths = floats([(grid.survival.base.start, grid.survival.base.values.size) for grid in grids]).T
-    starts += shifts / spacing + 1
-    lows, highs = floats([transform.reach(time) for time in times.tolist()]).T / spacing
-    first = math.floor((starts + lows).min()) - GUARD
-    size = fft_size(math.ceil((starts + lengths + highs).max()) + GUARD - first)
-    if size > _FINAL_SAMPLES or size < lengths.max():
-        return None
-    falls, total = np.zeros((len(laws), size)), float(weights.sum())
-    for row, (_, survival, share), weight in zip(falls, grids, (weights / total).tolist(), strict=True):
-        values = survival.base.values
-        row[: values.size - 1] = weight * share * (values[:-1] - values[1:])
-    spectra = rfft(falls) * np.exp(np.outer(starts - first, np.arange(size // 2 + 1) * (-2j * math.pi / size)))
-    spectra *= [transform.multiplier(time, spacing, size) for time in times.tolist()]
-    base = accumulate(Level(first, irfft(spectra.sum(axis=0), size)))
-    grid = Gridded(frame, MultiresolutionSurvival(spacing, base, [], negligible))
-    means = (
-        weights / total * np.exp(growth * times) @ floats([(law.state.mean, law.state.positive_mean) for law in laws])
-    )
-    return Part(total, State(frame.path, 0.0, (grid,), NO_ATOMS, (), *means.tolist()))

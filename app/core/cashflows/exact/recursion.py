@@ -23,7 +23,7 @@ import numpy as np
 from app.core.arrays import EPSILON, floats
 from app.core.cashflows.exact.convolution import Convolution, Tail
 from app.core.cashflows.exact.effort import Allowance, Effort
-from app.core.cashflows.exact.pooling import Growing, Pool, grown_together
+from app.core.cashflows.exact.pooling import Pool
 from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.state import Frame, Gridded, Mixture, Part, State, UniformMasses
 from app.core.cashflows.exact.tails import tails_of
@@ -44,8 +44,6 @@ _ATOM_DEPTH = 4
 _MOST_EASED = 30.0
 # The most grids in a mixture over the dates of death, which bounds the memory and the time to read it.
 _MOST_POOLED = 1_000
-# The dates that the dead take in one step, where a death pays nothing.
-_BLOCK = 16
 # A peak lasts if growth over a third of the time still to come leaves this much of it.
 _LASTING = 0.2
 _ZERO = State(atoms=Atoms(np.zeros(1), np.ones(1)))
@@ -91,11 +89,12 @@ class Recursion:
         self._blurred = 0.0
         """The largest peak of a death that a step left out and later growth would not wipe out. All runs blur it."""
 
-    def run(self) -> Run:
-        start = _ZERO if self._discrete else State(no_jump_mass=1.0)
+    def run(self, start: State | None = None) -> Run:
+        """From the amount `start`, or from nothing."""
+        start = start or (_ZERO if self._discrete else State(no_jump_mass=1.0))
         accumulates_deaths = self._schedule.death_rates is not None and self._transform.sign > 0
         law = self._forward_with_deaths(start) if accumulates_deaths else self._one_chain(start)
-        floor = 2e-11 + 3e-13 * self._steps + sum(part.weight * abs(part.state.lost_mass) for part in law.parts)
+        floor = rounding_floor(self._steps) + sum(part.weight * abs(part.state.lost_mass) for part in law.parts)
         return Run(law, self._bound, floor + self._blurred, self._over_budget, self._work + self._transform.work)
 
     def _dates(self) -> Iterator[_Date]:
@@ -149,26 +148,15 @@ class Recursion:
         return state
 
     def _forward_with_deaths(self, living: State) -> Mixture:
-        """Each state is a law given that the life is alive, or dead. The dead advance a block of dates at a time."""
+        """Each state is a law given that the life is alive, or dead."""
         dates, departed, alive = list(self._dates()), list[Part](), 1.0
-        size = 1 if self._discrete or any(date.death_amount for date in dates) else _BLOCK
-        for block in (dates[first : first + size] for first in range(0, len(dates), size)):
-            rests, waiting = np.cumsum([date.gap for date in block[::-1]])[::-1].tolist(), list[Growing]()
-            for date, rest in zip(block, rests, strict=True):
-                dying, alive = Part(alive * date.death_rate, living, date.death_amount), alive * (1 - date.death_rate)
-                if not rest:
-                    departed.append(dying)
-                elif date is block[0]:
-                    departed = self._dead([*departed, dying], date._replace(gap=rest))
-                elif dying.weight:
-                    waiting.append(Growing(dying.weight, living, rest))
-                if alive and date.gap:
-                    living = self._step("living", [Part(1.0, living, date.amount)], date, alive)
-            together, others = grown_together(waiting, self._transform, self._growth, self._effort.negligible)
-            self._bound += 8 * self._effort.negligible * len(waiting)
-            departed += together
-            for weight, state, rest in others:
-                departed += self._dead([Part(weight, state)], block[-1]._replace(gap=rest))
+        for date in dates:
+            departed.append(Part(alive * date.death_rate, living, date.death_amount))
+            alive *= 1 - date.death_rate
+            if date.gap:
+                departed = self._dead(departed, date)
+            if alive and date.gap:
+                living = self._step("living", [Part(1.0, living, date.amount)], date, alive)
         return Mixture.of(*departed, Part(alive, living, 0.0 if dates[-1].gap else dates[-1].amount))
 
     def _dead(self, parts: Sequence[Part], date: _Date) -> list[Part]:
@@ -272,6 +260,11 @@ class Recursion:
         most = allowance.single_grid if step.level_sizes else max(allowance.single_grid, step.samples)
         self._samples[grid] = max(min(_next_samples(step, allowance), most), _FEWEST_SAMPLES)
         return step
+
+
+def rounding_floor(steps: int) -> float:
+    """What rounding adds to the error of a probability."""
+    return 2e-11 + 3e-13 * steps
 
 
 def _next_samples(step: Convolution, allowance: Allowance) -> float:

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
 from app.core.arrays import EPSILON
-from app.core.cashflows.exact.comparison import FOR_ATOMS, FOR_DENSITIES, Approximation, Errors, compare
+from app.core.cashflows.exact.comparison import FOR_ATOMS, FOR_DENSITIES, Approximation, Errors, SafetyFactor, compare
 from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.recursion import Recursion, Run
 from app.core.cashflows.exact.schedule import Schedule
-from app.core.cashflows.exact.state import Mixture, Part, State
+from app.core.cashflows.exact.state import Mixture, State
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.lives import OneLife
 from app.core.cashflows.terms import Terms
@@ -24,8 +23,6 @@ _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
 _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
 # A level of effort cuts the error by up to this much. One that cannot lead to the aim may cost only so many seconds.
 _GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
-# With one life, a run for each date of death takes dates² / 2 steps, and may be forecast to take this long.
-_MOST_DEATH_DATES, _LONGEST_BY_DEATH = 250, 5.0
 # The range of the log return times the number of steps, which sets the least work.
 _MOST_WIDTH = 1e7
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
@@ -71,63 +68,35 @@ class Refinement:
                 field="process",
             )
 
-    def _run(self, schedule: Schedule, effort: Effort) -> Run:
-        return Recursion(self.transform, self.terms.growth, schedule, effort).run()
+    def run(self, schedule: Schedule, effort: Effort, start: State | None = None) -> Run:
+        return Recursion(self.transform, self.terms.growth, schedule, effort).run(start)
 
-    def _compare(self, fine: Mixture, coarse: Mixture) -> Errors:
+    def compare(self, fine: Mixture, coarse: Mixture, safety: SafetyFactor | None = None) -> Errors:
         process, blind = self.terms.process, 4 * abs(coarse.parts[-1].amount) * bool(self.terms.streams)
         if process.discrete:
             atomic = self.terms.amounts.size > 0
         else:  # Each date of death has its own atom of no jumps, where there is one.
             atomic = isinstance(self.terms, OneLife) and process.atoms(self.terms.reach / 1e3).size > 0
-        return compare(fine, coarse, self.rounding, self.scale, FOR_ATOMS if atomic else FOR_DENSITIES, blind)
+        safety = safety or (FOR_ATOMS if atomic else FOR_DENSITIES)
+        return compare(fine, coarse, self.rounding, self.scale, safety, blind)
 
     def of_payments(self) -> Iterator[Approximation]:
-        return self._by_effort(partial(self._run, Schedule(self.terms.durations, self.terms.amounts)))
+        return self.by_effort(partial(self.run, Schedule(self.terms.durations, self.terms.amounts)))
 
-    def _by_effort(self, run: Callable[[Effort], Run], highest: int = _HIGHEST_LEVEL) -> Iterator[Approximation]:
+    def by_effort(self, run: Callable[[Effort], Run], highest: int = _HIGHEST_LEVEL) -> Iterator[Approximation]:
         """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
         fine = run(Effort(1))
         yield Approximation(fine.law, fine.bound, fine.floor)
         if not fine.bound:
             return
-        yield Approximation(fine.law, fine.bound, fine.floor, (self._compare(fine.law, run(Effort(0)).law),))
+        yield Approximation(fine.law, fine.bound, fine.floor, (self.compare(fine.law, run(Effort(0)).law),))
         for level in range(2, highest + 1):
             affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(highest + 1 - level))
             promising = self.shortfall <= _GAIN_PER_LEVEL**affordable or 2.2 * fine.work <= _CHEAP_RUN
             if not (fine.over_budget and affordable and promising):
                 return
             coarse, fine = fine, run(Effort(level))
-            yield Approximation(fine.law, fine.bound, fine.floor, (self._compare(fine.law, coarse.law),))
-
-    def of_one_life(self) -> Iterator[Approximation]:
-        """The recursion with its killing step. Where deaths leave peaks too sharp for that, one run for each date."""
-        life = self.terms
-        assert isinstance(life, OneLife)
-        order = slice(None, None, -life.sign)
-        columns = (life.durations, life.amounts, life.death_amounts, life.death_rates)
-        durations, amounts, death_amounts, death_rates = (column[order] for column in columns)
-        killed = partial(self._run, Schedule(durations, amounts, None, 0.0, death_amounts, death_rates))
-        if life.process.discrete or durations.size > _MOST_DEATH_DATES:
-            yield from self._by_effort(killed)
-            return
-        approximations = self._by_effort(killed)
-        yield from islice(approximations, 2)
-        plain = self._run(Schedule(life.gross.durations, life.gross.amounts), Effort(1))
-        if plain.work * durations.size / 2 <= _LONGEST_BY_DEATH:
-            approximations = self._by_effort(partial(self._run_by_date_of_death, life), highest=1)
-        yield from approximations
-
-    def _run_by_date_of_death(self, life: OneLife, effort: Effort) -> Run:
-        parts, bound, floor = [], 0.0, 0.0
-        for chance, terms in life.given_death():
-            if terms.certain:
-                parts.append(Part(chance, State(no_jump_mass=1.0), terms.constant))
-                continue
-            run = self._run(Schedule(terms.durations, terms.amounts, None, terms.constant), effort)
-            parts.append(run.law.parts[0]._replace(weight=chance))
-            bound, floor = bound + chance * run.bound, max(floor, run.floor)
-        return Run(Mixture.of(*parts), bound, floor, over_budget=False, work=math.inf)
+            yield Approximation(fine.law, fine.bound, fine.floor, (self.compare(fine.law, coarse.law),))
 
     @property
     def has_many_payments(self) -> bool:
@@ -140,9 +109,9 @@ class Refinement:
 
     def of_streams_among_many_payments(self) -> Iterator[Approximation]:
         """One extrapolation. Its two runs differ in both grids and cells, so their distance shows both errors."""
-        coarse, fine = (self._run(self._cut(level), Effort(level)) for level in (0, 1))
+        coarse, fine = (self.run(self._cut(level), Effort(level)) for level in (0, 1))
         law = Mixture.combined((coarse.law, fine.law), _ROMBERG[1], fine.law.nodes)
-        yield Approximation(law, math.inf, fine.floor, (self._compare(law, coarse.law),))
+        yield Approximation(law, math.inf, fine.floor, (self.compare(law, coarse.law),))
 
     def of_streams(self) -> Iterator[Approximation]:
         """Ever more payments, extrapolated to the limit by Romberg's rule.
@@ -156,11 +125,11 @@ class Refinement:
         for halvings in range(_MOST_HALVINGS + 1):
             slack = _STREAM_SLACK if halvings <= _SLACK_HALVINGS else _STREAM_SLACK / 10
             schedule, effort = self._cut(halvings), Effort(2 if process.discrete else 1, slack, halvings)
-            run = self._run(schedule, effort)
+            run = self.run(schedule, effort)
             runs = [*runs, run][-len(_ROMBERG) :]
             law = Mixture.combined([each.law for each in runs], _ROMBERG[len(runs) - 1], run.law.nodes)
             if previous is not None:
-                change = self._compare(law, previous)
+                change = self.compare(law, previous)
                 largest = float(change.probability.values.max())
                 # Rare runs of jumps have kinks of their own, too faint for the comparison to see at every one.
                 floor = run.floor + 1e-3 * largest * process.discrete
@@ -184,4 +153,4 @@ class Refinement:
         )
 
     def _grid_errors(self, run: Run, schedule: Schedule, effort: Effort) -> Errors:
-        return self._compare(run.law, self._run(schedule, Effort(effort.level - 1, 3.0)).law)
+        return self.compare(run.law, self.run(schedule, Effort(effort.level - 1, 3.0)).law)

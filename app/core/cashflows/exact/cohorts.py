@@ -1,0 +1,175 @@
+"""How fine a grid each date needs in `galerkin`, forecast from the cohorts: the outcomes that share a date of death.
+
+To first order a cohort's log value is Σ w ΔX, where w is the share of the value that is exposed over each gap. So its
+transform at ω is about |E exp(iρω X(t))|, with ρ the root mean square of w over the time t. A grid resolves the cohort
+if that, times its chance, is negligible at the grid's band. The sharpest cohorts are set apart for runs of their own.
+
+It is only a forecast. Errors are measured by comparing grids, and `unresolved` covers what all of them would blur.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Booleans, Floats, Integers, floats
+from app.core.cashflows.lives import OneLife
+from app.core.processes.step_transform import StepTransform
+
+# A payment bends the axis of logarithms, so no grid may be coarser than this however smooth the noise.
+_COARSEST = 0.12
+_FEWEST_NODES, _MOST_NODES, _NODES_PER_DATE = 96, 8_000, 8
+_RUNG = 2 ** (1 / 2)
+_BAND, _NEGLIGIBLE = 1.75, 2e-8
+TAPER = 28
+"""The nodes at each end of a grid, which hold only the ringing of peaks, and over which it is faded out."""
+DUST = 2e-9
+"""A sum that cancels to less than this share of its last payment counts as 0."""
+# Where signs are mixed, ρ is taken to be no more than this, which is its least for level payments.
+_MIXED_EXPOSURE = 0.5
+_WIDEST = 150.0
+# The steps that runs of their own may take, in all: so many, and so many more for each date.
+_STEPS_APART, _STEPS_PER_DATE = 30, 0.25
+
+
+class Plan(NamedTuple):
+    """Grids of ln |amount| from `low` over `width`, one on each of the `sides` of zero."""
+
+    sides: tuple[int, ...]
+    low: float
+    width: float
+    log_unit: float
+    """Of the largest payment. The range has room to scale any other up to it."""
+    sizes: Integers
+    """The nodes on each side, at each date."""
+    apart: Booleans
+    """For each date of death, and then for survival."""
+    unresolved: float
+    """The most that one of the other cohorts has beyond the finest grid's band."""
+
+
+class _Cohorts(NamedTuple):
+    """Noise acts with the weight `exposure` for the time `exposed`, and then in full for the time `after`."""
+
+    chances: Floats
+    exposure: Floats
+    exposed: Floats
+    after: Floats
+
+    def beyond(self, transform: StepTransform, spacings: Floats) -> Floats:
+        """The size of each one's transform at the band of each grid, with a row for each grid."""
+        frequencies = _BAND / spacings[:, None]
+        logs = self.exposed * transform.damping(self.exposure * frequencies) + self.after * transform.damping(
+            frequencies
+        )
+        return floats(self.chances * np.exp(logs))
+
+
+def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
+    """None where the amounts range too widely for one grid, or no cohort is left for it."""
+    paid = np.append(life.amounts, life.death_amounts)
+    sides = tuple(side for side in (1, -1) if (side * paid > 0).any())
+    smallest = float(np.abs(paid[paid != 0]).min()) * (DUST if len(sides) > 1 else 1.0)
+    (fall, _), (_, rise) = (_growth_range(transform, time) for time in (_longest_unpaid(life), life.reach))
+    low = math.log(smallest) + fall - TAPER * _COARSEST
+    width = math.log(np.abs(life.amounts).sum() + np.abs(life.death_amounts).max()) + rise + TAPER * _COARSEST - low
+    added = np.abs(life.amounts if life.sign < 0 and life.amounts.any() else paid)
+    log_unit = math.log(added.max())
+    width += log_unit - math.log(added[added > 0].min())
+    if not width < _WIDEST or not -300 < low < 300:
+        return None
+    fewest = max(width / _COARSEST, _FEWEST_NODES)
+    ladder = fewest * _RUNG ** np.arange(
+        math.floor(math.log(max(_MOST_NODES, _NODES_PER_DATE * life.durations.size) / fewest, _RUNG)) + 1
+    )
+    forecast = _of_present_value if life.sign < 0 else _of_accumulated_value
+    rungs, apart, unresolved = forecast(life, transform, width / ladder, _MIXED_EXPOSURE if len(sides) > 1 else 1.0)
+    if life.sign < 0 and life.chances @ ~apart < _NEGLIGIBLE:
+        return None
+    return Plan(sides, low, width, log_unit, ladder[rungs].astype(np.intp), apart, unresolved)
+
+
+def _growth_range(transform: StepTransform, time: float) -> tuple[float, float]:
+    """Of the logarithm of growth over any part of that time. By Doob's inequality, Chernoff's bound holds for all."""
+    (low, high), drift = transform.reach(time), transform.drift * time
+    return min(low + drift, low / 2, 0.0), max(high + drift, high / 2, 0.0)
+
+
+def _longest_unpaid(life: OneLife) -> float:
+    if life.sign > 0:
+        return life.reach
+    return float(np.diff(life.durations[life.amounts != 0], prepend=0.0, append=life.reach).max())
+
+
+def _typical(life: OneLife, transform: StepTransform) -> tuple[Floats, Floats]:
+    """The amounts and death amounts, grown as along the mean of X, in units of the largest."""
+    logs = life.sign * transform.process.cumulant(0.0, 1) * life.durations
+    terms = np.stack([life.amounts, life.death_amounts]) * np.exp(np.maximum(logs - logs.max(), -150.0))
+    amounts, benefits = terms / np.abs(terms).max()
+    return amounts, benefits
+
+
+def _exposure(squares: Floats, values: Floats, times: Floats, most: float) -> Floats:
+    return floats(np.sqrt(np.clip(squares / (values * values * times + 1e-300), 0.0, most * most)))
+
+
+def _least_rungs(beyond: Floats) -> Integers:
+    """For each cohort, the first grid that resolves it and all before it. Their peaks may lie on one another."""
+    return np.asarray((beyond[:-1].cumsum(axis=1) > _NEGLIGIBLE).sum(axis=0), dtype=np.intp)
+
+
+def _worst_within_budget(blurred: Floats, steps: Floats) -> Booleans:
+    order = np.argsort(-blurred)
+    apart = np.zeros(blurred.size, dtype=bool)
+    apart[order] = steps[order].cumsum() <= _STEPS_APART + _STEPS_PER_DATE * blurred.size
+    return apart & (blurred > _NEGLIGIBLE)
+
+
+def _of_present_value(
+    life: OneLife, transform: StepTransform, spacings: Floats, most: float
+) -> tuple[Integers, Booleans, float]:
+    """A cohort is in the chain from its death back to today. Over a gap, all that it is yet to be paid is exposed."""
+    (amounts, benefits), gaps = _typical(life, transform), np.diff(life.durations, prepend=0.0)
+    before = np.append(0.0, amounts.cumsum())
+    values, gaps = before + np.append(benefits, 0.0), np.append(gaps, 0.0)
+    times = gaps.cumsum()
+    squares = values * (values * times - 2 * (before * gaps).cumsum()) + (before * before * gaps).cumsum()
+    pays = np.append(False, np.logical_or.accumulate(life.amounts != 0)) | np.append(life.death_amounts != 0, False)
+    chances = life.chances * pays
+    beyond = _Cohorts(chances, _exposure(squares, values, times, most), times, 0 * times).beyond(transform, spacings)
+    steps = np.append(0, (life.amounts != 0).cumsum()) + np.append(life.death_amounts != 0, False)
+    apart = _worst_within_budget(beyond[-1], floats(steps))
+    rungs = _least_rungs((beyond * ~apart)[:, ::-1])[::-1]
+    return rungs[:-1], apart, float((beyond[-1] * ~apart).max())
+
+
+def _of_accumulated_value(
+    life: OneLife, transform: StepTransform, spacings: Floats, most: float
+) -> tuple[Integers, Booleans, float]:
+    """A cohort is among the living up to its date, and then among the dead. To survive is to leave at the last date."""
+    amounts, benefits = _typical(life, transform)
+    held, gaps = np.append(0.0, amounts.cumsum()[:-1]), -np.diff(life.durations, prepend=life.durations[0])
+    funded = np.append(False, np.logical_or.accumulate(life.amounts != 0)[:-1])
+    dates = np.append(np.arange(held.size), held.size - 1)
+    squares, times, after, held = (
+        each[dates] for each in ((held * held * gaps).cumsum(), (gaps * funded).cumsum(), life.durations, held)
+    )
+    values, chances = held + np.append(benefits, amounts[-1]), life.chances
+    # No later growth blurs whether a sum is above zero, so one that may cancel needs the living law itself.
+    may_cancel = values * values < 36 * transform.process.cumulant(0.0, 2) * squares
+    payments = np.append(life.death_amounts, life.amounts[-1])
+    has_sign = (np.append(False, np.logical_or.accumulate(side * life.amounts > 0))[dates] for side in (1, -1))
+    may_cancel &= (next(has_sign) | (payments > 0)) & (next(has_sign) | (payments < 0))
+
+    def living(later: Floats) -> Floats:
+        cohorts = _Cohorts(chances * funded[dates], _exposure(squares, held, times, most), times, later)
+        return cohorts.beyond(transform, spacings)
+
+    pays = funded[dates] | (values != 0)
+    dead = _Cohorts(chances * pays, _exposure(squares, values, times, most), times, after).beyond(transform, spacings)
+    alone = living(0 * after)
+    apart = _worst_within_budget(dead[-1] * (alone[-1] < dead[-1] / 2), np.full(dates.size, 2.0)) | (after == 0)
+    alive, dead = np.where(apart | may_cancel, alone, living(after)), dead * ~apart
+    rungs = np.maximum(_least_rungs(alive[:, ::-1])[::-1], _least_rungs(dead))
+    rungs[-2] = rungs[-2:].max()
+    return rungs[:-1], apart, float(max(alive[-1].max(), dead[-1].max()))

@@ -1,0 +1,133 @@
+"""Ever better approximations of the exact law for one life.
+
+| Way | When |
+|---|---|
+| Galerkin's method, with its sharpest cohorts run apart | Growth smooths the peaks that deaths leave |
+| The recursion with a killing step | It does not: atoms, or very little noise |
+| A run for each date of death | Those two miss the aim, and the dates are few |
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from app.core.arrays import floats
+from app.core.cashflows.exact.cohorts import Plan, plan_for
+from app.core.cashflows.exact.comparison import FOR_SPECTRA, Approximation, Errors
+from app.core.cashflows.exact.effort import Effort
+from app.core.cashflows.exact.galerkin import Galerkin, Outcome
+from app.core.cashflows.exact.recursion import Run, rounding_floor
+from app.core.cashflows.exact.refinement import Refinement
+from app.core.cashflows.exact.schedule import Schedule
+from app.core.cashflows.exact.state import Mixture, Part, State
+from app.core.cashflows.lives import OneLife
+
+# A run for each date of death takes dates² / 2 steps, and may be forecast to take this many seconds.
+_MOST_DEATH_DATES, _LONGEST_BY_DEATH = 250, 5.0
+_FINENESS = (1.0, 1.3, 2.0)
+# An error in the cdf that leaves room within the aim, and one that even the killing step may improve on.
+_SMALL, _LARGE = 2e-7, 1e-4
+# A cohort that counts for less may miss more, by up to this factor.
+_MOST_EASED = 1e4
+
+
+class Deaths:
+    def __init__(self, refinement: Refinement, life: OneLife) -> None:
+        self._refinement, self._life = refinement, life
+        columns = (life.durations, life.amounts, life.death_amounts, life.death_rates)
+        durations, amounts, death_amounts, death_rates = (column[:: -life.sign] for column in columns)
+        self._schedule = Schedule(durations, amounts, None, 0.0, death_amounts, death_rates)
+
+    def approximations(self) -> Iterator[Approximation]:
+        life, least = self._life, math.inf
+        plan = None if life.process.discrete else plan_for(life, self._refinement.transform)
+        is_level = life.sign < 0 and self._schedule.level_from() is not None
+        if plan and plan.unresolved <= (_SMALL if is_level else _LARGE):
+            for approximation in self._by_galerkin(plan):
+                least = approximation.largest_error
+                yield approximation
+        if least <= _SMALL:
+            return
+        killed = self._refinement.by_effort(partial(self._refinement.run, self._schedule))
+        if not (is_level or least > _LARGE):
+            killed = iter(())
+        for approximation in self._then_by_date_of_death(killed):
+            if least == math.inf or approximation.largest_error < least:
+                yield approximation
+
+    def _then_by_date_of_death(self, killed: Iterator[Approximation]) -> Iterator[Approximation]:
+        life = self._life
+        yield from islice(killed, 2)
+        if not life.process.discrete and life.durations.size <= _MOST_DEATH_DATES:
+            plain = self._refinement.run(Schedule(life.gross.durations, life.gross.amounts), Effort(1))
+            if plain.work * life.durations.size / 2 <= _LONGEST_BY_DEATH:
+                every_date = partial(self._run_cohorts, range(life.durations.size + 1), 1.0)
+                killed = self._refinement.by_effort(every_date, highest=1)
+        yield from killed
+
+    def _by_galerkin(self, plan: Plan) -> Iterator[Approximation]:
+        life, refinement = self._life, self._refinement
+        outcomes = (Galerkin(life, refinement.transform, plan, fineness).run() for fineness in _FINENESS)
+        coarse, sharp = next(outcomes), self._sharp(plan) if life.sign < 0 else None
+        coarse_law = self._grown(coarse, Effort(0)).law
+        for outcome in outcomes:
+            fine = self._grown(outcome, Effort(1))
+            errors = refinement.compare(fine.law, coarse_law, FOR_SPECTRA)
+            floor = rounding_floor(life.durations.size) + plan.unresolved + fine.floor + outcome.lost_mass
+            measured = (errors, Errors.of_premiums(outcome.mean_error / refinement.scale))
+            if sharp is None:
+                yield Approximation(fine.law, math.inf, floor, measured)
+            else:
+                law = Mixture.of(*fine.law.parts, *sharp.law.parts)
+                yield Approximation(law, math.inf, floor + sharp.floor, (*measured, *sharp.comparisons))
+            if max(errors.probability.values.max(), outcome.mean_error / refinement.scale) < floor:
+                return
+            coarse_law = fine.law
+
+    def _sharp(self, plan: Plan) -> Approximation | None:
+        """The cohorts of a present value that are apart. A small bound spares them a second run."""
+        if not plan.apart.any():
+            return None
+        run = partial(self._run_cohorts, np.flatnonzero(plan.apart).tolist(), _MOST_EASED)
+        fine = run(Effort(1))
+        if fine.bound <= _SMALL:
+            errors = Errors.of_bound(fine.law, fine.bound, self._refinement.scale)
+        else:
+            errors = self._refinement.compare(fine.law, run(Effort(0)).law)
+        return Approximation(fine.law, fine.bound, fine.floor, (errors,))
+
+    def _run_cohorts(self, cohorts: Iterable[int], most_eased: float, effort: Effort) -> Run:
+        """Each as a plain cash flow."""
+        runs = []
+        for chance, terms in self._life.given_death(cohorts):
+            schedule = Schedule(terms.durations, terms.amounts, None, terms.constant)
+            runs.append((chance, self._run(schedule, Effort(effort.level, min(1 / chance, most_eased)))))
+        return _mixed([], runs)
+
+    def _grown(self, outcome: Outcome, effort: Effort) -> Run:
+        """With the cohorts of an accumulated value that are apart, after their one step."""
+        parts, runs = list(outcome.parts), []
+        for part, time in outcome.growing:
+            if time:
+                eased = Effort(effort.level, min(1 / part.weight, _MOST_EASED))
+                runs.append(
+                    (part.weight, self._run(Schedule(floats([time]), floats([part.amount])), eased, part.state))
+                )
+            else:
+                parts.append(part)
+        return _mixed(parts, runs)
+
+    def _run(self, schedule: Schedule, effort: Effort, start: State | None = None) -> Run:
+        if not schedule.durations.size:
+            return Run(Mixture.of(Part(1.0, State(no_jump_mass=1.0), schedule.certain)), 0.0, 0.0, False, 0.0)
+        return self._refinement.run(schedule, effort, start)
+
+
+def _mixed(parts: list[Part], runs: list[tuple[float, Run]]) -> Run:
+    """The parts, and each run with its chance. No higher effort is to follow."""
+    law = Mixture.of(*parts, *(run.law.parts[0]._replace(weight=chance) for chance, run in runs))
+    bound, floor = (sum(chance * getattr(run, name) for chance, run in runs) for name in ("bound", "floor"))
+    return Run(law, bound, floor, over_budget=False, work=math.inf)
