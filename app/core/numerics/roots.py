@@ -71,7 +71,8 @@ def _halley(
             if abs(value) <= 4 * EPSILON * abs(x) * first:
                 return x, 0.0
             closer = x - value / max(first - value * second / (2 * first), first / 2)
-            if not (lower < closer < upper and abs(smaller := function(closer)) < abs(value) / 2):
+            within_reach = lower < closer < upper and abs(closer - x) <= max(abs(x), 1.0)
+            if not (within_reach and abs(smaller := function(closer)) < abs(value) / 2):
                 break
             x, value = closer, smaller
     return x, value
