@@ -23,6 +23,7 @@ RATIO = 8
 """How many samples of a finer grid lie in one cell of the next coarser."""
 
 _DEGREE = 11  # `interpolate` is written out for its twelve coefficients.
+_ROW = np.dtype((np.void, 8 * 2 * MARGIN))
 _OFFSETS = np.arange(1 - MARGIN, MARGIN + 1)
 
 
@@ -71,7 +72,9 @@ def interpolate(samples: Floats, positions: Floats) -> Floats:
     cells = positions.astype(np.intp)
     distance = positions - cells
     distance -= 0.5
-    coefficients = _POLYNOMIALS @ _stencils(samples)[cells - (MARGIN - 1)].T
+    # Rows are gathered twice as fast as single items than as slices.
+    rows = np.ndarray(samples.size - 2 * MARGIN + 1, _ROW, samples, 0, (samples.itemsize,))[cells - (MARGIN - 1)]
+    coefficients = _POLYNOMIALS @ rows.view(np.float64).reshape(-1, 2 * MARGIN).T
     # Estrin's scheme, which takes a third of the calls of Horner's.
     pairs = coefficients[0::2] * distance
     pairs += coefficients[1::2]

@@ -13,6 +13,7 @@ from app.core.cashflows.exact.enumeration import MeetInTheMiddle, listed_law
 from app.core.cashflows.exact.law import RecursiveLaw
 from app.core.cashflows.exact.paths import split_of
 from app.core.cashflows.exact.refinement import Refinement
+from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.selection import accuracy_of
 from app.core.errors import LimitError
 from app.core.processes import (
@@ -220,17 +221,18 @@ def moments(terms, count):
 
 
 @pytest.mark.parametrize(
-    ("process", "sign", "long"),
+    ("process", "sign", "long", "paid"),
     [
-        (ShiftedGamma(4, 10, 0.3), -1, False),
-        (ShiftedGamma(4, 10, 0.3), -1, True),
-        (VarianceGamma(0.2, 0.12, 0.2, -0.14), 1, False),
-        (ShiftedPoisson(3, 0.1, 0.25), -1, True),
+        (ShiftedGamma(4, 10, 0.3), -1, False, 2.0),
+        (ShiftedGamma(4, 10, 0.3), -1, True, 2.0),
+        (ShiftedGamma(4, 10, 0.3), 1, False, 0.1),
+        (VarianceGamma(0.2, 0.12, 0.2, -0.14), 1, False, 2.0),
+        (ShiftedPoisson(3, 0.1, 0.25), -1, True, 2.0),
     ],
 )
-def test_streams_under_jumps_have_the_known_moments(process, sign, long):
+def test_streams_under_jumps_have_the_known_moments(process, sign, long, paid):
     durations = months(48) if long else [3.0]
-    terms = terms_of(process, durations, 2 / len(durations), sign, streams=[(0.5, 2, 1.0), (2, 4, -0.5)])
+    terms = terms_of(process, durations, paid / len(durations), sign, streams=[(0.5, 2, 1.0), (2, 4, -0.5)])
     _, mean, second, third = moments(terms, 4)
     law = on_grids(terms, Refinement.of_streams_among_many_payments if long else Refinement.of_streams)
     variance = second - mean**2
@@ -244,6 +246,17 @@ def test_streams_under_jumps_have_the_known_moments(process, sign, long):
     assert 2 * weights @ time_value == pytest.approx(variance, rel=1e-5)
     skew = third - 3 * mean * second + 2 * mean**3
     assert 6 * (weights * offsets) @ time_value == pytest.approx(skew, abs=1e-4 * variance**1.5)
+
+
+@pytest.mark.parametrize("drift", [0.0, -0.3, 0.2])
+def test_a_streams_cells_meet_where_the_fund_is_empty(drift):
+    """A debt of 1 grows until a stream of 2 a year has repaid it."""
+    terms = terms_of(VarianceGamma(drift, 0.12, 0.2, -0.14), [2.0], [-1.0], streams=[(0, 2, 2.0)])
+    repaid = -math.log1p(-drift / 2) / drift if drift else 0.5
+    schedule = cut_streams(terms, drift, 3)
+    assert (
+        schedule.durations[schedule.gaps().argmin() + np.arange(-1, 2)].tolist().count(pytest.approx(2 - repaid)) == 1
+    )
 
 
 def test_a_stream_under_poisson_jumps_has_a_density():
