@@ -143,3 +143,11 @@ def rising_roots(
     if rest.size:
         t[rest] = increasing_roots(miss, low[rest], high[rest], t[rest], tolerance=1e-15, residual=0.25)
     return t, slope
+
+
+def fill_powers(powers: Floats) -> None:
+    """Given x in row 1, puts x^n in every later row n, by doubling."""
+    known = 1
+    while (more := min(known, len(powers) - 1 - known)) > 0:
+        np.multiply(powers[1 : more + 1], powers[known], out=powers[known + 1 : known + more + 1])
+        known += more

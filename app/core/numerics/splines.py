@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from app.core.arrays import Floats, floats
+from app.core.numerics.chebyshev import fill_powers
 
 ORDER = 12
 _TAPS = np.arange(1 - ORDER // 2, ORDER // 2 + 1, dtype=np.int32)
@@ -41,7 +42,6 @@ def spline_matrix(positions: Floats, size: int) -> "csr_array[np.float64]":
     cells = inside.astype(np.int32)
     powers = np.empty((ORDER, cells.size))
     powers[0], powers[1] = inside == positions, inside - cells
-    for known, more in ((1, 1), (2, 2), (4, 4), (8, 3)):
-        np.multiply(powers[1 : more + 1], powers[known], out=powers[known + 1 : known + more + 1])
+    fill_powers(powers)
     rows = np.arange(0, ORDER * cells.size + 1, ORDER, dtype=np.int32)
     return csr_array(((powers.T @ _PIECES.T).ravel(), (cells[:, None] + _TAPS).ravel(), rows), (cells.size, size))

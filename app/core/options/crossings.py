@@ -20,7 +20,7 @@ from app.core.processes.base import Ridge
 MAX_CROSSINGS = 300_000
 AT_THE_MONEY = 1e-12
 """A log strike this near to 0 crosses too soon to be told from rounding."""
-_GRADES = 5.0 ** np.arange(9)
+_GRADES = 8.6 ** np.arange(7)
 _WIDEST = 0.4
 """Panels shrink towards a crossing from this share of its date."""
 _LOG_SMOOTH = math.log(1e-5)

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Floats, Integers, floats
 from app.core.errors import EsscherError
-from app.core.numerics.chebyshev import to_powers, to_series
+from app.core.numerics.chebyshev import fill_powers, to_powers, to_series
 from app.core.options.contract import Column
 from app.core.options.european import european
 from app.core.options.quote import Quote
@@ -36,15 +36,15 @@ _ROOT_OFFSET = 0.1
 # Cells are rectangles of the pixels of a map, which finds each date's cell in one look-up. Pairs are for w and v.
 _PIXEL = (1 / 16, 1 / 32)
 _CORNER = (math.log(_ROOT_OFFSET) - _PIXEL[0], -20.0)
-_FIRST_CELL, _FIRST_CELLS = (16, 64), (6, 14)
+_FIRST_CELL, _FIRST_CELLS = (8, 128), (12, 7)
 _SHAPE = (_FIRST_CELL[0] * _FIRST_CELLS[0] + 2, _FIRST_CELL[1] * _FIRST_CELLS[1] + 2)
 _SAMPLES = _ORDER**2
-_SPARE = 0.008
+_SPARE = 0.002
 """For each date served, so many samples may go to cells with fewer dates than samples. Stray dates cost the most."""
 _VALUE, _ASSET, _CURVATURE, _GROWTH, _VEGA = range(5)
 # As shares of the forward. Each is the stated accuracy of what it gives, or less. The value's is that of rho, over t.
 _TOLERANCES = floats([1e-8, 5e-8, 1e-6, 1e-8, 1e-8])
-_CHUNK = 4_096
+_CHUNK = 2_048
 FEWEST_CONTRACTS = 200
 """Fewer are priced faster without a surface."""
 _COSTLY = 5e-7
@@ -64,18 +64,20 @@ class _Cell:
     error: float = 0.0
 
     def __post_init__(self) -> None:
-        self.box = [(span.start + span.stop) / 2 for span in (self.rows, self.columns)]
-        self.box += [2 / len(self.rows), 2 / len(self.columns)]
+        self.middle = floats([[(span.start + span.stop) / 2] for span in (self.rows, self.columns)])
+        self.scale = floats([[2 / len(span)] for span in (self.rows, self.columns)])
 
     def samples(self) -> tuple[Floats, Floats]:
         """The times and the x at which it is sampled, with w down the rows."""
-        w, v = (_CORNER[axis] + _PIXEL[axis] * (self.box[axis] + _POINTS / self.box[axis + 2]) for axis in (0, 1))
+        w, v = (_CORNER[axis] + _PIXEL[axis] * (self.middle[axis] + _POINTS / self.scale[axis]) for axis in (0, 1))
         x = (2 * self.side - 1) * np.exp(v + 2 * w[:, None])
         return (np.exp(w[:, None]) - _ROOT_OFFSET) ** 2 + 0 * x, x
 
     def evaluate(self, powers: Floats, out: Floats) -> None:
         """`powers` runs over the degree, then w and v as measured from -1 to 1 across the cell, and then the dates."""
-        if self.powers is not None:
+        if self.powers is None:
+            out[:] = 0.0
+        else:
             terms = (self.powers @ powers[: self.powers.shape[1], 1]).reshape(-1, *out.shape)
             np.einsum("pcn,pn->cn", terms, powers[: len(terms), 0], out=out)
 
@@ -199,21 +201,21 @@ class Surface:
 
     def _interpolate(self, cells: list[_Cell], counts: Integers, position: Floats) -> Floats:
         """The error and the components at positions that come cell by cell, so many for each."""
-        size, ends = position.shape[1], counts.cumsum()
-        boxes, errors = floats([cell.box for cell in cells]).T, floats([cell.error for cell in cells])
-        found, powers = np.zeros((1 + self._components, size)), np.ones((_ORDER - 2, 2, min(size, _CHUNK)))
-        found[0] = np.repeat(errors, counts)
+        size, stops = position.shape[1], counts.cumsum().tolist()
+        found, powers = np.empty((1 + self._components, size)), np.empty((_ORDER - 2, 2, min(size, _CHUNK)))
+        found[0], powers[0], place = np.repeat([cell.error for cell in cells], counts), 1.0, 0
+        for cell, (start, stop) in zip(cells, pairwise([0, *stops]), strict=True):
+            position[:, start:stop] -= cell.middle
+            position[:, start:stop] *= cell.scale
         for first in range(0, size, _CHUNK):
-            last = min(first + _CHUNK, size)
-            stops = np.clip(ends, first, last) - first
-            lengths = np.diff(stops, prepend=0)
-            box, filled = np.repeat(boxes, lengths, axis=1), powers[..., : last - first]
-            local = (position[:, first:last] - box[:2]) * box[2:]
-            for lower, higher in pairwise(filled):
-                np.multiply(lower, local, out=higher)
-            for place in np.flatnonzero(lengths).tolist():
-                start, stop = int(stops[place] - lengths[place]), int(stops[place])
-                cells[place].evaluate(filled[..., start:stop], found[1:, first + start : first + stop])
+            start, last = first, min(first + _CHUNK, size)
+            filled = powers[..., : last - first]
+            filled[1] = position[:, first:last]
+            fill_powers(filled)
+            while start < last:
+                stop = min(stops[place], last)
+                cells[place].evaluate(filled[..., start - first : stop - first], found[1:, start:stop])
+                start, place = stop, place + (stop == stops[place])
         np.maximum(found[1 : _CURVATURE + 2], 0.0, out=found[1 : _CURVATURE + 2])
         return found
 
