@@ -26,4 +26,4 @@ class Estimate(NamedTuple):
 
 def floats(values: ArrayLike) -> Floats:
     """`values` as an array of doubles, without a copy where it already is one."""
-    return np.asarray(values, dtype=np.float64)
+    return np.asarray(values, np.float64)

@@ -115,9 +115,11 @@ def dates_of(
     sign, edges = -1 if value == "present" else 1, np.append(times, flows[:, :2])
     snapped = _snap(edges if sign < 0 else horizon - edges, horizon) * year
     _, first, place = np.unique(-sign * snapped[: times.size], return_index=True, return_inverse=True)
-    times, horizon, curve = times[first] * year, horizon * year, as_curve(interest_rate or 0.0)
-    log_discount = float(curve.log_discount(horizon)) if value == "discounted" else 0.0
-    logs = log_discount + earns_curve * ((sign > 0) * curve.excess(horizon) - curve.excess(times))
+    times, horizon = times[first] * year, horizon * year
+    log_discount = float(as_curve(interest_rate or 0.0).log_discount(horizon)) if value == "discounted" else 0.0
+    logs = np.full(times.size, log_discount)
+    if earns_curve and isinstance(interest_rate, DiscountCurve):
+        logs += (sign > 0) * interest_rate.excess(horizon) - interest_rate.excess(times)
     if not (largest := np.abs(np.append(logs, log_discount)).max()) <= _LARGEST_LOG_DISCOUNT:
         raise NumericalRangeError(
             f"Discounting over {horizon:.6g} years takes a factor of exp(±{largest:.6g}), past the "

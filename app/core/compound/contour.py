@@ -99,7 +99,8 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
             break
         tilts = np.union1d(tilts, np.linspace(max(tilts[best - 1], tilts[best] / 2), tilts[best + 2], 26)[1:-1])
         logs = _log_transform(total, tilts)
-    tilts, logs = tilts[logs < 1e200], logs[logs < 1e200]
+    finite = logs < 1e200
+    tilts, logs = tilts[finite], logs[finite]
 
     points, upward = high - (high - low) * _PROBES, int(tilts.searchsorted(0.0))
     points[-1] = low
@@ -112,28 +113,31 @@ def plan_contour(total: Total, low: float, high: float, distance: float, scale: 
     worst = np.maximum.accumulate(excess, axis=1)
 
     # The outermost tilts on each side only serve to bound the others.
-    inner = np.concatenate([np.arange(1, upward - 1), np.arange(upward + 1, tilts.size - 1)])
-    least = worst[inner].min(axis=0)
+    inner = worst.copy()
+    inner[0] = inner[upward - 1 : upward + 1] = inner[-1] = np.inf
+    least = inner.min(axis=0)
     # Many claims cost digits of their own, as does a far heavy tail, and leave fewer to spend on a wide window.
     depth, most = _DEPTH_AND_HEADROOM[coarse]
     headroom = math.log(5.0 if log_mass and upper[0] < -16 else min(max(1e6 / total.claims, 20.0), most))
     last = max(int(np.count_nonzero(least <= headroom)) - 1, 1)
-    usable = inner[worst[inner, last] <= max(headroom, least[last])]
+    worst, (usable,) = worst[:, last], (inner[:, last] <= max(headroom, least[last])).nonzero()
 
-    gaps = tilts - tilts[usable, None]
-    # A gentler tilt bounds a premium less sharply, by the ratio of the tilts.
-    depths = np.maximum(worst[:, last], 0.0) + depth + np.log(np.maximum(np.abs(tilts[usable, None] / tilts), 1.0))
-    periods = depths / np.maximum(np.abs(gaps), 1e-90 / distance)
-    periods[(tilts > 0) != (usable >= upward)[:, None]] = np.inf
-    sides = np.where(gaps < 0, periods, np.inf), np.where(gaps > 0, periods, np.inf)
-    needed = np.maximum(np.maximum(sides[0].min(axis=1), sides[1].min(axis=1)), 1.3 * (high - points[last]))
+    # The frequency that each other tilt of the same sign allows: negative for a lower tilt, and 0 for no witness.
+    # A gentler one bounds a premium less sharply, by the ratio of the tilts.
+    ratios = tilts[usable, None] / tilts
+    depths = np.log(np.maximum(ratios, 1.0)) + (np.maximum(worst, 0.0) + depth)
+    allowed = (tilts - tilts[usable, None]) / depths * (ratios > 0)
+    slowest = np.maximum(np.minimum(-allowed.min(axis=1), allowed.max(axis=1)), 1e-92 / distance)
+    needed = np.maximum(1 / slowest, 1.3 * (high - points[last]))
     # A series' length grows with the period, and slowly with the factor that magnifies its truncation.
-    costs = np.log(needed * np.maximum(np.abs(tilts[usable]), 50 / distance)) + worst[usable, last] / 3 * (not coarse)
+    costs = np.log(needed * np.maximum(np.abs(tilts[usable]), 50 / distance)) + worst[usable] * (
+        0.0 if coarse else 1 / 3
+    )
     choice = int(costs.argmin())
     tilt, period = float(tilts[usable[choice]]), float(needed[choice])
-    witnesses = (int(side[choice].argmin()) for side in sides)
+    witnesses = allowed[choice].argmin(), allowed[choice].argmax()
     copies = tuple((float(logs[i] - abs(tilts[i] - tilt) * period), float(tilts[i])) for i in witnesses)
-    return Contour(float(points[last]), high, tilt, period, math.exp(min(worst[usable[choice], last], 50)), copies)
+    return Contour(float(points[last]), high, tilt, period, math.exp(min(worst[usable[choice]], 50)), copies)
 
 
 def _log_transform(total: Total, tilts: Floats) -> Floats:

@@ -46,7 +46,8 @@ class Envelope:
                 atoms = sizes.atoms.times(np.exp(tilt * sizes.atoms.values))
                 kept, step = scan_moduli(*atoms, frequencies[1:])
                 lost, coarsest = lost + np.maximum(atoms.total - kept, 0.0), max(coarsest, step)
-            return floats(np.maximum(sizes.real_transform(floats([tilt])) - np.append(0.0, lost), -sizes.moments[0]))
+            kept = sizes.real_transform(floats([tilt])) - np.concatenate(([0.0], lost))
+            return floats(np.maximum(kept, -sizes.moments[0]))
 
         logs = total.log_pgf(modulus)
         self.smoothing = math.sqrt(max((_SCAN_SMOOTHING * coarsest) ** 2 - total.diffusion**2, 0.0))

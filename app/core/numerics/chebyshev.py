@@ -76,14 +76,14 @@ def _tail(values: Floats) -> tuple[Floats, Floats]:
 def envelope(edges: Floats, values: Floats, at: Floats) -> Floats:
     """For each of `at`, the larger of the two nearest `values`, whose first two axes are panel and point."""
     panel = np.clip(np.searchsorted(edges, at, side="right") - 1, 0, edges.size - 2)
-    point = np.clip(np.searchsorted(NODES, 2 * (at - edges[panel]) / np.diff(edges)[panel] - 1), 1, DEGREE)
+    point = np.clip(np.searchsorted(NODES, 2 * (at - edges[panel]) / (edges[1:] - edges[:-1])[panel] - 1), 1, DEGREE)
     return np.maximum(values[panel, point - 1], values[panel, point])
 
 
 def resample(edges: Floats, values: Floats, finer: Floats) -> Floats:
     """`values`, whose last two axes are panel and point, on the panels of `finer`, which includes all of `edges`."""
     parent = np.searchsorted(edges, finer[:-1], side="right") - 1
-    left, width = edges[parent], np.diff(edges)[parent]
+    left, width = edges[parent], edges[parent + 1] - edges[parent]
     weights = basis(points(2 * (finer[:-1] - left) / width - 1, 2 * (finer[1:] - left) / width - 1))
     flat = values.reshape(-1, *values.shape[-2:])[:, parent].transpose(1, 0, 2)
     # Interpolating the rise above the first value keeps a constant exact.
@@ -94,14 +94,15 @@ def resample(edges: Floats, values: Floats, finer: Floats) -> Floats:
 def subdivide(edges: Floats, parts: Floats) -> Floats:
     """`edges`, with each panel cut into its number of equal `parts`, rounded up and at least 1."""
     counts = np.maximum(np.ceil(parts), 1).astype(np.intp)
-    place = ranges(counts)
-    return np.append(np.repeat(edges[:-1], counts) + place * np.repeat(np.diff(edges) / counts, counts), edges[-1])
+    widths = ((edges[1:] - edges[:-1]) / counts).repeat(counts)
+    return np.concatenate([edges[:-1].repeat(counts) + ranges(counts) * widths, edges[-1:]])
 
 
 def horner(coefficients: Floats, t: Floats) -> tuple[Floats, Floats]:
     """Values and slopes at t of polynomials whose coefficients of rising powers run along the first axis."""
-    value, slope = coefficients[-1].copy(), np.zeros(t.shape)
-    for coefficient in coefficients[-2::-1]:
+    slope = coefficients[-1].copy()
+    value = slope * t + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
         slope *= t
         slope += value
         value *= t

@@ -22,12 +22,17 @@ _WIDE_WEIGHTS = series.chebval(-1.0, _TO_REMAINDER.T)
 
 def parts_for_density(edges: Floats) -> Floats:
     """Into how many parts each panel must be cut for the normal density to be a polynomial on each."""
-    return floats(np.diff(edges) * np.maximum(np.maximum(edges[1:], -edges[:-1]) / 18, 1 / 3.5))
+    return floats((edges[1:] - edges[:-1]) * np.maximum(np.maximum(edges[1:], -edges[:-1]) / 18, 1 / 3.5))
 
 
 def normal_weights(edges: Floats) -> Floats:
     """The weights of E f(Z) at the Chebyshev points of these panels."""
-    return normal_density(chebyshev.points(edges[:-1], edges[1:])) * chebyshev.WEIGHTS * np.diff(edges)[:, None] / 2
+    return (
+        normal_density(chebyshev.points(edges[:-1], edges[1:]))
+        * chebyshev.WEIGHTS
+        * (edges[1:] - edges[:-1])[:, None]
+        / 2
+    )
 
 
 class LawValues(NamedTuple):
@@ -48,7 +53,7 @@ class MonotonePiecewiseChebyshev:
     def __init__(self, edges: Floats, values: Floats, errors: Floats) -> None:
         self.edges, self.values, self.errors = edges, values, errors
         self._panels = edges.size - 1
-        self._half = np.diff(edges) / 2
+        self._half = (edges[1:] - edges[:-1]) / 2
         self._from_start, self._to_end = ndtr([edges[0], -edges[0]]), ndtr([-edges[-1], edges[-1]])
         self._masses = normal_mass(edges[:-1], edges[1:])
         self._total, self._later = self._masses.sum(), np.append(np.cumsum(self._masses[:0:-1])[::-1], 0.0)

@@ -14,6 +14,7 @@ from app.core.errors import MissingMomentError
 from app.core.numerics.roots import increasing_roots
 from app.core.processes.base import EsscherMeasure, Marginal
 from app.core.processes.bridges import Bridge, InverseGaussianBridge
+from app.core.processes.bridges.inverse_gaussian import lower_quantile
 from app.core.processes.family import LARGEST_SCORE
 from app.core.processes.fourier import Fourier
 
@@ -98,7 +99,13 @@ class _InverseGaussian:
         return floats(self.size / (_ROOT_PI * self.mean) * np.exp(-((2 * self.size * np.sinh(w)) ** 2) - 3 * w))
 
     def quantile(self, score: Floats) -> Floats:
-        sizes, scores = np.broadcast_arrays(self.size, np.clip(score, -LARGEST_SCORE, LARGEST_SCORE))
+        score = np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
+        if np.ndim(score) and self.size.min() > 0.5:
+            # Neither tail then cancels, and each is that of the bridge to a far horizon.
+            side = np.where(score > 0, -1.0, 1.0)
+            normal = side * lower_quantile(-np.abs(score), side, 4 * self.size**2, last_step=1e-5)
+            return floats(self.edge + self.mean * np.exp(2 * np.arcsinh(normal / (math.sqrt(8) * self.size))))
+        sizes, scores = np.broadcast_arrays(self.size, score)
         size, score = sizes.ravel(), scores.ravel()
 
         def gap(w: Floats, which: Integers) -> tuple[Floats, Floats]:

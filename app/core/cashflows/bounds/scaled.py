@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
 from app.core.arrays import EPSILON, Booleans, Estimate, Floats, floats
 from app.core.cashflows.bounds.moment_bounds import LARGEST
@@ -44,9 +45,7 @@ class Outside(NamedTuple):
 
 def root_mean_square(deviations: Floats, masses: Floats) -> float:
     """√(Σ masses deviations²), without overflow."""
-    weighted = np.sqrt(masses) * deviations
-    largest = float(np.abs(weighted).max())
-    return largest * float(np.linalg.norm((weighted / largest).ravel())) if largest else 0.0
+    return float(dnrm2((np.sqrt(masses) * deviations).ravel()))
 
 
 class ScaledLaw(ABC):

@@ -15,12 +15,14 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.special import erfcx, expit, ndtr, ndtri
 
-from app.core.arrays import Booleans, Floats, floats
+from app.core.arrays import Floats, floats
 
 _SMALLEST_TOTAL = 1e-100
 # The integrand is followed until it has fallen by exp(-_DECAY).
 _DECAY = 36.0
 _CELLS = 16_000
+# To set fewer settled points aside costs more than to go on with them.
+_WORTH_DROPPING = 500
 _ROOT_HALF = math.sqrt(0.5)
 _ROOT_TWO_OVER_PI = math.sqrt(2 / math.pi)
 
@@ -52,33 +54,39 @@ class InverseGaussianBridge:
             p, q, peakedness = d / horizon, (horizon - d) / horizon, self.a**2 * d * (horizon - d) / y
             # 1 - s has the law of s with p and 1 - p swapped, so only lower tails need solving.
             side = np.where(scores > 0, -1.0, 1.0)[:, None]
-            w = _lower_quantile(-np.abs(scores)[:, None], side * (q - p), peakedness)
+            w = lower_quantile(-np.abs(scores)[:, None], side * (q - p), peakedness)
             w *= side / np.sqrt(2 * peakedness)
             odds = np.exp(2 * np.arcsinh(w)) * p
             shares[:, :, inner] = odds / (odds + q)
         return y * shares - self.shift * durations
 
 
-def _lower_quantile(score: Floats, skew: Floats, peakedness: Floats) -> Floats:
-    """The w at which the cdf is Φ(score), for scores up to 0 and a `skew` of 1 - 2p, by Halley's method."""
+def lower_quantile(score: Floats, skew: Floats, peakedness: Floats, last_step: float = 6e-4) -> Floats:
+    """The w at which the cdf is Φ(score), for scores up to 0 and a `skew` of 1 - 2p, by Halley's method.
+
+    The error that is left is under the cube of the `last_step`, measured against the distance to the bend at w = 0.
+    """
     level = ndtr(score)
     # Start as if the ratio of the cdf's second term to its first were the same at w as at the score.
     ratio = erfcx(np.sqrt(score * score / 2 + peakedness)) * (skew / erfcx(-score * _ROOT_HALF))
     w = floats(ndtri(np.minimum(level / np.maximum(1 + ratio, 1e-15), 0.5 + level / 2)))
     given = [skew, 2 * peakedness, np.log(2 * level)]
-    active = np.flatnonzero(_halley(w, *given))
-    now, *given = (np.broadcast_to(each, w.shape).ravel()[active] for each in (w, *given))
+    now, active = w, None
     for _ in range(60):
-        if not active.size:
+        moving = _halley(now, *given) > last_step
+        if active is not None:
+            w[active] = now
+        if not (count := np.count_nonzero(moving)):
             break
-        moving = _halley(now, *given)
-        w.ravel()[active] = now
-        active, now, given = active[moving], now[moving], [each[moving] for each in given]
+        if count < moving.size - _WORTH_DROPPING:
+            which = moving.nonzero()
+            active = which if active is None else tuple(each[moving] for each in active)
+            now, *given = (np.broadcast_to(each, moving.shape)[which] for each in (now, *given))
     return w
 
 
-def _halley(w: Floats, skew: Floats, twice: Floats, target: Floats) -> Booleans:
-    """Moves w one step towards the `target` of ln(2 cdf), where `twice` is 2A. Says which need another."""
+def _halley(w: Floats, skew: Floats, twice: Floats, target: Floats) -> Floats:
+    """Moves w one step towards the `target` of ln(2 cdf), where `twice` is 2A. Gives its scaled size."""
     square = w * w
     root = np.sqrt(square + twice)
     scaled = np.maximum(erfcx(w * -_ROOT_HALF) + skew * erfcx(root * _ROOT_HALF), 1e-300)
@@ -87,9 +95,7 @@ def _halley(w: Floats, skew: Floats, twice: Floats, target: Floats) -> Booleans:
     step = (target + square / 2 - np.log(scaled)) / slope
     step /= np.clip(1 - step * (w + slope + skew * twice / (root * root * weighted)) / 2, 0.5, 2.0)
     w += np.clip(step, -1.0, 1.0)
-    # The error that is left is under the cube of the step, measured against the distance to the bend at w = 0.
-    moving: Booleans = np.abs(step) > 6e-4 * np.minimum(root, 1.0)
-    return moving
+    return floats(np.abs(step) / np.minimum(root, 1.0))
 
 
 def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -> Floats:
@@ -104,10 +110,10 @@ def _log_share_mgf(p: Floats, q: Floats, peakedness: Floats, argument: Floats) -
     near = 2 * np.arcsinh(math.sqrt(_DECAY) / unit)
     step = (12 + peakedness + 0.6 * gain) ** -0.5
     counts, result = ((near + far) / step).max(axis=1).astype(np.intp) + 2, np.empty(peakedness.shape)
-    rows = max(1, _CELLS // (int(np.median(counts)) * p.size))
+    rows = max(1, _CELLS // (int(np.sort(counts)[counts.size // 2]) * p.size))
     for start in range(0, len(result), rows):
         part = slice(start, start + rows)
-        grid = np.linspace(0, 1, count := int(counts[part].max()))
+        grid = np.arange(count := int(counts[part].max())) / (count - 1)
         half_t = (direction * (near + far) / 2)[part, :, None] * grid - (direction * near / 2)[part, :, None]
         factor = np.exp(half_t)
         up = p[:, None] * factor
