@@ -38,7 +38,7 @@ class Level(NamedTuple):
 
 class Found(NamedTuple):
     rows: Floats
-    """By resolution and policy."""
+    """By resolution and policy. A mesh that does not resolve the law has a lower one too, where Greeks are wanted."""
     read: Booleans
     """Where the rows were read off the mesh, and not integrated over the first period."""
 
@@ -63,7 +63,8 @@ def recurse(
         for index in starting.get(step, ()):
             cohort, ratios, life = holdings[index]
             columns = life + lives * np.arange(len(level.sizes))
-            values, read = np.empty((columns.size, ratios.size, ROWS)), np.zeros(ratios.size, np.bool_)
+            probed = transition.greeks and not (level.resolved or market.process.discrete)
+            values, read = np.empty((columns.size + probed, ratios.size, ROWS)), np.zeros(ratios.size, np.bool_)
             if cohort.on_a_date:
                 read = _readable(before, ratios, life, level.resolved, projection.date.premium > 0)
                 chosen = np.flatnonzero(read)
@@ -72,11 +73,19 @@ def recurse(
                     values[:, part] = before.at(ratios[part], columns)
             if not read.all():
                 period = schedule.opening(cohort.position)
-                opening = Opening(market, period, projection, after, columns, float(cohort.dying[0]))
+                later, chosen = (_and_truncated(after, life), np.arange(2)) if probed else (after, columns)
+                opening = Opening(market, period, projection, later, chosen, float(cohort.dying[0]))
                 values[:, ~read] = np.stack([opening(ratio) for ratio in ratios[~read].tolist()], axis=1)
             found[index] = Found(values, read)
         after = before
     return [found[index] for index in range(len(holdings))]
+
+
+def _and_truncated(curves: Curves, life: int) -> Curves:
+    """One life twice: first without the last two coefficients of each panel, and then whole."""
+    table = curves.table[..., [life, life]]
+    table[:, -2:, :, 0] = 0.0
+    return curves._replace(table=table, slope=curves.slope[:, [life, life]])
 
 
 def _readable(curves: Curves, ratios: Floats, life: int, resolved: bool, premium: bool) -> Booleans:

@@ -114,8 +114,9 @@ def refine(market: Market, schedule: Schedule, dying: Floats, holdings: list[Hol
         floor = size * (_FLOORS[(not level.resolved) + market.process.discrete] + 1000 * EPSILON * dates)
         error[open_] = shown[:, :AMOUNTS].max(axis=1) + floor + imbalance(new, ratios[open_])
         if effort.greeks and not market.process.discrete:
-            safety = 1 if level.resolved else _GREEK_SAFETY
-            unsettled = (safety * shown[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1)
+            # Even three meshes can agree by chance. What their last coefficients add is a second witness.
+            doubt = shown if level.resolved else np.maximum(_GREEK_SAFETY * shown, 2 * np.abs(new - found[0]))
+            unsettled = (doubt[:, RHO:] > allowed_in_greeks(new, ratios[open_])).any(axis=1)
             # On a mesh that resolves the law, derivatives that are read off it are far better than the lower degree's.
             rough[open_] = unsettled & ~(read & level.resolved)
         inexact = error[open_] > np.maximum(effort.accuracy * scale[open_], 2 * floor)

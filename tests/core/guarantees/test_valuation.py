@@ -113,6 +113,7 @@ JUMPS_ALONE = {"type": "merton", "volatility": 0, "intensity": 1, "jump_mean": -
         (JUMPS_ALONE, 6, 98.8),
         ({"type": "variance_gamma", "sigma": 0.12, "nu": 0.2, "theta": -0.14}, 24, 97.1),
         ({"type": "shifted_gamma", "shape": 4, "rate": 10, "shift": 0.3}, 6, 107.5),
+        ({"type": "shifted_gamma", "shape": 4, "rate": 10, "shift": 0.3}, 24, 103.71),
     ],
 )
 def test_greeks_beside_the_cusps_of_monthly_dates_are_those_of_a_sum_of_puts(process, months, fund):
