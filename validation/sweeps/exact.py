@@ -163,14 +163,15 @@ def near_peaks_of_deaths(life, rate):
 
 
 def near_singular_point(terms):
-    """Points ever closer to the amount on the path with no jumps, from both sides."""
+    """Points ever closer to the amount on the path with no jumps, and beside its first partial sums."""
     rate = terms.process.singular_drift
     if isinstance(terms, OneLife) and not terms.process.discrete:
         return near_peaks_of_deaths(terms, terms.process.cumulant(0.0, 1) if rate is None else rate)
     if rate is None or terms.process.discrete or terms.streams:
         return np.zeros(0)
     parts = terms.amounts * np.exp(terms.sign * rate * terms.durations)
-    return terms.constant + parts.sum() + np.abs(parts).sum() * np.outer([-1, 1], [1e-2, 1e-4, 1e-6, 1e-9]).ravel()
+    near = parts.sum() + np.abs(parts).sum() * np.outer([-1, 1], [1e-2, 1e-4, 1e-6, 1e-9]).ravel()
+    return terms.constant + np.append(near, np.outer(parts.cumsum()[:-1][:3], [0.9999, 1.0001]))
 
 
 def check(seed, request=request):

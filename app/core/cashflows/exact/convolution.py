@@ -89,6 +89,8 @@ class Convolution:
         """The largest detail that the base grid missed."""
         self.over_budget = False
         """Whether a larger allowance would have resolved more."""
+        self.dropped: list[tuple[float, float]] = []
+        """The size of each detail that the allowance had no room for, and the spacing of the grid that it needed."""
         self.level_sizes: list[int] = []
 
         self._sampled = self._sample()
@@ -125,7 +127,9 @@ class Convolution:
         far = [max(level.start, -level.end) > 4 * self._allowance.samples for level in residuals[:atom_depth]]
         if any(far):
             residuals, dropped = residuals[: far.index(True)], residuals[far.index(True) :]
-            self.error += 2 * sum(float(np.abs(level.values).max()) for level in dropped)
+            sizes = [float(np.abs(level.values).max()) for level in dropped]
+            self.error += 2 * sum(sizes)
+            self.dropped.append((sizes[0], self.spacing / RATIO ** (len(residuals) + 1)))
             self.over_budget = True
         details: list[Level] = []
         handed_down = EMPTY
@@ -229,6 +233,7 @@ class Convolution:
             threshold *= 4
             wanted = wanted.above(threshold)
             self.error += 4 * threshold
+            self.dropped.append((largest if largest < 8 * threshold else threshold, spacing / RATIO))
             if largest < 8 * threshold:
                 self.error += 4 * largest
                 return None

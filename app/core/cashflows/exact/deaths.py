@@ -65,7 +65,7 @@ class Deaths:
             plain = self._refinement.run(Schedule(life.gross.durations, life.gross.amounts), Effort(1))
             if plain.work * life.durations.size / 2 <= _LONGEST_BY_DEATH:
                 every_date = partial(self._run_cohorts, range(life.durations.size + 1), 1.0)
-                killed = self._refinement.by_effort(every_date, highest=1)
+                killed = self._refinement.by_effort(every_date)
         yield from killed
 
     def _by_galerkin(self, plan: Plan) -> Iterator[Approximation]:
@@ -127,7 +127,7 @@ class Deaths:
 
 
 def _mixed(parts: list[Part], runs: list[tuple[float, Run]]) -> Run:
-    """The parts, and each run with its chance. No higher effort is to follow."""
+    """The parts, and each run with its chance."""
     law = Mixture.of(*parts, *(run.law.parts[0]._replace(weight=chance) for chance, run in runs))
     bound, floor = (sum(chance * getattr(run, name) for chance, run in runs) for name in ("bound", "floor"))
-    return Run(law, bound, floor, over_budget=False, work=math.inf)
+    return Run(law, bound, floor, any(run.over_budget for _, run in runs), sum(run.work for _, run in runs))

@@ -87,7 +87,7 @@ class Recursion:
         self._most_products = min(self._products / 6, _MOST_PRODUCTS)
         self._bound, self._over_budget, self._work = 0.0, False, -transform.work
         self._blurred = 0.0
-        """The largest peak of a death that a step left out and later growth would not wipe out. All runs blur it."""
+        """The largest kink or peak that a step left out and later growth would not wipe out. All runs may blur it."""
 
     def run(self, start: State | None = None) -> Run:
         """From the amount `start`, or from nothing."""
@@ -193,13 +193,20 @@ class Recursion:
         for frame, tail in tails_of(parts, path, no_jump_mass, allowance.negligible):
             step = self._convolve((chain, frame.side), tail, date.gap, allowance)
             self._bound += share * step.error
-            if (deaths or chain == "dead") and not self._discrete:
-                lasting = self._transform.gain(self._schedule.durations[date.left] / 3, step.survival.finest / RATIO)
-                self._blurred = max(self._blurred, share * min(step.error, 1.0) * (lasting > _LASTING))
+            if not self._discrete:
+                self._blurred = max(self._blurred, share * self._lasting(step, date, deaths or chain == "dead"))
             grids.append(Gridded(frame.times(factor), step.survival))
         if no_jump_mass and path:
             no_jump_mass *= self._transform.no_jump_probability(date.gap)
         return State(path * factor, no_jump_mass, tuple(grids), atoms, unlisted, mean * growth, positive_mean * growth)
+
+    def _lasting(self, step: Convolution, date: _Date, deaths: bool) -> float:
+        """How much of what the step left out would have outlasted the growth that is still to come."""
+        time = self._schedule.durations[date.left]
+        lasting = max((2 * size * self._transform.gain(time, spacing) for size, spacing in step.dropped), default=0.0)
+        if deaths and self._transform.gain(time / 3, step.survival.finest / RATIO) > _LASTING:
+            return max(lasting, min(step.error, 1.0))
+        return lasting
 
     def _multiply_atoms(self, atoms: Atoms, date: _Date) -> tuple[Atoms, Atoms, tuple[UniformMasses, ...]]:
         """For a process of atoms: the heaviest after growth, the rest before it, and what a stream has smeared.

@@ -83,15 +83,15 @@ class Refinement:
     def of_payments(self) -> Iterator[Approximation]:
         return self.by_effort(partial(self.run, Schedule(self.terms.durations, self.terms.amounts)))
 
-    def by_effort(self, run: Callable[[Effort], Run], highest: int = _HIGHEST_LEVEL) -> Iterator[Approximation]:
+    def by_effort(self, run: Callable[[Effort], Run]) -> Iterator[Approximation]:
         """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
         fine = run(Effort(1))
         yield Approximation(fine.law, fine.bound, fine.floor)
         if not fine.bound:
             return
         yield Approximation(fine.law, fine.bound, fine.floor, (self.compare(fine.law, run(Effort(0)).law),))
-        for level in range(2, highest + 1):
-            affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(highest + 1 - level))
+        for level in range(2, _HIGHEST_LEVEL + 1):
+            affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(_HIGHEST_LEVEL + 1 - level))
             promising = self.shortfall <= _GAIN_PER_LEVEL**affordable or 2.2 * fine.work <= _CHEAP_RUN
             if not (fine.over_budget and affordable and promising):
                 return

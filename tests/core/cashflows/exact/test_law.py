@@ -9,10 +9,12 @@ from scipy.linalg import expm
 from scipy.special import gammaincc
 
 from app.core.cashflows.exact import exact_cost, exact_law
+from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.enumeration import MeetInTheMiddle, listed_law
 from app.core.cashflows.exact.law import RecursiveLaw
 from app.core.cashflows.exact.paths import split_of
 from app.core.cashflows.exact.refinement import Refinement
+from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.selection import accuracy_of
 from app.core.errors import LimitError
@@ -257,6 +259,17 @@ def test_a_streams_cells_meet_where_the_fund_is_empty(drift):
     assert (
         schedule.durations[schedule.gaps().argmin() + np.arange(-1, 2)].tolist().count(pytest.approx(2 - repaid)) == 1
     )
+
+
+def test_a_kink_that_every_run_blurs_is_within_the_estimate():
+    """One huge jump wipes out all later payments, which leaves a kink at each partial sum."""
+    terms = terms_of(Kou(0.0, 0.0, 0.06, 0.4, 1.05, 3.9), [1.0, 2.0, 2.5, 3.0], [0.33, 0.42, 0.46, 0.9], -1)
+    points = np.array([0.74995, 0.75005])
+    finest = Refinement(terms).run(Schedule(terms.durations, terms.amounts), Effort(4))
+    truth = finest.law.gridded_survival(points) + finest.law.atomic_survival(points)
+    survival = exact_law(terms).survival(points)
+    assert finest.bound < 2e-7
+    assert (np.abs(survival.value - truth) <= survival.error).all()
 
 
 def test_a_stream_under_poisson_jumps_has_a_density():
