@@ -25,8 +25,8 @@ TAPER = 28
 """The nodes at each end of a grid, which hold only the ringing of peaks, and over which it is faded out."""
 DUST = 2e-9
 """A sum that cancels to less than this share of its last payment counts as 0."""
-# Where signs are mixed, ρ is taken to be no more than this, which is its least for level payments.
-_MIXED_EXPOSURE = 0.5
+# Where signs are mixed, a cohort is sharper on its way than at its end. So ρ is taken to be no more than this.
+_MIXED_EXPOSURE = 0.8
 _WIDEST = 150.0
 # The steps that runs of their own may take, in all: so many, and so many more for each date.
 _STEPS_APART, _STEPS_PER_DATE = 30, 0.25
