@@ -32,6 +32,7 @@ def payments(draw, times):
         "endowment": (cover * (dates == dates[-1]) - 1, cover * ones),
         "single premium": (-cover * (dates == 0) / 2, cover * rising),
         "lump sum": (rising + draw.pick(1, -1) * cover * lump, 0 * ones),
+        "cancelling": (np.where(dates % 3 == 2, draw.pick(1.9, 1.98, 2.0), -1.0), draw.pick(0, 1) * (dates % 3.0)),
         "anything": (draw.amounts(times.size), draw.amounts(times.size) * (draw.between(0, 1, times.size) < 0.5)),
     }
     name = draw.pick(*shapes)
@@ -45,6 +46,8 @@ def request(seed):
         gaps = draw.pick(1.0, 1 / 4, 1 / 12, draw.size(0.01, 2, count)) * np.ones(count)
         times = gaps.cumsum() + draw.pick(0, 0, -gaps[0], 5)
         shape, amounts, benefits = payments(draw, times)
+        if shape == "cancelling":
+            times = times[np.arange(count) // 3] + np.arange(count) % 3 * gaps.min() * draw.size(1e-3, 0.3)
         makeham, age = {"a": 2e-4, "b": 2.7e-6, "c": 1.124}, draw.between(30, 95)
         basis = {"horizon": times[-1] + draw.pick(0, 0, 0.1, 5), "value": draw.pick("present", "accumulated")}
         spelt_out = {"times": times, "amounts": amounts, "death_amounts": benefits, "lives": "one", **basis}

@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from app.core.arrays import Floats, floats
 from app.core.numerics.bandlimited import MARGIN, RATIO, cell_integrals, interpolate, refine
 from app.core.numerics.quadrature import gauss_legendre
 
 _PAD = MARGIN + 1
+# A true tail stays so many times above the negligible for so many samples.
+_NOISE, _LOBE = 100.0, 12
 
 
 class Level(NamedTuple):
@@ -77,9 +80,10 @@ class MultiresolutionSurvival:
             shared, values = values[::RATIO], coarse.values.copy()
             values[start // RATIO - coarse.start :][: shared.size] = shared
             start = coarse.start
-        # Going outwards, the first small value ends a tail. Rounding noise further out then cannot widen the grid.
-        last = int((values < negligible).argmax())
-        first = values.size - 1 - int((values[::-1] > self.mass - negligible).argmax())
+        first, last = (
+            values.size - 1 - _end_of_tail(self.mass - values[::-1], negligible),
+            _end_of_tail(values, negligible),
+        )
         return (start + min(first, last - 1)) * self.spacing, (start + last) * self.spacing
 
     def __call__(self, y: Floats) -> Floats:
@@ -131,6 +135,19 @@ class MultiresolutionSurvival:
         u = (nodes[cell, None] + width[:, None] * points).ravel()
         rest = width * ((np.exp(u) * self(u)).reshape(-1, points.size) @ weights)
         return floats(self.mass * np.exp(np.minimum(y, nodes[0])) + self._running_integral[cell] + rest)
+
+
+def _end_of_tail(values: Floats, negligible: float) -> int:
+    """The first small value, so that noise further out cannot widen the grid; but none with a true tail beyond it.
+
+    Ringing can dip to zero on the way. It is told from a tail by changing its sign every few samples.
+    """
+    end = int((values < negligible).argmax())
+    if values[end:].max() > _NOISE * negligible:
+        (lasting,) = (minimum_filter1d(values[end:], _LOBE, mode="constant") > _NOISE * negligible).nonzero()
+        end += int(lasting[-1]) if lasting.size else 0
+        end += int((values[end:] < negligible).argmax())
+    return end
 
 
 def _cover(start: int, end: int) -> tuple[int, int]:

@@ -100,7 +100,7 @@ class _InverseGaussian:
 
     def quantile(self, score: Floats) -> Floats:
         score = np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
-        if np.ndim(score) and self.size.min() > 0.5:
+        if np.ndim(score) and self.size.min(initial=np.inf) > 0.5:
             # Neither tail then cancels, and each is that of the bridge to a far horizon.
             side = np.where(score > 0, -1.0, 1.0)
             normal = side * lower_quantile(-np.abs(score), side, 4 * self.size**2, last_step=1e-5)

@@ -128,6 +128,40 @@ def test_monthly_policies_of_either_sign_and_under_singular_densities(process, p
     assert_is_the_mixture({**ONE, **flow, "process": PROCESSES[process], "value": value}, plain_law)
 
 
+DAY = 1 / 365
+
+
+@pytest.mark.parametrize(("value", "times"), [("present", [1, 1 + DAY]), ("accumulated", [0, DAY])])
+def test_payments_that_nearly_cancel_a_day_apart_keep_their_sign(value, times):
+    process, life = {"type": "wiener", "drift": 0, "volatility": 0.05}, {"type": "constant", "hazard": 0.02}
+    flow = {"times": times, "amounts": [-1, 0.99], "value": value, "horizon": 2, "mortality": life}
+    found = valuation(terms_for({**ONE, **flow, "process": process}), "exact").law.survival(np.array([0.0, 1e-9]))
+    truth = np.exp(-0.02 * times[1]) * ndtr(np.log(0.99) / (0.05 * np.sqrt(DAY)))
+    assert found.value == pytest.approx(truth, abs=found.error.min() + 1e-10)
+    assert found.error.max() <= 1e-6
+
+
+@pytest.mark.parametrize(
+    ("times", "amounts", "truth"), [([1, 1 + DAY], [-1, -1], 0.98014898), ([5, 5 + DAY], [-1, 1], 0.05286046)]
+)
+def test_a_refund_a_day_later_under_a_singular_density(times, amounts, truth):
+    """The values are by quadrature over the two gamma variables."""
+    process, life = {**PROCESSES[5], "shape": 4, "shift": 0}, {"type": "constant", "hazard": 0.02}
+    flow = {"times": times, "amounts": amounts, "death_amounts": [0, 1], "value": "present", "mortality": life}
+    found = valuation(terms_for({**ONE, **flow, "process": process}), "exact").law.cdf(np.array([-3.16e-5]))
+    assert found.value[0] == pytest.approx(truth, abs=2e-8)
+
+
+def test_the_dead_keep_their_tiny_amounts_under_a_heavy_tail():
+    process = {**PROCESSES[9], "drift": 0, "volatility": 0.02, "up_rate": 1.05, "down_rate": 1.05}
+    flow = {"times": [1, 2, 3], "amounts": [-1, 1.02, 0.01], "death_amounts": [0, 1.02, 0], "horizon": 13}
+    request = {**ONE, **flow, "process": process, "mortality": {"type": "constant", "hazard": 0.2}}
+    terms, points = terms_for(request), np.array([-3e-9, 3e-9])
+    survival = valuation(terms, "exact").law.survival(points)
+    truth = lives.mixed_over_deaths(request, terms.process, points, plain_law)
+    assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
+
+
 def test_where_every_date_of_death_is_too_sharp_for_one_grid():
     flow = {"times": [0.02, 0.04], "amounts": [1, 1], "death_amounts": [3, 3], "value": "present"}
     assert_is_the_mixture({**ONE, **flow, "process": {**WIENER, "volatility": 3e-3}}, plain_law)

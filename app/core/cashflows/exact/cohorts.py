@@ -4,7 +4,7 @@ To first order a cohort's log value is Σ w ΔX, where w is the share of the val
 transform at ω is about |E exp(iρω X(t))|, with ρ the root mean square of w over the time t. A grid resolves the cohort
 if that, times its chance, is negligible at the grid's band. The sharpest cohorts are set apart for runs of their own.
 
-It is only a forecast. Errors are measured by comparing grids, and `unresolved` covers what all of them would blur.
+It is only a forecast, along the mean path. `galerkin` measures the errors.
 """
 
 import math
@@ -19,7 +19,9 @@ from app.core.processes.step_transform import StepTransform
 # A payment bends the axis of logarithms, so no grid may be coarser than this however smooth the noise.
 _COARSEST = 0.12
 _FEWEST_NODES, _MOST_NODES, _NODES_PER_DATE = 96, 8_000, 8
+# The ratio of one size of grid to the next.
 _RUNG = 2 ** (1 / 2)
+# A grid carries waves of up to `_BAND` radians a node.
 _BAND, _NEGLIGIBLE = 1.75, 2e-8
 TAPER = 28
 """The nodes at each end of a grid, which hold only the ringing of peaks, and over which it is faded out."""
@@ -59,10 +61,8 @@ class _Cohorts(NamedTuple):
     def beyond(self, transform: StepTransform, spacings: Floats) -> Floats:
         """The size of each one's transform at the band of each grid, with a row for each grid."""
         frequencies = _BAND / spacings[:, None]
-        logs = self.exposed * transform.damping(self.exposure * frequencies) + self.after * transform.damping(
-            frequencies
-        )
-        return floats(self.chances * np.exp(logs))
+        logs = self.exposed * transform.damping(self.exposure * frequencies)
+        return floats(self.chances * np.exp(logs + self.after * transform.damping(frequencies)))
 
 
 def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
@@ -79,9 +79,8 @@ def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
     if not width < _WIDEST or not -300 < low < 300:
         return None
     fewest = max(width / _COARSEST, _FEWEST_NODES)
-    ladder = fewest * _RUNG ** np.arange(
-        math.floor(math.log(max(_MOST_NODES, _NODES_PER_DATE * life.durations.size) / fewest, _RUNG)) + 1
-    )
+    most = max(_MOST_NODES, _NODES_PER_DATE * life.durations.size)
+    ladder = fewest * _RUNG ** np.arange(math.floor(math.log(most / fewest, _RUNG)) + 1)
     forecast = _of_present_value if life.sign < 0 else _of_accumulated_value
     rungs, apart, unresolved = forecast(life, transform, width / ladder, _MIXED_EXPOSURE if len(sides) > 1 else 1.0)
     if life.sign < 0 and life.chances @ ~apart < _NEGLIGIBLE:
@@ -109,6 +108,11 @@ def _typical(life: OneLife, transform: StepTransform) -> tuple[Floats, Floats]:
     return amounts, benefits
 
 
+def _any_before(holds: Booleans) -> Booleans:
+    """For each cohort, whether it holds at any date before the cohort's own."""
+    return np.append(False, np.logical_or.accumulate(holds))
+
+
 def _exposure(squares: Floats, values: Floats, times: Floats, most: float) -> Floats:
     return floats(np.sqrt(np.clip(squares / (values * values * times + 1e-300), 0.0, most * most)))
 
@@ -134,7 +138,7 @@ def _of_present_value(
     values, gaps = before + np.append(benefits, 0.0), np.append(gaps, 0.0)
     times = gaps.cumsum()
     squares = values * (values * times - 2 * (before * gaps).cumsum()) + (before * before * gaps).cumsum()
-    pays = np.append(False, np.logical_or.accumulate(life.amounts != 0)) | np.append(life.death_amounts != 0, False)
+    pays = _any_before(life.amounts != 0) | np.append(life.death_amounts != 0, False)
     chances = life.chances * pays
     beyond = _Cohorts(chances, _exposure(squares, values, times, most), times, 0 * times).beyond(transform, spacings)
     steps = np.append(0, (life.amounts != 0).cumsum()) + np.append(life.death_amounts != 0, False)
@@ -149,27 +153,25 @@ def _of_accumulated_value(
     """A cohort is among the living up to its date, and then among the dead. To survive is to leave at the last date."""
     amounts, benefits = _typical(life, transform)
     held, gaps = np.append(0.0, amounts.cumsum()[:-1]), -np.diff(life.durations, prepend=life.durations[0])
-    funded = np.append(False, np.logical_or.accumulate(life.amounts != 0)[:-1])
+    funded = _any_before(life.amounts != 0)[:-1]
     dates = np.append(np.arange(held.size), held.size - 1)
-    squares, times, after, held = (
-        each[dates] for each in ((held * held * gaps).cumsum(), (gaps * funded).cumsum(), life.durations, held)
+    squares, times, after, held, funded = (
+        each[dates] for each in ((held * held * gaps).cumsum(), (gaps * funded).cumsum(), life.durations, held, funded)
     )
-    values, chances = held + np.append(benefits, amounts[-1]), life.chances
-    # No later growth blurs whether a sum is above zero, so one that may cancel needs the living law itself.
-    may_cancel = values * values < 36 * transform.process.cumulant(0.0, 2) * squares
-    payments = np.append(life.death_amounts, life.amounts[-1])
-    has_sign = (np.append(False, np.logical_or.accumulate(side * life.amounts > 0))[dates] for side in (1, -1))
-    may_cancel &= (next(has_sign) | (payments > 0)) & (next(has_sign) | (payments < 0))
+    last_payments = np.append(benefits, amounts[-1])
+    values, variances = held + last_payments, transform.process.cumulant(0.0, 2) * squares
+    has_gains, has_losses = (_any_before(side * amounts > 0)[dates] | (side * last_payments > 0) for side in (1, -1))
+    may_cancel = has_gains & has_losses & (values * values < 6**2 * variances)
 
-    def living(later: Floats) -> Floats:
-        cohorts = _Cohorts(chances * funded[dates], _exposure(squares, held, times, most), times, later)
-        return cohorts.beyond(transform, spacings)
-
-    pays = funded[dates] | (values != 0)
-    dead = _Cohorts(chances * pays, _exposure(squares, values, times, most), times, after).beyond(transform, spacings)
-    alone = living(0 * after)
-    apart = _worst_within_budget(dead[-1] * (alone[-1] < dead[-1] / 2), np.full(dates.size, 2.0)) | (after == 0)
-    alive, dead = np.where(apart | may_cancel, alone, living(after)), dead * ~apart
+    fund = _Cohorts(life.chances * funded, _exposure(squares, held, times, most), times, after)
+    fund_today, fund_grown = (each.beyond(transform, spacings) for each in (fund._replace(after=0 * after), fund))
+    paying = life.chances * (funded | (values != 0))
+    dead = _Cohorts(paying, _exposure(squares, values, times, most), times, after).beyond(transform, spacings)
+    # A cohort that is apart starts from the fund as it is on its date, so that must be the smoother.
+    gain = dead[-1] * (fund_today[-1] < dead[-1] / 2)
+    apart = _worst_within_budget(gain, np.full(dates.size, 2.0)) | (after == 0)
+    # Nor does later growth blur whether a sum is above zero.
+    alive, dead = np.where(apart | may_cancel, fund_today, fund_grown), dead * ~apart
     rungs = np.maximum(_least_rungs(alive[:, ::-1])[::-1], _least_rungs(dead))
     rungs[-2] = rungs[-2:].max()
     return rungs[:-1], apart, float(max(alive[-1].max(), dead[-1].max()))

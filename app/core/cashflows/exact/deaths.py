@@ -1,10 +1,9 @@
 """Ever better approximations of the exact law for one life.
 
-| Way | When |
-|---|---|
-| Galerkin's method, with its sharpest cohorts run apart | Growth smooths the peaks that deaths leave |
-| The recursion with a killing step | It does not: atoms, or very little noise |
-| A run for each date of death | Those two miss the aim, and the dates are few |
+Galerkin's method goes first, with its sharpest cohorts run apart. It stands back where growth will not smooth the peaks
+that deaths leave: under atoms, with very little noise, or where payments cancel. The recursion with a killing step then
+takes over, which mixes its states if the payments are level. If the aim is still missed and the dates are few, each
+date of death gets a run of its own.
 """
 
 import math
@@ -30,6 +29,7 @@ _MOST_DEATH_DATES, _LONGEST_BY_DEATH = 250, 5.0
 _FINENESS = (1.0, 1.3, 2.0)
 # An error in the cdf that leaves room within the aim, and one that even the killing step may improve on.
 _SMALL, _LARGE = 2e-7, 1e-4
+_BLUR_SAFETY = 2.0
 # A cohort that counts for less may miss more, by up to this factor.
 _MOST_EASED = 1e4
 
@@ -47,16 +47,15 @@ class Deaths:
         is_level = life.sign < 0 and self._schedule.level_from() is not None
         if plan and plan.unresolved <= (_SMALL if is_level else _LARGE):
             for approximation in self._by_galerkin(plan):
-                least = approximation.largest_error
+                least = min(least, approximation.largest_error)
                 yield approximation
-        if least <= _SMALL:
-            return
         killed = self._refinement.by_effort(partial(self._refinement.run, self._schedule))
-        if not (is_level or least > _LARGE):
-            killed = iter(())
-        for approximation in self._then_by_date_of_death(killed):
-            if least == math.inf or approximation.largest_error < least:
-                yield approximation
+        if least == math.inf:
+            yield from self._then_by_date_of_death(killed)
+        elif least > _SMALL:
+            # The killing step blurs the sharpest cohorts more than Galerkin's method does, unless it can mix states.
+            rivals = self._then_by_date_of_death(killed if is_level else iter(()))
+            yield from (each for each in rivals if each.largest_error < least)
 
     def _then_by_date_of_death(self, killed: Iterator[Approximation]) -> Iterator[Approximation]:
         life = self._life
@@ -71,12 +70,15 @@ class Deaths:
     def _by_galerkin(self, plan: Plan) -> Iterator[Approximation]:
         life, refinement = self._life, self._refinement
         outcomes = (Galerkin(life, refinement.transform, plan, fineness).run() for fineness in _FINENESS)
-        coarse, sharp = next(outcomes), self._sharp(plan) if life.sign < 0 else None
-        coarse_law = self._grown(coarse, Effort(0)).law
+        coarse_law, sharp = self._grown(next(outcomes), Effort(0)).law, None
         for outcome in outcomes:
             fine = self._grown(outcome, Effort(1))
             errors = refinement.compare(fine.law, coarse_law, FOR_SPECTRA)
-            floor = rounding_floor(life.durations.size) + plan.unresolved + fine.floor + outcome.lost_mass
+            unseen = outcome.lost_mass + _BLUR_SAFETY * outcome.blurred
+            if not (errors.probability.values.max() <= _LARGE and unseen <= plan.unresolved + _SMALL):
+                return
+            floor = rounding_floor(life.durations.size) + plan.unresolved + fine.floor + unseen
+            sharp = sharp or self._sharp(plan)
             measured = (errors, Errors.of_premiums(outcome.mean_error / refinement.scale))
             if sharp is None:
                 yield Approximation(fine.law, math.inf, floor, measured)
@@ -89,7 +91,7 @@ class Deaths:
 
     def _sharp(self, plan: Plan) -> Approximation | None:
         """The cohorts of a present value that are apart. A small bound spares them a second run."""
-        if not plan.apart.any():
+        if self._life.sign > 0 or not plan.apart.any():
             return None
         run = partial(self._run_cohorts, np.flatnonzero(plan.apart).tolist(), _MOST_EASED)
         fine = run(Effort(1))

@@ -10,20 +10,24 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.fft import irfft, rfft
+from numpy.fft import ifft, irfft, rfft
 from scipy.special import expit, ndtr
 
 from app.core.arrays import Complexes, Floats, floats
 from app.core.cashflows.exact.cohorts import DUST, TAPER, Plan
 from app.core.cashflows.exact.convolution import accumulate
+from app.core.cashflows.exact.exposure import Exposure
 from app.core.cashflows.exact.state import Frame, Gridded, State
 from app.core.laws.atoms import NO_ATOMS, Atoms
 from app.core.numerics.multiresolution import Level, MultiresolutionSurvival
 from app.core.numerics.splines import prefilter, spline_matrix
 from app.core.processes.step_transform import StepTransform
 
-_NEGLIGIBLE = 1e-13
-# The most of a mean that lies beyond the end of a grid, as a share of that end. It holds for a tail index above 1.1.
+_NEGLIGIBLE, _FAINT = 1e-13, 1e-12
+# In radians a node: where growth begins to fade the waves out.
+_EDGE, _EDGE_WIDTH = 1.9, 0.12
+# What a tail carries beyond its grid's end x is x P(beyond) / (index - 1), so this share of x covers an index down to
+# about 1.03. A heavier tail needs a range that is too wide for a plan.
 _TAIL_SHARE = 3e-12
 _REMEMBERED = 4
 
@@ -65,15 +69,17 @@ def _gridded_mass(waves: Complexes) -> float:
 class _UnitPayment:
     """Adds 1 to amounts whose logarithms are evenly spaced, with 0 at the node `unit`.
 
-    Against the payment, a size is 1 + e^u or 1 / (1 + e^-u), for evenly spaced u. Neither the old logarithm nor the new
-    one then moves faster than u, though the sum passes through zero.
+    An amount e^u on the payment's side moves to 1 + e^u. One on the other side is "outside" the payment, -(1 + e^u),
+    and moves to -e^u; or "inside" it, -1 / (1 + e^-u), and crosses to 1 / (1 + e^u). With evenly spaced u, neither the
+    old logarithm nor the new one moves faster than u, though the sum passes through zero. One matrix serves a map and
+    its inverse, and inside, the new places are the old ones in reverse order.
     """
 
     def __init__(self, size: int, spacing: float, unit: int) -> None:
         self._size, self._spacing, self._unit = size, spacing, unit
         self._logs, self._prefilter = (np.arange(size) - unit) * spacing, prefilter(size)
         from_end = np.minimum(np.arange(size), np.arange(size)[::-1])
-        # To cut ringing off sharply would leave mass behind.
+        # To cut ringing off sharply would leave mass behind. This normal cdf goes from 0 to 1 to rounding.
         self._taper = np.where(from_end < TAPER, ndtr((from_end - 0.54 * TAPER) / (TAPER / 14)), 1.0)
         self._outside: Any = spline_matrix(unit + np.logaddexp(0.0, self._logs) / spacing, size)
         self._onto_outside = self._outside.T
@@ -159,6 +165,31 @@ class LogGrid:
         waves = waves.copy()
         waves[self._row(amount)] += mass * self._turns(amount)[0]
         return Spectrum(waves, nothing, dust, moment + mass * amount)
+
+    def opposes(self, law: Spectrum, amount: float) -> bool:
+        """Whether the law has mass on the other side of zero from the amount."""
+        return bool(amount and law.waves[1 - self._row(amount), 0])
+
+    def blurred(self, law: Spectrum, exposure: Exposure | None = None) -> float:
+        """About the largest mass that is too sharp for this grid, anywhere or where an `exposure` magnifies it.
+
+        The waves at the edge of the band stand for those beyond it. Their envelope shows where the sharp mass lies.
+        """
+        waves = law.waves * self._edge
+        if (most := float(np.abs(waves).sum())) < _FAINT or exposure is None:
+            return most
+        amounts = floats(self._plan.sides)[:, None] * self._sizes
+        kept = exposure.magnified(self._transform, _EDGE / self._spacing, amounts)
+        return float((np.abs(ifft(waves, self.size, norm="forward")) * kept).max())
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.exp(self._plan.low + self._spacing * np.arange(self.size))
+
+    @cached_property
+    def _edge(self) -> Floats:
+        window = np.exp(((self._angles - _EDGE) / _EDGE_WIDTH) ** 2 / -2)
+        return floats(window / window.sum())
 
     def _row(self, amount: float) -> int:
         return self._plan.sides.index(1 if amount > 0 else -1)

@@ -72,6 +72,10 @@ def _tail(
     low, high = frame.log(*ends[0]), frame.log(*ends[1])
     if frame.side * ends[0][0] <= 0:
         # The law runs through zero, which is at y = -∞. Go down until the mass that is left does not matter.
-        y = np.arange(min(high, math.log(payment) - math.log(frame.unit)) - _NEAR_ZERO, high)
+        # A part that is paid nothing keeps its digits all the way down.
+        unpaid = (grid for part in parts if not part.amount for grid in part.state.grids)
+        least = min((math.log(grid.frame.unit) + grid.survival.low - 1 for grid in unpaid), default=math.inf)
+        bottom = min(math.log(payment) - _NEAR_ZERO, least) - math.log(frame.unit)
+        y = np.arange(min(high - _NEAR_ZERO, bottom), high)
         low = float(y[max(int(np.append(mass - function(y, 0.0) > negligible, True).argmax()) - 1, 0)])
     return Tail(function, low, max(low, high), mass, atom)

@@ -272,6 +272,16 @@ def test_a_kink_that_every_run_blurs_is_within_the_estimate():
     assert (np.abs(survival.value - truth) <= survival.error).all()
 
 
+def test_a_tail_beyond_the_ringing_of_a_cancelled_peak_is_kept():
+    """-1 and 1 an hour apart leave 1 - exp(X), which a rare jump puts below the -0.01 that a last payment makes up."""
+    process, hour = VarianceGamma(0.0, 0.2, 0.05, -0.1), 1e-4
+    survival = exact_law(terms_of(process, [10, 11, 11 + hour], [0.01, 1, -1])).survival(np.zeros(1))
+    scores, weights = np.polynomial.hermite_e.hermegauss(40)
+    jumps = np.log1p(0.01 * np.exp(-process.marginal(np.array(1.0)).quantile(scores)))
+    truth = weights @ process.marginal(np.array(hour)).cdf(jumps) / weights.sum()
+    assert abs(survival.value[0] - truth) <= survival.error[0] + 1e-10 < 1e-5
+
+
 def test_a_stream_under_poisson_jumps_has_a_density():
     terms = terms_of(ShiftedPoisson(0.05, 0.2, 0.1), streams=[(0, 1, 1.0)])
     points = np.array([0.9, 1.0, 1.05, 1.1, 1.25])
