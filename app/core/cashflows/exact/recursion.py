@@ -86,6 +86,8 @@ class Recursion:
         self._products = effort.products(self._steps)
         self._most_products = min(self._products / 6, _MOST_PRODUCTS)
         self._bound, self._over_budget, self._work = 0.0, False, -transform.work
+        paid = np.append(schedule.amounts, () if schedule.death_amounts is None else schedule.death_amounts)
+        self._may_cancel = transform.sign < 0 and paid.min() < 0 < paid.max()
         self._blurred = 0.0
         """The largest kink or peak that a step left out and later growth would not wipe out. All runs may blur it."""
 
@@ -203,8 +205,13 @@ class Recursion:
     def _lasting(self, step: Convolution, date: _Date, deaths: bool) -> float:
         """How much of what the step left out would have outlasted the growth that is still to come."""
         time = self._schedule.durations[date.left]
-        lasting = max((2 * size * self._transform.gain(time, spacing) for size, spacing in step.dropped), default=0.0)
-        if deaths and self._transform.gain(time / 3, step.survival.finest / RATIO) > _LASTING:
+        lasting, transform = 0.0, self._transform
+        for size, spacing in step.dropped:
+            # Sampling also misplaces a little of it, which growth spreads but does not remove.
+            lasting = max(lasting, 2 * size * (transform.gain(time, spacing) + transform.concentration(time, spacing)))
+        if deaths and self._may_cancel:  # The next payment may undo what later growth would have smoothed.
+            time = date.gap
+        if deaths and transform.gain(time / 3, step.survival.finest / RATIO) > _LASTING:
             return max(lasting, min(step.error, 1.0))
         return lasting
 
