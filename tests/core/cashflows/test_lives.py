@@ -118,6 +118,7 @@ POLICIES = {
         (10, "pension", "present"),
         (0, "term insurance", "present"),
         (0, "term insurance", "accumulated"),
+        (9, "term insurance", "present"),
         (11, "bought pension", "present"),
         (7, "bought pension", "accumulated"),
     ],
@@ -126,6 +127,11 @@ def test_monthly_policies_of_either_sign_and_under_singular_densities(process, p
     amounts, benefits = POLICIES[policy]
     flow = {"times": MONTHS[:18].tolist(), "amounts": amounts.tolist(), "death_amounts": benefits.tolist()}
     assert_is_the_mixture({**ONE, **flow, "process": PROCESSES[process], "value": value}, plain_law)
+
+
+def test_premiums_keep_their_accuracy_where_both_tails_are_heavy():
+    flow = {"times": list(range(1, 41)), "amounts": [-1] * 40, "death_amounts": [25] * 40, "value": "present"}
+    assert answer_to({**ONE, **flow, "process": PROCESSES[9], "mortality": {**OLD, "age": 65}}).warnings == []
 
 
 DAY = 1 / 365

@@ -49,12 +49,8 @@ class Errors(NamedTuple):
     def of_bound(cls, law: Mixture, bound: float, scale: float) -> "Errors":
         """Of a law whose probabilities are within `bound` on the range that holds it."""
         edges = floats([-np.inf, *law.nodes[[0, -1]]])
-        premiums = cls.of_premiums(bound * min(float(np.ptp(law.nodes)) / scale, 1.0))
-        return premiums._replace(probability=StepFunction(edges, floats([0.0, bound, 0.0])))
-
-    @classmethod
-    def of_premiums(cls, share: float) -> "Errors":
-        return cls(*(StepFunction(floats([-np.inf]), floats([value])) for value in (0.0, share)))
+        share = bound * min(float(np.ptp(law.nodes)) / scale, 1.0)
+        return cls(StepFunction(edges, floats([0.0, bound, 0.0])), StepFunction(edges[:1], floats([share])))
 
     def times(self, factor: float) -> "Errors":
         return Errors(*(StepFunction(edges, factor * values) for edges, values in self))

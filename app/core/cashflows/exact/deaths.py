@@ -44,8 +44,9 @@ class Deaths:
     def approximations(self) -> Iterator[Approximation]:
         life, least = self._life, math.inf
         plan = None if life.process.discrete else plan_for(life, self._refinement.transform)
+        # Going back in time, the killing step blurs more than Galerkin's method does, unless it can mix its states.
         is_level = life.sign < 0 and self._schedule.level_from() is not None
-        if plan and plan.unresolved <= (_SMALL if is_level else _LARGE):
+        if plan and plan.unresolved <= (_SMALL if is_level or life.sign > 0 else _LARGE):
             for approximation in self._by_galerkin(plan):
                 least = min(least, approximation.largest_error)
                 yield approximation
@@ -53,7 +54,6 @@ class Deaths:
         if least == math.inf:
             yield from self._then_by_date_of_death(killed)
         elif least > _SMALL:
-            # The killing step blurs the sharpest cohorts more than Galerkin's method does, unless it can mix states.
             rivals = self._then_by_date_of_death(killed if is_level else iter(()))
             yield from (each for each in rivals if each.largest_error < least)
 
@@ -79,13 +79,12 @@ class Deaths:
                 return
             floor = rounding_floor(life.durations.size) + plan.unresolved + fine.floor + unseen
             sharp = sharp or self._sharp(plan)
-            measured = (errors, Errors.of_premiums(outcome.mean_error / refinement.scale))
             if sharp is None:
-                yield Approximation(fine.law, math.inf, floor, measured)
+                yield Approximation(fine.law, math.inf, floor, (errors,))
             else:
                 law = Mixture.of(*fine.law.parts, *sharp.law.parts)
-                yield Approximation(law, math.inf, floor + sharp.floor, (*measured, *sharp.comparisons))
-            if max(errors.probability.values.max(), outcome.mean_error / refinement.scale) < floor:
+                yield Approximation(law, math.inf, floor + sharp.floor, (errors, *sharp.comparisons))
+            if max(*(each.values.max() for each in errors), outcome.blurred) < floor / (2 * _BLUR_SAFETY):
                 return
             coarse_law = fine.law
 

@@ -36,7 +36,6 @@ class Outcome(NamedTuple):
     """The dust, and what ran off the grids."""
     blurred: float
     """The mass that was too sharp for a grid, and would have lasted."""
-    mean_error: float
 
 
 class _Date(NamedTuple):
@@ -54,13 +53,13 @@ class Galerkin:
     def __init__(self, life: OneLife, transform: StepTransform, plan: Plan, fineness: float) -> None:
         self._life, self._transform, self._plan, self._fineness = life, transform, plan, fineness
         self._chances = life.chances * (life.chances > _IMPOSSIBLE)
-        self._lost_mass = self._blurred = self._mean_error = 0.0
+        self._lost_mass = self._blurred = 0.0
         self._may_cancel = len(plan.sides) > 1
 
     def run(self) -> Outcome:
         """For a present value, it leaves out the cohorts that are apart."""
         parts, growing = (self._backward(), []) if self._life.sign < 0 else self._forward()
-        return Outcome(parts, growing, self._lost_mass, self._blurred, self._mean_error)
+        return Outcome(parts, growing, self._lost_mass, self._blurred)
 
     def _dates(self) -> Iterator[_Date]:
         """From the longest duration to the shortest."""
@@ -109,12 +108,11 @@ class Galerkin:
 
     def _paid(self, grid: LogGrid, living: Spectrum, amount: float, left: float, weight: float) -> Spectrum:
         if self._may_cancel and grid.opposes(living, amount):
-            self._blurred += weight * grid.blurred(living, Exposure.after_payment(amount, left))
+            self._blurred += grid.blurred(living, Exposure.after_payment(amount, left), weight)
         return grid.paid(living, amount)
 
     def _part(self, grid: LogGrid, law: Spectrum, mass: float, weight: float, amount: float = 0.0) -> Part:
         """For a law that should have that `mass`."""
-        state, error = grid.state(law)
+        state = grid.state(law)
         self._lost_mass += weight * (abs(law.dust) / mass + abs(law.mass / mass - 1) + abs(state.lost_mass))
-        self._mean_error += weight * error
         return Part(weight, state, amount)

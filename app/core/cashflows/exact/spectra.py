@@ -26,9 +26,6 @@ from app.core.processes.step_transform import StepTransform
 _NEGLIGIBLE, _FAINT = 1e-13, 1e-12
 # In radians a node: where growth begins to fade the waves out.
 _EDGE, _EDGE_WIDTH = 1.9, 0.12
-# What a tail carries beyond its grid's end x is x P(beyond) / (index - 1), so this share of x covers an index down to
-# about 1.03. A heavier tail needs a range that is too wide for a plan.
-_TAIL_SHARE = 3e-12
 _REMEMBERED = 4
 
 
@@ -41,24 +38,26 @@ class Spectrum(NamedTuple):
     """The atom at zero."""
     dust: float
     """The mass of sums that cancelled to too little for the grids. It counts as lying at zero."""
-    moment: float
-    """The sum of mass times amount, which is carried in closed form."""
+    gains: float
+    losses: float
+    """The sums of mass times size above zero, and below. They include what a heavy tail carries beyond any grid."""
 
     @classmethod
     def at_zero(cls, mass: float, plan: Plan) -> "Spectrum":
-        return cls(np.zeros((len(plan.sides), 1), np.complex128), mass, 0.0, 0.0)
+        return cls(np.zeros((len(plan.sides), 1), np.complex128), mass, 0.0, 0.0, 0.0)
 
     @property
     def mass(self) -> float:
         return self.nothing + self.dust + _gridded_mass(self.waves)
 
     def plus(self, other: "Spectrum", weight: float) -> "Spectrum":
-        waves, nothing, dust, moment = other
+        waves, nothing, dust, gains, losses = other
         return Spectrum(
             self.waves + weight * waves,
             self.nothing + weight * nothing,
             self.dust + weight * dust,
-            self.moment + weight * moment,
+            self.gains + weight * gains,
+            self.losses + weight * losses,
         )
 
 
@@ -85,26 +84,29 @@ class _UnitPayment:
         self._onto_outside = self._outside.T
 
     @cached_property
-    def _against(self) -> tuple[Any, Any, Floats, Floats]:
-        """To read and to spread inside the payment; and the cells that each u stands for, outside it and inside."""
+    def _against(self) -> tuple[Any, Any, Floats, Floats, Floats]:
+        """To read and to spread inside the payment, the new sizes, and the cells that a u stands for outside and in."""
         u = np.arange(-self._unit, self._unit + 1) * self._spacing
         inside = spline_matrix(self._unit - np.logaddexp(0.0, -u) / self._spacing, self._size)
         kept = math.log(DUST)
         inner_cells = expit(-u) * (-u > kept)
         inner_cells[:TAPER] *= self._taper[:TAPER]
-        return inside, inside.T, expit(self._logs) * (self._logs > kept) * self._taper, inner_cells
+        return inside, inside.T, expit(-u), expit(self._logs) * (self._logs > kept) * self._taper, inner_cells
 
-    def __call__(self, along: Complexes, against: Complexes | None) -> tuple[Complexes, Complexes | None]:
-        """The waves on the payment's side, and on the other."""
+    def __call__(self, along: Complexes, against: Complexes | None) -> tuple[Complexes, Complexes | None, float]:
+        """The waves on the payment's side, and on the other; and the sum of mass times size of what has crossed."""
+        crossed = 0.0
         masses: Any = self._onto_outside @ (irfft(along, self._size) * self._taper) if along[0] else 0.0
         if against is not None and against[0]:
-            inside, onto_inside, outer_cells, inner_cells = self._against
+            inside, onto_inside, sizes, outer_cells, inner_cells = self._against
             coefficients = irfft(against * self._prefilter, self._size)
-            masses += onto_inside @ ((inside @ coefficients) * inner_cells)[::-1]
+            crossing = (inside @ coefficients) * inner_cells
+            crossed = float(crossing @ sizes)
+            masses += onto_inside @ crossing[::-1]
             against = rfft((self._outside @ coefficients) * outer_cells)
         elif not along[0]:
-            return along, against
-        return rfft(masses) * self._prefilter, against
+            return along, against, crossed
+        return rfft(masses) * self._prefilter, against, crossed
 
 
 class LogGrid:
@@ -141,41 +143,47 @@ class LogGrid:
         if time != self._multiplier[0]:
             shift = np.exp(self._angles * (-1j * self._transform.drift * time / self._spacing))
             self._multiplier = time, shift * self._transform.multiplier(time, self._spacing, self.size)
-        waves, nothing, dust, moment = law
-        return Spectrum(waves * self._multiplier[1], nothing, dust, moment * math.exp(self._growth * time))
+        (waves, nothing, dust, gains, losses), growth = law, math.exp(self._growth * time)
+        return Spectrum(waves * self._multiplier[1], nothing, dust, gains * growth, losses * growth)
 
     def paid(self, law: Spectrum, amount: float) -> Spectrum:
         if not amount:
             return law
         (at_amount, there, back), mass = self._turns(amount), law.mass
         waves, side, mixed = law.waves * there, self._row(amount), len(law.waves) > 1
-        waves[side], against = self._add_one(waves[side], waves[1 - side] if mixed else None)
+        along = float(waves[side, 0].real) + law.nothing + law.dust
+        waves[side], against, crossed = self._add_one(waves[side], waves[1 - side] if mixed else None)
         if against is not None:
             waves[1 - side] = against
         waves *= back
         if at_zero := law.nothing + law.dust:
             waves[side] += at_zero * at_amount
-        return Spectrum(waves, 0.0, mass - _gridded_mass(waves) if mixed else 0.0, law.moment + mass * amount)
+        # The payment's side gains this much. The other loses what remains of the change in the mean.
+        raised = abs(amount) * (along + crossed)
+        changes = (raised, raised - abs(amount) * mass if mixed else 0.0)
+        gains, losses = changes if amount > 0 else changes[::-1]
+        dust = mass - _gridded_mass(waves) if mixed else 0.0
+        return Spectrum(waves, 0.0, dust, law.gains + gains, law.losses + losses)
 
     def joined(self, law: Spectrum, mass: float, amount: float) -> Spectrum:
         """With a further `mass` at `amount`."""
-        waves, nothing, dust, moment = law
+        waves, nothing, dust, gains, losses = law
         if not amount:
-            return Spectrum(waves, nothing + mass, dust, moment)
+            return Spectrum(waves, nothing + mass, dust, gains, losses)
         waves = waves.copy()
         waves[self._row(amount)] += mass * self._turns(amount)[0]
-        return Spectrum(waves, nothing, dust, moment + mass * amount)
+        return Spectrum(waves, nothing, dust, gains + mass * max(amount, 0.0), losses + mass * max(-amount, 0.0))
 
     def opposes(self, law: Spectrum, amount: float) -> bool:
         """Whether the law has mass on the other side of zero from the amount."""
         return bool(amount and law.waves[1 - self._row(amount), 0])
 
-    def blurred(self, law: Spectrum, exposure: Exposure | None = None) -> float:
+    def blurred(self, law: Spectrum, exposure: Exposure | None = None, weight: float = 1.0) -> float:
         """About the largest mass that is too sharp for this grid, anywhere or where an `exposure` magnifies it.
 
         The waves at the edge of the band stand for those beyond it. Their envelope shows where the sharp mass lies.
         """
-        waves = law.waves * self._edge
+        waves = law.waves * (weight * self._edge)
         if (most := float(np.abs(waves).sum())) < _FAINT or exposure is None:
             return most
         amounts = floats(self._plan.sides)[:, None] * self._sizes
@@ -194,19 +202,13 @@ class LogGrid:
     def _row(self, amount: float) -> int:
         return self._plan.sides.index(1 if amount > 0 else -1)
 
-    def state(self, law: Spectrum) -> tuple[State, float]:
-        """The law with its masses scaled to 1, and the error of its `positive_mean`."""
+    def state(self, law: Spectrum) -> State:
+        """The law with its masses scaled to 1."""
         mass, angles, unit = law.mass, self._angles, math.exp(self._plan.low)
         cells = irfft(law.waves * (np.sinc(angles / (2 * math.pi)) * np.exp(-0.5j * angles) / mass), self.size)
         sides = [MultiresolutionSurvival(self._spacing, accumulate(Level(0, row)), [], _NEGLIGIBLE) for row in cells]
         grids = [Gridded(Frame(side, 0.0, unit), each) for side, each in zip(self._plan.sides, sides, strict=True)]
-        mean, at_zero = law.moment / mass, (law.nothing + max(law.dust, 0.0)) / mass
-        positive_mean, error = max(mean, 0.0), 0.0
-        if len(sides) > 1:
-            above, below = (unit * float(each.integral(floats([each.high]))[0]) for each in sides)
-            # The known mean shows what the tails carry beyond the grids, but for what they carry alike.
-            missing, alike = mean - above + below, _TAIL_SHARE * unit * math.exp(min(each.high for each in sides))
-            positive_mean, error = above + missing / 2, abs(missing) + alike
+        at_zero = (law.nothing + max(law.dust, 0.0)) / mass
         atoms = Atoms(np.zeros(1), floats([at_zero])) if at_zero else NO_ATOMS
         kept = tuple(grid for grid in grids if grid.mass > _NEGLIGIBLE)
-        return State(0.0, 0.0, kept, atoms, (), mean, positive_mean), error
+        return State(0.0, 0.0, kept, atoms, (), (law.gains - law.losses) / mass, law.gains / mass)
