@@ -69,7 +69,7 @@ def test_surfaces_are_not_confused_between_yields_or_payoffs():
 @pytest.mark.parametrize("process", [Merton(0.05, 0.002, 1.0, -0.1, 0.001), Kou(0.05, 0.0, 2, 0.3, 25, 12)])
 def test_a_surface_keeps_its_error_where_the_law_has_spikes_or_an_atom(process):
     h, _, _, neutral = esscher_measure(process, 0.03)
-    times, log_strikes = np.random.default_rng(2).uniform([[0.5], [-0.3]], [[1.5], [0.1]], (2, 6_000))
+    times, log_strikes = np.random.default_rng(2).uniform([[0.5], [-0.3]], [[1.5], [0.1]], (2, 24_000))
     log_strikes[0] = neutral.linear_drift * times[0]
     with np.errstate(all="ignore"):
         found = Surface(neutral, h, False).quote(times, log_strikes)
