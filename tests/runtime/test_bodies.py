@@ -14,7 +14,7 @@ def test_a_caller_who_stops_reading_is_cut_off(monkeypatch):
         sent.append(message["more_body"])
         await asyncio.Event().wait()
 
-    asyncio.run(asyncio.wait_for(bodies.send_body(stall, (bytes(2**20),) * 3), 60))
+    asyncio.run(asyncio.wait_for(bodies.send_body(stall, (bytes(2**20),) * 3), 60))  # noqa: TID251
     assert sent == [True]
 
 

@@ -80,7 +80,8 @@ class ClusterRunner:
                 _log.info("The Dask scheduler is back")
             self._reachable = True
             while client.status == "running":
-                self._threads = await asyncio.wait_for(client.nthreads(), _PATIENCE_SECONDS)
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    self._threads = await client.nthreads()
                 await asyncio.sleep(_LOOK_SECONDS)
         finally:
             self._threads = {}

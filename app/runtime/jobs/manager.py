@@ -93,7 +93,8 @@ class Jobs:
                 _log.exception("The jobs folder cannot be read")
                 pause = _REST_SECONDS
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._wake.wait(), pause)
+                async with asyncio.timeout(pause):
+                    await self._wake.wait()
 
     async def _take_up(self, job: Job) -> None:
         if job in self._running or len(self._running) >= _JOBS_AT_ONCE or self._pipeline.broken:
