@@ -21,6 +21,8 @@ _COARSEST = 0.12
 _FEWEST_NODES, _MOST_NODES, _NODES_PER_DATE = 96, 8_000, 8
 # The ratio of one size of grid to the next.
 _RUNG = 2 ** (1 / 2)
+# To set up a grid takes as long as so many steps on one with so many more nodes.
+_SET_UP_STEPS, _SET_UP_NODES = 5, 800
 # A grid carries waves of up to `_BAND` radians a node.
 _BAND, _NEGLIGIBLE = 1.75, 2e-8
 TAPER = 28
@@ -85,7 +87,16 @@ def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
     rungs, apart, unresolved = forecast(life, transform, width / ladder, _MIXED_EXPOSURE if len(sides) > 1 else 1.0)
     if life.sign < 0 and life.chances @ ~apart < _NEGLIGIBLE:
         return None
-    return Plan(sides, low, width, log_unit, ladder[rungs].astype(np.intp), apart, unresolved)
+    return Plan(sides, low, width, log_unit, _fewer(ladder[rungs].astype(np.intp)), apart, unresolved)
+
+
+def _fewer(sizes: Integers) -> Integers:
+    """Dates take the next finer grid where that costs less than to set up their own."""
+    for size in np.unique(sizes)[-2::-1].tolist():
+        finer, own = sizes[sizes > size].min(), sizes == size
+        if own.sum() * (finer - size) < _SET_UP_STEPS * (size + _SET_UP_NODES):
+            sizes = np.where(own, finer, sizes)
+    return sizes
 
 
 def _growth_range(transform: StepTransform, time: float) -> tuple[float, float]:

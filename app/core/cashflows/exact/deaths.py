@@ -8,8 +8,8 @@ date of death gets a run of its own.
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import islice
+from functools import cache, partial
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -68,25 +68,30 @@ class Deaths:
         yield from killed
 
     def _by_galerkin(self, plan: Plan) -> Iterator[Approximation]:
+        """Two runs are first compared by their largest distance, and point by point only if that is too rough."""
         life, refinement = self._life, self._refinement
-        outcomes = (Galerkin(life, refinement.transform, plan, fineness).run() for fineness in _FINENESS)
-        coarse_law, sharp = self._grown(next(outcomes), Effort(0)).law, None
-        for outcome in outcomes:
-            fine = self._grown(outcome, Effort(1))
-            errors = refinement.compare(fine.law, coarse_law, FOR_SPECTRA)
+        runs = (Galerkin(life, refinement.transform, plan, each, each > _FINENESS[0]) for each in _FINENESS)
+        sharp = cache(partial(self._sharp, plan))
+        for coarse, outcome in pairwise(each.run() for each in runs):
             unseen = outcome.lost_mass + _BLUR_SAFETY * outcome.blurred
-            if not (errors.probability.values.max() <= _LARGE and unseen <= plan.unresolved + _SMALL):
+            if not unseen <= _LARGE:
                 return
+            if unseen > plan.unresolved + _SMALL:
+                continue
+            fine = self._grown(outcome, Effort(1))
+            cdf, means = (FOR_SPECTRA.factor * each for each in outcome.distances(coarse, life.growth))
             floor = rounding_floor(life.durations.size) + plan.unresolved + fine.floor + unseen
-            sharp = sharp or self._sharp(plan)
-            if sharp is None:
-                yield Approximation(fine.law, math.inf, floor, (errors,))
-            else:
-                law = Mixture.of(*fine.law.parts, *sharp.law.parts)
-                yield Approximation(law, math.inf, floor + sharp.floor, (errors, *sharp.comparisons))
+            error = cdf + fine.bound + means / refinement.scale
+            if error <= _SMALL:
+                errors = Errors.of_bound(fine.law, cdf + fine.bound, refinement.scale)
+                yield _joined(fine.law, floor + means / refinement.scale, errors, sharp())
+            if not error <= min(floor / 2, _SMALL):
+                errors = refinement.compare(fine.law, self._grown(coarse, Effort(0)).law, FOR_SPECTRA)
+                if not errors.probability.values.max() <= _LARGE:
+                    return
+                yield _joined(fine.law, floor, errors, sharp())
             if max(*(each.values.max() for each in errors), outcome.blurred) < floor / (2 * _BLUR_SAFETY):
                 return
-            coarse_law = fine.law
 
     def _sharp(self, plan: Plan) -> Approximation | None:
         """The cohorts of a present value that are apart. A small bound spares them a second run."""
@@ -110,21 +115,26 @@ class Deaths:
 
     def _grown(self, outcome: Outcome, effort: Effort) -> Run:
         """With the cohorts of an accumulated value that are apart, after their one step."""
-        parts, runs = list(outcome.parts), []
-        for part, time in outcome.growing:
-            if time:
-                eased = Effort(effort.level, min(1 / part.weight, _MOST_EASED))
-                runs.append(
-                    (part.weight, self._run(Schedule(floats([time]), floats([part.amount])), eased, part.state))
-                )
+        parts, runs = [], []
+        for (weight, _, _, _, amount, left), state in zip(outcome.pieces, outcome.states, strict=True):
+            if left:
+                eased = Effort(effort.level, min(1 / weight, _MOST_EASED))
+                runs.append((weight, self._run(Schedule(floats([left]), floats([amount])), eased, state)))
             else:
-                parts.append(part)
+                parts.append(Part(weight, state, amount))
         return _mixed(parts, runs)
 
     def _run(self, schedule: Schedule, effort: Effort, start: State | None = None) -> Run:
         if not schedule.durations.size:
             return Run(Mixture.of(Part(1.0, State(no_jump_mass=1.0), schedule.certain)), 0.0, 0.0, False, 0.0)
         return self._refinement.run(schedule, effort, start)
+
+
+def _joined(law: Mixture, floor: float, errors: Errors, sharp: Approximation | None) -> Approximation:
+    if sharp is None:
+        return Approximation(law, math.inf, floor, (errors,))
+    law = Mixture.of(*law.parts, *sharp.law.parts)
+    return Approximation(law, math.inf, floor + sharp.floor, (errors, *sharp.comparisons))
 
 
 def _mixed(parts: list[Part], runs: list[tuple[float, Run]]) -> Run:

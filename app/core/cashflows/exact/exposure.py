@@ -7,8 +7,9 @@ So, to first order, a detail meets the noise of a time τ(a) = ∫ w² dt. Where
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from app.core.arrays import Floats
+from app.core.arrays import Booleans, Floats, floats
 from app.core.cashflows.lives import OneLife
 from app.core.processes.step_transform import StepTransform
 
@@ -17,15 +18,21 @@ _USUAL_SHARE = 1 / 8
 
 
 class Exposure(NamedTuple):
-    """The integrals of 1, C and C² over the time to come."""
+    """The integrals of 1, C and C² over the time to come. For a stack of laws, each is a column."""
 
-    time: float
-    first: float
-    second: float
+    time: Floats | float
+    first: Floats | float
+    second: Floats | float
 
     @classmethod
-    def after_payment(cls, amount: float, time: float) -> "Exposure":
+    def after_payments(cls, amounts: ArrayLike, times: ArrayLike) -> "Exposure":
+        amount, time = floats(amounts)[..., None], floats(times)[..., None]
         return cls(time, time * amount, time * amount * amount)
+
+    def reaches(self, amounts: Floats) -> Booleans:
+        """Whether each amount is in the range that `magnified` can count, where τ is under a quarter of the time."""
+        ends = np.outer(self.first / np.maximum(self.time, 1e-300), (-2, -2 / 3))
+        return np.asarray((amounts >= ends.min()) & (amounts <= ends.max()))
 
     def magnified(self, transform: StepTransform, frequency: float, amounts: Floats) -> Floats:
         """The share of a wave in ln |a| that lasts, at each amount that later payments will largely cancel. Else 0."""

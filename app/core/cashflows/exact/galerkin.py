@@ -8,34 +8,72 @@ and would have lasted (`exposure`). The error adds that to a comparison of two r
 leaves unresolved. All are calibrated on `validation.sweeps.policies`.
 """
 
+import math
 from collections.abc import Iterator
-from itertools import groupby
+from functools import cached_property
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
 
+from app.core.arrays import floats
 from app.core.cashflows.exact.cohorts import Plan
 from app.core.cashflows.exact.exposure import Exposure, before_cancellations
 from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.spectra import LogGrid, Spectrum
-from app.core.cashflows.exact.state import Part
+from app.core.cashflows.exact.state import State
 from app.core.cashflows.lives import OneLife
 from app.core.processes.step_transform import StepTransform
 
 # A smaller chance would underflow on the grids.
 _IMPOSSIBLE = 1e-200
+# The nodes in a stack of laws, which should stay in the processor's cache.
+_STACKED_NODES = 16_000
 
 
-class Outcome(NamedTuple):
-    parts: list[Part]
-    growing: list[tuple[Part, float]]
-    """The accumulated cohorts that are apart, each with the time for which it has yet to grow."""
-    lost_mass: float
-    """The dust, and what ran off the grids."""
-    blurred: float
-    """The mass that was too sharp for a grid, and would have lasted."""
+class Piece(NamedTuple):
+    """With the chance `weight`, the amount of a law plus `amount`, which has yet to grow for the time `left`."""
+
+    weight: float
+    grid: LogGrid
+    law: Spectrum
+    mass: float
+    """What the law's masses should add up to."""
+    amount: float = 0.0
+    left: float = 0.0
+
+
+class Outcome:
+    """It is `blurred` by the mass that was too sharp for a grid, and would have lasted."""
+
+    def __init__(self, pieces: list[Piece], blurred: float) -> None:
+        self.pieces, self.blurred = pieces, blurred
+
+    @cached_property
+    def states(self) -> list[State]:
+        """Of each piece's law. Survivors share theirs with those who die at the last date."""
+        distinct = {id(piece.law): piece for piece in self.pieces}
+        states = {key: piece.grid.state(piece.law) for key, piece in distinct.items()}
+        return [states[id(piece.law)] for piece in self.pieces]
+
+    @property
+    def lost_mass(self) -> float:
+        """The dust, and what ran off the grids."""
+        return sum(
+            weight * (abs(law.dust) / mass + abs(law.mass / mass - 1) + abs(state.lost_mass))
+            for (weight, _, law, mass, _, _), state in zip(self.pieces, self.states, strict=True)
+        )
+
+    def distances(self, coarse: "Outcome", growth: float) -> tuple[float, float]:
+        """The most that a coarser outcome's cdf differs, and its means above and below zero."""
+        cdf = means = 0.0
+        for (weight, grid, law, _, _, left), (_, _, other, *_) in zip(self.pieces, coarse.pieces, strict=True):
+            gains, losses = (a / law.mass - b / other.mass for a, b in zip(law[-2:], other[-2:], strict=True))
+            cdf += weight * grid.distance(law, other)
+            means += weight * (abs(gains) + abs(losses)) * math.exp(growth * left)
+        return cdf, means
 
 
 class _Date(NamedTuple):
@@ -47,19 +85,30 @@ class _Date(NamedTuple):
     death_amount: float
 
 
-class Galerkin:
-    """One pass, on grids that are `fineness` times as fine as the plan's."""
+class _Leaving(NamedTuple):
+    """A cohort that joins the dead with the law of the living plus `amount`. They then grow over the `gap`."""
 
-    def __init__(self, life: OneLife, transform: StepTransform, plan: Plan, fineness: float) -> None:
+    chance: float
+    living: Spectrum
+    amount: float
+    left: float
+    gap: float
+
+
+class Galerkin:
+    """One pass, on grids that are `fineness` times as fine as the plan's. Only a `watchful` one measures its blur."""
+
+    def __init__(self, life: OneLife, transform: StepTransform, plan: Plan, fineness: float, watchful: bool) -> None:
         self._life, self._transform, self._plan, self._fineness = life, transform, plan, fineness
         self._chances = life.chances * (life.chances > _IMPOSSIBLE)
-        self._lost_mass = self._blurred = 0.0
-        self._may_cancel = len(plan.sides) > 1
+        self._watches, self._blurred = watchful and len(plan.sides) > 1, 0.0
+        self._apart: list[Piece] = []
 
     def run(self) -> Outcome:
         """For a present value, it leaves out the cohorts that are apart."""
-        parts, growing = (self._backward(), []) if self._life.sign < 0 else self._forward()
-        return Outcome(parts, growing, self._lost_mass, self._blurred)
+        grid, law = self._backward() if self._life.sign < 0 else self._forward()
+        weight = float(self._chances @ ~self._plan.apart)
+        return Outcome([Piece(weight, grid, law, weight)] * bool(weight) + self._apart, self._blurred)
 
     def _dates(self) -> Iterator[_Date]:
         """From the longest duration to the shortest."""
@@ -72,47 +121,49 @@ class Galerkin:
             grid = LogGrid(self._plan, nodes, self._transform, life.growth)
             yield from (_Date(number, grid, *rest) for _, number, *rest in rows)
 
-    def _backward(self) -> list[Part]:
+    def _backward(self) -> tuple[LogGrid, Spectrum]:
         """The masses are chances as seen today, so each death adds to them."""
         chances = (self._chances * ~self._plan.apart).tolist()
         law = Spectrum.at_zero(chances[-1], self._plan)
-        exposures = before_cancellations(self._life, self._transform) if self._may_cancel else {}
+        exposures = before_cancellations(self._life, self._transform) if self._watches else {}
         for number, grid, gap, amount, death_amount in self._dates():
             law = grid.grown(grid.joined(grid.paid(grid.adopted(law), amount), chances[number], death_amount), gap)
             if number - 1 in exposures:
-                self._blurred = max(self._blurred, grid.blurred(law, exposures[number - 1]))
-        return [self._part(grid, law, sum(chances), sum(chances))]
+                self._blurred = max(self._blurred, grid.blurred(law.waves, exposures[number - 1]))
+        return grid, law
 
-    def _forward(self) -> tuple[list[Part], list[tuple[Part, float]]]:
-        """The law of the living has a mass of 1, and that of the dead their chance. Survivors join them at the end."""
-        life, chances, apart, growing = self._life, self._chances.tolist(), self._plan.apart.tolist(), []
-        living, dead = Spectrum.at_zero(1.0, self._plan), Spectrum.at_zero(0.0, self._plan)
-        earlier: LogGrid | None = None
+    def _forward(self) -> tuple[LogGrid, Spectrum]:
+        """The chain of the dead, whose masses are their chances. It does not act on the living, so it can lag."""
+        dead = Spectrum.at_zero(0.0, self._plan)
+        for (grid, _), cohorts in groupby(self._leaving(), lambda each: (each[0], np.sign(each[1].amount))):
+            dead, leaving = grid.adopted(dead), map(itemgetter(1), cohorts)
+            while stack := list(islice(leaving, _STACKED_NODES // grid.size + 1)):
+                chances, laws, amounts, lefts, gaps = zip(*stack, strict=True)
+                if self._watches and any(map(grid.opposes, laws, amounts)):
+                    waves = np.array([law.waves for law in laws]) * floats(chances)[:, None, None]
+                    self._blurred += grid.blurred(waves, Exposure.after_payments(amounts, lefts))
+                for chance, law, gap in zip(chances, grid.each_paid(laws, amounts), gaps, strict=True):
+                    dead = grid.grown(dead.plus(law, chance), gap)
+        return grid, dead
+
+    def _leaving(self) -> Iterator[tuple[LogGrid, _Leaving]]:
+        """The chain of the living, whose law has a mass of 1. Survivors leave it at the last date."""
+        life, chances, apart = self._life, self._chances.tolist(), self._plan.apart.tolist()
+        living, earlier = Spectrum.at_zero(1.0, self._plan), None
         for number, grid, gap, amount, death_amount in self._dates():
             left, is_last = float(life.durations[number]), number == life.durations.size - 1
-            if self._may_cancel and earlier and earlier.size < grid.size:
+            if self._watches and earlier and earlier.size < grid.size:
                 # On a finer grid, nothing would show any more of what this one has blurred.
-                self._blurred += earlier.blurred(living)
-            living, dead, earlier = grid.adopted(living), grid.adopted(dead), grid
-            leaving = {number: death_amount, number + 1: amount} if is_last else {number: death_amount}
-            for cohort, paid in leaving.items():
+                self._blurred += earlier.blurred(living.waves)
+            living, earlier = grid.adopted(living), grid
+            for cohort, paid in enumerate((death_amount, amount)[: 1 + is_last], number):
                 if chances[cohort] and apart[cohort]:
-                    growing.append((self._part(grid, living, 1.0, chances[cohort], paid), left))
-                elif chances[cohort]:
-                    dead = dead.plus(self._paid(grid, living, paid, left, chances[cohort]), chances[cohort])
-            if not is_last:
-                living = grid.grown(self._paid(grid, living, amount, left, float(life.alive[number])), gap)
-            dead = grid.grown(dead, gap)
-        weight = float(self._chances @ ~self._plan.apart)
-        return [self._part(grid, dead, weight, weight)] if weight else [], growing
-
-    def _paid(self, grid: LogGrid, living: Spectrum, amount: float, left: float, weight: float) -> Spectrum:
-        if self._may_cancel and grid.opposes(living, amount):
-            self._blurred += grid.blurred(living, Exposure.after_payment(amount, left), weight)
-        return grid.paid(living, amount)
-
-    def _part(self, grid: LogGrid, law: Spectrum, mass: float, weight: float, amount: float = 0.0) -> Part:
-        """For a law that should have that `mass`."""
-        state = grid.state(law)
-        self._lost_mass += weight * (abs(law.dust) / mass + abs(law.mass / mass - 1) + abs(state.lost_mass))
-        return Part(weight, state, amount)
+                    self._apart.append(Piece(chances[cohort], grid, living, 1.0, paid, left))
+                chance, is_final = chances[cohort] * (not apart[cohort]), cohort == number + is_last
+                yield grid, _Leaving(chance, living, paid if chance else 0.0, left, gap if is_final else 0.0)
+            if is_last:
+                return
+            if self._watches and grid.opposes(living, amount):
+                waves = living.waves * life.alive[number]
+                self._blurred += grid.blurred(waves, Exposure.after_payments(amount, left))
+            living = grid.grown(grid.paid(living, amount), gap)
