@@ -121,6 +121,12 @@ class OneLife:
         return self.dying / np.maximum(self.alive + self.dying, 5e-324)
 
     @property
+    def typical_factors(self) -> Floats:
+        """exp(sign X) at each date along the mean of X, as a share of the largest, and kept from underflow."""
+        logs = self.sign * self.process.cumulant(0.0, 1) * self.durations
+        return floats(np.exp(np.maximum(logs - logs.max(), -150.0)))
+
+    @property
     def starts(self) -> Floats:
         return np.tile(self.durations, 2)
 

@@ -189,7 +189,7 @@ def test_thousands_of_premiums_and_a_benefit_keep_the_variance(value):
     assert law.cdf(mean + stdev * np.linspace(-3, 3, 50)).error.max() <= 1e-6
 
 
-@pytest.mark.parametrize(("months", "index", "accurate"), [(300, 0.0, True), (300, 0.03, False)])
+@pytest.mark.parametrize(("months", "index", "accurate"), [(300, 0.0, True), (300, 0.03, True), (510, 0.03, False)])
 def test_with_almost_no_volatility_the_cdf_climbs_by_the_chance_of_each_death(months, index, accurate):
     times = np.arange(1, months + 1) / 12
     amounts, life = (1 + index) ** (times // 1), {"type": "constant", "hazard": 0.05}

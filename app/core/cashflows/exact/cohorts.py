@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from app.core.arrays import Booleans, Floats, Integers, floats
 from app.core.cashflows.lives import OneLife
@@ -18,7 +19,7 @@ from app.core.processes.step_transform import StepTransform
 
 # A payment bends the axis of logarithms, so no grid may be coarser than this however smooth the noise.
 _COARSEST = 0.12
-_FEWEST_NODES, _MOST_NODES, _NODES_PER_DATE = 96, 8_000, 8
+_FEWEST_NODES, _MOST_NODES, _NODES_PER_DATE = 40, 8_000, 8
 # The ratio of one size of grid to the next.
 _RUNG = 2 ** (1 / 2)
 # To set up a grid takes as long as so many steps on one with so many more nodes.
@@ -31,7 +32,7 @@ DUST = 2e-9
 """A sum that cancels to less than this share of its last payment counts as 0."""
 # Where signs are mixed, a cohort is sharper on its way than at its end. So ρ is taken to be no more than this.
 _MIXED_EXPOSURE = 0.8
-_WIDEST = 150.0
+_WIDEST, _POOR_STDEVS = 150.0, 3.0
 # The steps that runs of their own may take, in all: so many, and so many more for each date.
 _STEPS_APART, _STEPS_PER_DATE = 30, 0.25
 
@@ -71,23 +72,35 @@ def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
     """None where the amounts range too widely for one grid, or no cohort is left for it."""
     paid = np.append(life.amounts, life.death_amounts)
     sides = tuple(side for side in (1, -1) if (side * paid > 0).any())
-    smallest = float(np.abs(paid[paid != 0]).min()) * (DUST if len(sides) > 1 else 1.0)
-    (fall, _), (_, rise) = (_growth_range(transform, time) for time in (_longest_unpaid(life), life.reach))
-    low = math.log(smallest) + fall - TAPER * _COARSEST
-    width = math.log(np.abs(life.amounts).sum() + np.abs(life.death_amounts).max()) + rise + TAPER * _COARSEST - low
-    added = np.abs(life.amounts if life.sign < 0 and life.amounts.any() else paid)
-    log_unit = math.log(added.max())
-    width += log_unit - math.log(added[added > 0].min())
+    low, width, log_unit = _range(life, transform)
     if not width < _WIDEST or not -300 < low < 300:
         return None
-    fewest = max(width / _COARSEST, _FEWEST_NODES)
-    most = max(_MOST_NODES, _NODES_PER_DATE * life.durations.size)
-    ladder = fewest * _RUNG ** np.arange(math.floor(math.log(most / fewest, _RUNG)) + 1)
+    fewest, most = max(width / _COARSEST, _FEWEST_NODES), max(_MOST_NODES, _NODES_PER_DATE * life.durations.size)
+    ladder = width / fewest / _RUNG ** np.arange(math.floor(math.log(most / fewest, _RUNG)) + 1)
     forecast = _of_present_value if life.sign < 0 else _of_accumulated_value
-    rungs, apart, unresolved = forecast(life, transform, width / ladder, _MIXED_EXPOSURE if len(sides) > 1 else 1.0)
+    rungs, apart, unresolved = forecast(life, transform, ladder, _MIXED_EXPOSURE if len(sides) > 1 else 1.0)
     if life.sign < 0 and life.chances @ ~apart < _NEGLIGIBLE:
         return None
-    return Plan(sides, low, width, log_unit, _fewer(ladder[rungs].astype(np.intp)), apart, unresolved)
+    margin = TAPER * float(ladder[rungs.min()])
+    low, width = low - margin, width + 2 * margin
+    return Plan(sides, low, width, log_unit, _fewer((width / ladder[rungs]).astype(np.intp)), apart, unresolved)
+
+
+def _range(life: OneLife, transform: StepTransform) -> tuple[float, float, float]:
+    """`Plan.low`, `width` and `log_unit`, before the margins for the taper."""
+    paid, signs = np.stack([life.amounts, life.death_amounts]), np.sign(life.amounts)
+    added = paid[:1] if life.sign < 0 and life.amounts.any() else paid
+    # The signs that the chain has met before each date.
+    if life.sign > 0:
+        met = [_any_before(signs == side)[:-1] for side in (1, -1)]
+    else:
+        met = [_any_before((np.sign(paid) == side).any(axis=0)[::-1])[-2::-1] for side in (1, -1)]
+    opposed = np.where(added > 0, met[1], met[0]) & (added != 0)
+    smallest = min(np.abs(paid[paid != 0]).min(), DUST * np.abs(added[opposed]).min(initial=math.inf))
+    (fall, _), (_, rise) = (_growth_range(transform, time) for time in (_longest_unpaid(life), life.reach))
+    low, high = math.log(smallest) + fall, math.log(np.abs(paid[0]).sum() + np.abs(paid[1]).max()) + rise
+    least, most = np.log(np.sort(np.abs(added[added != 0]))[[0, -1]]).tolist()
+    return low, high - low + most - least, most
 
 
 def _fewer(sizes: Integers) -> Integers:
@@ -111,10 +124,9 @@ def _longest_unpaid(life: OneLife) -> float:
     return float(np.diff(life.durations[life.amounts != 0], prepend=0.0, append=life.reach).max())
 
 
-def _typical(life: OneLife, transform: StepTransform) -> tuple[Floats, Floats]:
+def _typical(life: OneLife) -> tuple[Floats, Floats]:
     """The amounts and death amounts, grown as along the mean of X, in units of the largest."""
-    logs = life.sign * transform.process.cumulant(0.0, 1) * life.durations
-    terms = np.stack([life.amounts, life.death_amounts]) * np.exp(np.maximum(logs - logs.max(), -150.0))
+    terms = np.stack([life.amounts, life.death_amounts]) * life.typical_factors
     amounts, benefits = terms / np.abs(terms).max()
     return amounts, benefits
 
@@ -144,7 +156,7 @@ def _of_present_value(
     life: OneLife, transform: StepTransform, spacings: Floats, most: float
 ) -> tuple[Integers, Booleans, float]:
     """A cohort is in the chain from its death back to today. Over a gap, all that it is yet to be paid is exposed."""
-    (amounts, benefits), gaps = _typical(life, transform), np.diff(life.durations, prepend=0.0)
+    (amounts, benefits), gaps = _typical(life), np.diff(life.durations, prepend=0.0)
     before = np.append(0.0, amounts.cumsum())
     values, gaps = before + np.append(benefits, 0.0), np.append(gaps, 0.0)
     times = gaps.cumsum()
@@ -162,7 +174,7 @@ def _of_accumulated_value(
     life: OneLife, transform: StepTransform, spacings: Floats, most: float
 ) -> tuple[Integers, Booleans, float]:
     """A cohort is among the living up to its date, and then among the dead. To survive is to leave at the last date."""
-    amounts, benefits = _typical(life, transform)
+    amounts, benefits = _typical(life)
     held, gaps = np.append(0.0, amounts.cumsum()[:-1]), -np.diff(life.durations, prepend=life.durations[0])
     funded = _any_before(life.amounts != 0)[:-1]
     dates = np.append(np.arange(held.size), held.size - 1)
@@ -177,7 +189,14 @@ def _of_accumulated_value(
     fund = _Cohorts(life.chances * funded, _exposure(squares, held, times, most), times, after)
     fund_today, fund_grown = (each.beyond(transform, spacings) for each in (fund._replace(after=0 * after), fund))
     paying = life.chances * (funded | (values != 0))
-    dead = _Cohorts(paying, _exposure(squares, values, times, most), times, after).beyond(transform, spacings)
+
+    def once_paid(size: Floats | float, chance: float) -> Floats:
+        exposure = _exposure(squares * size * size, held * size + last_payments, times, most)
+        return _Cohorts(chance * paying, exposure, times, after).beyond(transform, spacings)
+
+    # A benefit hides more of the noise of a fund that has done badly.
+    poor = np.exp(-_POOR_STDEVS * np.sqrt(variances) / (np.abs(held) + 1e-100))
+    dead = np.maximum(once_paid(1.0, 1.0), once_paid(poor, ndtr(-_POOR_STDEVS)))
     # A cohort that is apart starts from the fund as it is on its date, so that must be the smoother.
     gain = dead[-1] * (fund_today[-1] < dead[-1] / 2)
     apart = _worst_within_budget(gain, np.full(dates.size, 2.0)) | (after == 0)

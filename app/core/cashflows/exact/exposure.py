@@ -43,10 +43,9 @@ class Exposure(NamedTuple):
         return np.exp(time * transform.damping(frequency * np.sqrt(squares / time))) * (squares <= self.time / 4)
 
 
-def before_cancellations(life: OneLife, transform: StepTransform) -> dict[int, Exposure]:
+def before_cancellations(life: OneLife) -> dict[int, Exposure]:
     """For a present value, by date: the exposure of the amount to which its payment is added, where that is unusual."""
-    logs = -transform.process.cumulant(0.0, 1) * life.durations
-    discounts, gaps = np.exp(np.maximum(logs - logs.max(), -150.0)), np.diff(life.durations, prepend=0.0)
+    discounts, gaps = life.typical_factors, np.diff(life.durations, prepend=0.0)
     found, time, first, second = {}, 0.0, 0.0, 0.0
     for date, (gap, discount, amount) in enumerate(zip(gaps, discounts, discounts * life.amounts, strict=True)):
         time += gap

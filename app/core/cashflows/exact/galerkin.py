@@ -125,7 +125,7 @@ class Galerkin:
         """The masses are chances as seen today, so each death adds to them."""
         chances = (self._chances * ~self._plan.apart).tolist()
         law = Spectrum.at_zero(chances[-1], self._plan)
-        exposures = before_cancellations(self._life, self._transform) if self._watches else {}
+        exposures = before_cancellations(self._life) if self._watches else {}
         for number, grid, gap, amount, death_amount in self._dates():
             law = grid.grown(grid.joined(grid.paid(grid.adopted(law), amount), chances[number], death_amount), gap)
             if number - 1 in exposures:

@@ -140,6 +140,12 @@ class State:
         """The mass that was too light to keep."""
         return 1 - self.no_jump_mass - self.gridded_mass - self.atoms.total
 
+    def times(self, factor: float) -> "State":
+        """For a factor above 0, and a law with no atom but that on its path."""
+        grids = tuple(grid._replace(frame=grid.frame.times(factor)) for grid in self.grids)
+        path, mean, positive_mean = (factor * each for each in (self.path, self.mean, self.positive_mean))
+        return State(path, self.no_jump_mass, grids, mean=mean, positive_mean=positive_mean)
+
     def beyond(self, side: int, values: Floats, offsets: Floats, edges: Floats | None = None) -> Floats:
         """The part of the gridded mass that is above each amount, or below it for a `side` of -1.
 
