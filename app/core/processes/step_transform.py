@@ -83,6 +83,14 @@ class StepTransform:
         """The range of Z(time), by Chernoff's bound."""
         return self._remember(("reach", time), 0, lambda: _range(*self._cumulants, time, _LOG_TAIL))
 
+    def straying(self, times: Floats, distances: Floats) -> Floats:
+        """At most the chance that X itself rises so far above its mean within each time, by Doob's inequality."""
+        tilts, cumulants = self._cumulants
+        (upward,) = ((self.sign * tilts > 0) & (cumulants < 1e100)).nonzero()
+        centred = cumulants[upward] - tilts[upward] * (self.sign * self.process.cumulant(0.0, 1) - self.drift)
+        logs = np.outer(times, centred) - np.outer(distances, np.abs(tilts[upward]))
+        return floats(np.exp(logs.min(axis=1, initial=0.0)))
+
     def detail_reach(self, time: float, spacing: float) -> tuple[float, float]:
         """How far a step carries a detail on a grid of that spacing.
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from app.core.arrays import Booleans, Floats, Integers, floats
+from app.core.cashflows.exact.span import Span, any_before, span_for
 from app.core.cashflows.lives import OneLife
 from app.core.processes.step_transform import StepTransform
 
@@ -21,15 +22,13 @@ from app.core.processes.step_transform import StepTransform
 _COARSEST = 0.12
 _FEWEST_NODES, _MOST_NODES, _NODES_PER_DATE = 40, 8_000, 8
 # The ratio of one size of grid to the next.
-_RUNG = 2 ** (1 / 2)
+_RUNG = 2 ** (1 / 4)
 # To set up a grid takes as long as so many steps on one with so many more nodes.
 _SET_UP_STEPS, _SET_UP_NODES = 5, 800
 # A grid carries waves of up to `_BAND` radians a node.
 _BAND, _NEGLIGIBLE = 1.75, 2e-8
 TAPER = 28
 """The nodes at each end of a grid, which hold only the ringing of peaks, and over which it is faded out."""
-DUST = 2e-9
-"""A sum that cancels to less than this share of its last payment counts as 0."""
 # Where signs are mixed, a cohort is sharper on its way than at its end. So ρ is taken to be no more than this.
 _MIXED_EXPOSURE = 0.8
 _WIDEST, _POOR_STDEVS = 150.0, 3.0
@@ -38,13 +37,10 @@ _STEPS_APART, _STEPS_PER_DATE = 30, 0.25
 
 
 class Plan(NamedTuple):
-    """Grids of ln |amount| from `low` over `width`, one on each of the `sides` of zero."""
+    """Grids over the `span`, one on each of the `sides` of zero."""
 
     sides: tuple[int, ...]
-    low: float
-    width: float
-    log_unit: float
-    """Of the largest payment. The range has room to scale any other up to it."""
+    span: Span
     sizes: Integers
     """The nodes on each side, at each date."""
     apart: Booleans
@@ -72,7 +68,7 @@ def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
     """None where the amounts range too widely for one grid, or no cohort is left for it."""
     paid = np.append(life.amounts, life.death_amounts)
     sides = tuple(side for side in (1, -1) if (side * paid > 0).any())
-    low, width, log_unit = _range(life, transform)
+    low, width, _, _ = span = span_for(life, transform)
     if not width < _WIDEST or not -300 < low < 300:
         return None
     fewest, most = max(width / _COARSEST, _FEWEST_NODES), max(_MOST_NODES, _NODES_PER_DATE * life.durations.size)
@@ -81,47 +77,21 @@ def plan_for(life: OneLife, transform: StepTransform) -> Plan | None:
     rungs, apart, unresolved = forecast(life, transform, ladder, _MIXED_EXPOSURE if len(sides) > 1 else 1.0)
     if life.sign < 0 and life.chances @ ~apart < _NEGLIGIBLE:
         return None
-    margin = TAPER * float(ladder[rungs.min()])
-    low, width = low - margin, width + 2 * margin
-    return Plan(sides, low, width, log_unit, _fewer((width / ladder[rungs]).astype(np.intp)), apart, unresolved)
-
-
-def _range(life: OneLife, transform: StepTransform) -> tuple[float, float, float]:
-    """`Plan.low`, `width` and `log_unit`, before the margins for the taper."""
-    paid, signs = np.stack([life.amounts, life.death_amounts]), np.sign(life.amounts)
-    added = paid[:1] if life.sign < 0 and life.amounts.any() else paid
-    # The signs that the chain has met before each date.
-    if life.sign > 0:
-        met = [_any_before(signs == side)[:-1] for side in (1, -1)]
-    else:
-        met = [_any_before((np.sign(paid) == side).any(axis=0)[::-1])[-2::-1] for side in (1, -1)]
-    opposed = np.where(added > 0, met[1], met[0]) & (added != 0)
-    smallest = min(np.abs(paid[paid != 0]).min(), DUST * np.abs(added[opposed]).min(initial=math.inf))
-    (fall, _), (_, rise) = (_growth_range(transform, time) for time in (_longest_unpaid(life), life.reach))
-    low, high = math.log(smallest) + fall, math.log(np.abs(paid[0]).sum() + np.abs(paid[1]).max()) + rise
-    least, most = np.log(np.sort(np.abs(added[added != 0]))[[0, -1]]).tolist()
-    return low, high - low + most - least, most
+    span = span.widened(TAPER * float(ladder[rungs.min()]))
+    return Plan(sides, span, _fewer((span.width / ladder[rungs]).astype(np.intp)), apart, unresolved)
 
 
 def _fewer(sizes: Integers) -> Integers:
-    """Dates take the next finer grid where that costs less than to set up their own."""
-    for size in np.unique(sizes)[-2::-1].tolist():
-        finer, own = sizes[sizes > size].min(), sizes == size
-        if own.sum() * (finer - size) < _SET_UP_STEPS * (size + _SET_UP_NODES):
-            sizes = np.where(own, finer, sizes)
-    return sizes
-
-
-def _growth_range(transform: StepTransform, time: float) -> tuple[float, float]:
-    """Of the logarithm of growth over any part of that time. By Doob's inequality, Chernoff's bound holds for all."""
-    (low, high), drift = transform.reach(time), transform.drift * time
-    return min(low + drift, low / 2, 0.0), max(high + drift, high / 2, 0.0)
-
-
-def _longest_unpaid(life: OneLife) -> float:
-    if life.sign > 0:
-        return life.reach
-    return float(np.diff(life.durations[life.amounts != 0], prepend=0.0, append=life.reach).max())
+    """From the finest down, dates keep the last grid until the nodes that they waste would pay for a new one."""
+    distinct, places, counts = np.unique(sizes, return_inverse=True, return_counts=True)
+    chosen, wasted = distinct.copy(), 0
+    for rung in reversed(range(distinct.size - 1)):
+        wasted += counts[rung] * (chosen[rung + 1] - distinct[rung])
+        if wasted < _SET_UP_STEPS * (distinct[rung] + _SET_UP_NODES):
+            chosen[rung] = chosen[rung + 1]
+        else:
+            wasted = 0
+    return chosen[places]
 
 
 def _typical(life: OneLife) -> tuple[Floats, Floats]:
@@ -129,11 +99,6 @@ def _typical(life: OneLife) -> tuple[Floats, Floats]:
     terms = np.stack([life.amounts, life.death_amounts]) * life.typical_factors
     amounts, benefits = terms / np.abs(terms).max()
     return amounts, benefits
-
-
-def _any_before(holds: Booleans) -> Booleans:
-    """For each cohort, whether it holds at any date before the cohort's own."""
-    return np.append(False, np.logical_or.accumulate(holds))
 
 
 def _exposure(squares: Floats, values: Floats, times: Floats, most: float) -> Floats:
@@ -149,7 +114,7 @@ def _worst_within_budget(blurred: Floats, steps: Floats) -> Booleans:
     order = np.argsort(-blurred)
     apart = np.zeros(blurred.size, dtype=bool)
     apart[order] = steps[order].cumsum() <= _STEPS_APART + _STEPS_PER_DATE * blurred.size
-    return apart & (blurred > _NEGLIGIBLE)
+    return apart & (blurred > _NEGLIGIBLE / 10)
 
 
 def _of_present_value(
@@ -161,7 +126,7 @@ def _of_present_value(
     values, gaps = before + np.append(benefits, 0.0), np.append(gaps, 0.0)
     times = gaps.cumsum()
     squares = values * (values * times - 2 * (before * gaps).cumsum()) + (before * before * gaps).cumsum()
-    pays = _any_before(life.amounts != 0) | np.append(life.death_amounts != 0, False)
+    pays = any_before(life.amounts != 0) | np.append(life.death_amounts != 0, False)
     chances = life.chances * pays
     beyond = _Cohorts(chances, _exposure(squares, values, times, most), times, 0 * times).beyond(transform, spacings)
     steps = np.append(0, (life.amounts != 0).cumsum()) + np.append(life.death_amounts != 0, False)
@@ -176,14 +141,14 @@ def _of_accumulated_value(
     """A cohort is among the living up to its date, and then among the dead. To survive is to leave at the last date."""
     amounts, benefits = _typical(life)
     held, gaps = np.append(0.0, amounts.cumsum()[:-1]), -np.diff(life.durations, prepend=life.durations[0])
-    funded = _any_before(life.amounts != 0)[:-1]
+    funded = any_before(life.amounts != 0)[:-1]
     dates = np.append(np.arange(held.size), held.size - 1)
     squares, times, after, held, funded = (
         each[dates] for each in ((held * held * gaps).cumsum(), (gaps * funded).cumsum(), life.durations, held, funded)
     )
     last_payments = np.append(benefits, amounts[-1])
     values, variances = held + last_payments, transform.process.cumulant(0.0, 2) * squares
-    has_gains, has_losses = (_any_before(side * amounts > 0)[dates] | (side * last_payments > 0) for side in (1, -1))
+    has_gains, has_losses = (any_before(side * amounts > 0)[dates] | (side * last_payments > 0) for side in (1, -1))
     may_cancel = has_gains & has_losses & (values * values < 6**2 * variances)
 
     fund = _Cohorts(life.chances * funded, _exposure(squares, held, times, most), times, after)

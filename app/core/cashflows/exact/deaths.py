@@ -28,8 +28,9 @@ from app.core.cashflows.lives import OneLife
 # Of a run for each date of death. With more than a few steps, it may be forecast to take so many seconds.
 _MOST_DEATH_DATES, _MOST_STEPS, _FEW_STEPS, _LONGEST_BY_DEATH = 500, 30_000, 300, 5.0
 _FINENESS = (1.0, 1.3, 2.0)
-# An error in the cdf that leaves room within the aim, and one that even the killing step may improve on.
-_SMALL, _LARGE = 2e-7, 1e-4
+# Errors in the cdf: one that is not worth another method, one that leaves room within the aim, and one that even the
+# killing step may improve on.
+_TINY, _SMALL, _LARGE = 3e-8, 2e-7, 1e-4
 _BLUR_SAFETY = 2.0
 
 
@@ -52,7 +53,7 @@ class Deaths:
         killed = self._refinement.by_effort(partial(self._refinement.run, self._schedule))
         if least == math.inf:
             yield from self._then_by_date_of_death(killed)
-        elif least > _SMALL:
+        elif least > _TINY:
             rivals = self._then_by_date_of_death(killed if self._is_level else iter(()))
             yield from (each for each in rivals if each.largest_error < least)
 
@@ -107,7 +108,7 @@ class Deaths:
             return None
         cohorts = ByDeath(self._refinement, self._life, np.flatnonzero(plan.apart).tolist())
         fine = cohorts.run(Effort(1), 1.0)
-        if fine.bound <= _SMALL:
+        if fine.bound <= _TINY:
             errors = Errors.of_bound(fine.law, fine.bound, self._refinement.scale)
         else:
             errors = self._refinement.compare(fine.law, cohorts.run(Effort(0), 1.0).law)

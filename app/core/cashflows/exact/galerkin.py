@@ -125,11 +125,15 @@ class Galerkin:
         """The masses are chances as seen today, so each death adds to them."""
         chances = (self._chances * ~self._plan.apart).tolist()
         law = Spectrum.at_zero(chances[-1], self._plan)
-        exposures = before_cancellations(self._life) if self._watches else {}
+        dust, exposures = 0.0, before_cancellations(self._life) if self._watches else {}
         for number, grid, gap, amount, death_amount in self._dates():
             law = grid.grown(grid.joined(grid.paid(grid.adopted(law), amount), chances[number], death_amount), gap)
             if number - 1 in exposures:
                 self._blurred = max(self._blurred, grid.blurred(law.waves, exposures[number - 1]))
+            dust += abs(law.dust)
+        if dust:  # The next payment moves dust as if it were 0, which shows if it was as large as a cell is there.
+            sizes = np.abs(self._life.amounts[self._life.amounts != 0])
+            self._blurred += dust * min(self._plan.span.dust * sizes.max() / sizes.min() / grid.spacing, 1.0)
         return grid, law
 
     def _forward(self) -> tuple[LogGrid, Spectrum]:
@@ -153,8 +157,10 @@ class Galerkin:
         for number, grid, gap, amount, death_amount in self._dates():
             left, is_last = float(life.durations[number]), number == life.durations.size - 1
             if self._watches and earlier and earlier.size < grid.size:
-                # On a finer grid, nothing would show any more of what this one has blurred.
-                self._blurred += earlier.blurred(living.waves)
+                # On a finer grid, nothing would show any more of what this one has blurred. It matters to
+                # those alive whose sum comes near to cancelling, which is likelier than that it crosses zero.
+                share = min(float(life.alive[number - 1]), math.sqrt(self._plan.span.crossing))
+                self._blurred += earlier.blurred(living.waves * share)
             living, earlier = grid.adopted(living), grid
             for cohort, paid in enumerate((death_amount, amount)[: 1 + is_last], number):
                 if chances[cohort] and apart[cohort]:

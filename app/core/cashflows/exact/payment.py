@@ -13,7 +13,7 @@ from numpy.fft import irfft, rfft
 from scipy.special import expit, ndtr
 
 from app.core.arrays import Complexes, Floats
-from app.core.cashflows.exact.cohorts import DUST, TAPER
+from app.core.cashflows.exact.cohorts import TAPER
 from app.core.numerics.splines import prefilter, spline_matrix
 
 
@@ -37,8 +37,8 @@ class UnitPayment:
     its inverse, and inside, the new places are the old ones in reverse order.
     """
 
-    def __init__(self, size: int, spacing: float, unit: int) -> None:
-        self._size, self._spacing, self._unit = size, spacing, unit
+    def __init__(self, size: int, spacing: float, unit: int, dust: float) -> None:
+        self._size, self._spacing, self._unit, self._dust = size, spacing, unit, dust
         self._logs, self._prefilter = (np.arange(size) - unit) * spacing, prefilter(size) + 0j
         self._outside = unit + np.logaddexp(0.0, self._logs) / spacing
         # To cut ringing off sharply would leave mass behind. This normal cdf goes from 0 to 1 to rounding.
@@ -51,7 +51,7 @@ class UnitPayment:
 
     @cached_property
     def _crossing(self) -> _Crossing:
-        u, kept = np.arange(-self._unit, self._unit + 1) * self._spacing, math.log(DUST)
+        u, kept = np.arange(-self._unit, self._unit + 1) * self._spacing, math.log(self._dust)
         sizes = expit(-u)
         outer_cells, inner_cells = expit(self._logs) * (self._logs > kept) * self._taper, sizes * (-u > kept)
         inner_cells[:TAPER] *= self._taper[:TAPER]

@@ -24,7 +24,7 @@ from app.core.processes.step_transform import StepTransform
 _NEGLIGIBLE, _FAINT = 1e-13, 1e-12
 # In radians a node: where growth begins to fade the waves out.
 _EDGE, _EDGE_WIDTH = 1.9, 0.12
-_REMEMBERED = 4
+_REMEMBERED, _TABLE = 4, 32
 
 
 class Spectrum(NamedTuple):
@@ -71,16 +71,22 @@ class LogGrid:
 
     def __init__(self, plan: Plan, size: int, transform: StepTransform, growth: float) -> None:
         self._plan, self.size, self._transform, self._growth = plan, size, transform, growth
-        self._spacing = plan.width / size
+        self._low, self.spacing = plan.span.low, plan.span.width / size
         self._angles = np.arange(size // 2 + 1) * (2 * math.pi / size)
-        unit = round((plan.log_unit - plan.low) / self._spacing)
-        self._payment, self._from_unit = UnitPayment(size, self._spacing, unit), np.exp(self._angles * (1j * unit))
+        unit = round((plan.span.unit - self._low) / self.spacing)
+        self._payment = UnitPayment(size, self.spacing, unit, plan.span.dust)
+        self._from_unit = self._shift(-unit)
         self._turns = lru_cache(_REMEMBERED)(self._turned)
         self._multiplier = -1.0, self._from_unit
 
+    def _shift(self, nodes: float) -> Complexes:
+        """The factors that move a law up by so many nodes. Products of two short tables spare most exponentials."""
+        coarse, fine = (np.exp(angles * (-1j * nodes)) for angles in (self._angles[::_TABLE], self._angles[:_TABLE]))
+        return (coarse[:, None] * fine).ravel()[: self._angles.size]
+
     def _turned(self, amount: float) -> tuple[Complexes, Complexes, Complexes]:
         """The waves of a unit mass at `amount`; and the factors that bring it to the unit's node, and back."""
-        waves = np.exp(self._angles * (-1j * (math.log(abs(amount)) - self._plan.low) / self._spacing))
+        waves = self._shift((math.log(abs(amount)) - self._low) / self.spacing)
         back = waves * self._from_unit
         return waves, back.conj(), back
 
@@ -91,12 +97,12 @@ class LogGrid:
             return law
         waves = np.zeros((sides, self._angles.size), np.complex128)
         waves[:, :count] = law.waves[:, : self._angles.size]
-        return law._replace(waves=waves * self._transform.multiplier(0.0, self._spacing, self.size))
+        return law._replace(waves=waves * self._transform.multiplier(0.0, self.spacing, self.size))
 
     def grown(self, law: Spectrum, time: float) -> Spectrum:
         if time != self._multiplier[0]:
-            shift = np.exp(self._angles * (-1j * self._transform.drift * time / self._spacing))
-            self._multiplier = time, shift * self._transform.multiplier(time, self._spacing, self.size)
+            shift = self._shift(self._transform.drift * time / self.spacing)
+            self._multiplier = time, shift * self._transform.multiplier(time, self.spacing, self.size)
         (waves, nothing, dust, gains, losses), growth = law, math.exp(self._growth * time)
         return Spectrum(waves * self._multiplier[1], nothing, dust, gains * growth, losses * growth)
 
@@ -132,7 +138,7 @@ class LogGrid:
             waves[row] += at_zero * self._turns(amount)[0]
         # The payment's side gains this much. The other loses what remains of the change in the mean.
         raised, lowered, dust = abs(amount) * (masses[row] + at_zero + crossed), 0.0, 0.0
-        if len(masses) > 1:
+        if len(masses) > 1 and masses[1 - row]:
             lowered, dust = abs(amount) * (masses[1 - row] - crossed), sum(masses) + at_zero - _gridded_mass(waves)
         gains, losses = (raised, -lowered) if amount > 0 else (-lowered, raised)
         return Spectrum(waves, 0.0, dust, law.gains + gains, law.losses + losses)
@@ -160,13 +166,13 @@ class LogGrid:
         if (most := float(np.abs(waves).sum())) < _FAINT or exposure is None:
             return most
         near = exposure.reaches(self._amounts)
-        kept = exposure.magnified(self._transform, _EDGE / self._spacing, self._amounts[near])
+        kept = exposure.magnified(self._transform, _EDGE / self.spacing, self._amounts[near])
         envelopes = np.abs(ifft(waves, self.size, norm="forward")[..., near])
         return float((envelopes * kept).max(axis=-1, initial=0.0).sum())
 
     @cached_property
     def _amounts(self) -> Floats:
-        return np.outer(floats(self._plan.sides), np.exp(self._plan.low + self._spacing * np.arange(self.size)))
+        return np.outer(floats(self._plan.sides), np.exp(self._low + self.spacing * np.arange(self.size)))
 
     @cached_property
     def _edge(self) -> Floats:
@@ -188,9 +194,9 @@ class LogGrid:
 
     def state(self, law: Spectrum) -> State:
         """The law with its masses scaled to 1."""
-        mass, unit = law.mass, math.exp(self._plan.low)
+        mass, unit = law.mass, math.exp(self._low)
         cells = self._cells(law.waves / mass)
-        sides = [MultiresolutionSurvival(self._spacing, accumulate(Level(0, row)), [], _NEGLIGIBLE) for row in cells]
+        sides = [MultiresolutionSurvival(self.spacing, accumulate(Level(0, row)), [], _NEGLIGIBLE) for row in cells]
         grids = [Gridded(Frame(side, 0.0, unit), each) for side, each in zip(self._plan.sides, sides, strict=True)]
         at_zero = (law.nothing + max(law.dust, 0.0)) / mass
         atoms = Atoms(np.zeros(1), floats([at_zero])) if at_zero else NO_ATOMS
