@@ -1,4 +1,4 @@
-"""`make bench`: each job beside its peer, then growth, then the service over HTTP. Prints Markdown tables."""
+"""`make bench`: each job beside its peer, then drawn jobs, then growth, then the service over HTTP. Prints Markdown tables."""
 
 import argparse
 import importlib
@@ -8,11 +8,12 @@ import tracemalloc
 
 import benchmarks
 from benchmarks import service
-from benchmarks.harness import median_seconds, side_by_side
+from benchmarks.harness import cost_ratio, median_seconds, side_by_side
 
 _NOT_AREAS = ("__main__", "harness", "jobs", "service", "soak")
 AREAS = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in _NOT_AREAS]
-"""Each may have `races()` and `growths()`."""
+"""Each may have `races()`, `draws()` and `growths()`."""
+PARTS = {"races", "draws", "growth", "service"}
 
 
 def row(*cells):
@@ -41,6 +42,13 @@ def run_race(race):
     return met
 
 
+def run_draws(draws):
+    ratios = sorted(cost_ratio(*pair) for pair in draws.pairs)
+    within = sum(ratio <= draws.limit for ratio in ratios)
+    marks = (ratios[len(ratios) // 2], ratios[len(ratios) * 9 // 10], ratios[-1])
+    row(draws.job, f"{draws.limit:g}", f"{within} of {len(ratios)}", *(f"{mark:.1f}" for mark in marks))
+
+
 def peak_mebibytes(call):
     tracemalloc.start()
     call()
@@ -59,9 +67,9 @@ def run_growth(growth):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("only", nargs="*", help=f"some of races, growth and service, or of {', '.join(AREAS)}")
+    parser.add_argument("only", nargs="*", help=f"some of {', '.join(sorted(PARTS))}, or of {', '.join(AREAS)}")
     only = set(parser.parse_args().only)
-    parts = only & {"races", "growth", "service"} or ({"races", "growth"} if only else {"races", "growth", "service"})
+    parts = only & PARTS or (PARTS - {"service"} if only else PARTS)
     areas = [importlib.import_module(f"benchmarks.{area}") for area in AREAS if area in only or not only & set(AREAS)]
 
     met = []
@@ -69,6 +77,10 @@ def main():
         times, errors = ("Esscher's time", "Peer's time"), ("Esscher's error", "Peer's error")
         heading("Job", "Peer", *times, "Times faster", "Target", *errors)
         met += [run_race(race) for area in areas for race in getattr(area, "races", list)()]
+    if "draws" in parts:
+        heading("Drawn jobs", "Limit on the cost", "Within it", "Median", "Ninth decile", "Most")
+        for draws in (draws for area in areas for draws in getattr(area, "draws", list)()):
+            run_draws(draws)
     if "growth" in parts:
         heading("Job", "Size", "Time at the larger", "Time ratio", "Peak memory at the larger", "Memory ratio")
         for growth in (growth for area in areas for growth in getattr(area, "growths", list)()):

@@ -2,7 +2,8 @@
 
 import statistics
 import time
-from collections.abc import Callable
+import timeit
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 
@@ -33,6 +34,15 @@ class Growth:
     prepare: Callable[[int], Callable[[], object]]
 
 
+@dataclass(frozen=True)
+class Draws:
+    """Many drawn jobs, each as a pair of calls: with a feature, and without. The first should cost at most `limit`."""
+
+    job: str
+    limit: float
+    pairs: Iterable[tuple[Callable[[], object], Callable[[], object]]]
+
+
 def median_seconds(call, budget=1.5, least=3):
     """The median processor time of `call` once warm, over about `budget` seconds."""
     call()
@@ -42,6 +52,15 @@ def median_seconds(call, budget=1.5, least=3):
         call()
         times.append(time.process_time() - start)
     return statistics.median(times)
+
+
+def cost_ratio(ours, peer, budget=0.3):
+    """The least time of one call over the least of the other, in up to five turns within about `budget` seconds."""
+    turns = []
+    while len(turns) < 5 and sum(map(sum, turns)) < budget:
+        turns.append([timeit.timeit(call, timer=time.process_time, number=1) for call in (ours, peer)])
+    least, peers_least = map(min, zip(*turns, strict=True))
+    return least / peers_least
 
 
 def side_by_side(ours, peer, rounds=5):

@@ -6,10 +6,13 @@ import os
 import shutil
 import signal
 import time
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 from app.runtime.fork_server import ForkServer
+from app.runtime.jobs.manager import Jobs
 from app.runtime.jobs.runners import LocalRunner
 from app.runtime.pool import Pool
 from app.runtime.problems import ProblemError
@@ -136,3 +139,26 @@ def test_a_dask_worker_with_other_code_refuses_and_a_faulty_shard_fails(tmp_path
             assert "met a fault" in reached(replica, submit(replica, book(gate, "fault")))["problem"]["detail"]
             wait_for(lambda: "KeyError" in same.log.read_text())
             assert not any(word in same.log.read_text() for word in ("secret", str(gate.folder)))
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_a_shutdown_ends_even_just_after_a_wake_up(tmp_path, turns):
+    class Wake(asyncio.Event):
+        async def wait(self):
+            waiting.set()
+            return await super().wait()
+
+    async def wake_and_shut_down():
+        async with jobs.running():
+            await waiting.wait()
+            jobs._wake.set()
+            for _ in range(turns):
+                await asyncio.sleep(0)
+
+    async def has_ended():
+        done, _ = await asyncio.wait([asyncio.create_task(wake_and_shut_down())], timeout=20)
+        return [task.result() for task in done] == [None]
+
+    jobs = Jobs(SimpleNamespace(settings=Settings(jobs_dir=tmp_path), long_workers=None), Mock())
+    waiting, jobs._wake = asyncio.Event(), Wake()
+    assert asyncio.run(has_ended())

@@ -4,8 +4,7 @@ Every death adds a sharp peak, which growth has mostly smoothed by the end. So t
 outcome: coarse for most dates, and finer for the few beside the valuation date. `cohorts` plans them.
 
 A payment that cancels an amount magnifies its details instead. So the run also measures what is too sharp for its grid
-and would have lasted (`exposure`). The error adds that to a comparison of two runs, the lost mass, and what the plan
-leaves unresolved. All are calibrated on `validation.sweeps.policies`.
+and would have lasted (`exposure`).
 """
 
 import math
