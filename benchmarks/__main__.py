@@ -1,4 +1,4 @@
-"""`make bench`: each job beside its peer, then drawn jobs, then growth, then the service over HTTP. Prints Markdown tables."""
+"""`make bench`: each job beside its peer, drawn jobs, growth, and the service over HTTP, as Markdown tables."""
 
 import argparse
 import importlib
