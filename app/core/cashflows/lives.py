@@ -127,6 +127,11 @@ class OneLife:
         return floats(np.exp(np.maximum(logs - logs.max(), -150.0)))
 
     @property
+    def mean_factors(self) -> Floats:
+        """E exp(sign X) at each date, kept from overflow."""
+        return floats(np.exp(np.minimum(self.growth * self.durations, 300.0)))
+
+    @property
     def starts(self) -> Floats:
         return np.tile(self.durations, 2)
 
@@ -143,6 +148,13 @@ class OneLife:
     @cached_property
     def scale(self) -> float:
         return abs(self.constant) + float(np.abs(self.means).sum())
+
+    def importance(self, chance: float, size: float) -> float:
+        """Of an outcome with that mean absolute value: its chance, or its share of all payments if that is more.
+
+        The error of a premium is counted as a share of those, to which a rare outcome may add the most.
+        """
+        return chance * max(size / self.gross.scale, 1.0)
 
     def given_death(self, cohorts: Iterable[int] | None = None) -> Iterator[tuple[float, Terms]]:
         """Each date of death, and then survival, with its probability and what is then paid, without `constant`.
@@ -165,7 +177,7 @@ class OneLife:
             return None
         if not self.means.any():
             return 0.0
-        terms = np.stack([self.amounts, self.death_amounts]) * np.exp(np.minimum(self.growth * self.durations, 300.0))
+        terms = np.stack([self.amounts, self.death_amounts]) * self.mean_factors
         unit = float(np.abs(terms).max())
         paid, benefits = terms / unit
         chances, totals = self.chances, np.append(0.0, paid.cumsum()) + np.append(benefits, 0.0)

@@ -60,6 +60,16 @@ class _Steps(NamedTuple):
         )
 
 
+class _Cohort(NamedTuple):
+    """Its value is `constant` plus `scale` times the outcome of the `chain`."""
+
+    chance: float
+    importance: float
+    chain: int | None
+    scale: float
+    constant: float
+
+
 class ByDeath:
     """The `cohorts` of a life. It is left unfinished, and must not be run, once its `steps` pass `most_steps`."""
 
@@ -68,11 +78,12 @@ class ByDeath:
     ) -> None:
         self._refinement, self.steps = refinement, 0
         self._chains: list[_Chain] = []
-        self._cohorts: list[tuple[float, int | None, float, float]] = []
+        self._cohorts: list[_Cohort] = []
         self._recent: deque[_Steps] = deque(maxlen=_REMEMBERED)
         for chance, terms in life.given_death(cohorts):
             steps = _Steps(None, terms.amounts[::-1], np.diff(terms.durations, prepend=0.0)[::-1])
-            self._cohorts.append((chance, *self._chain_for(steps), terms.constant))
+            importance = life.importance(chance, terms.scale)
+            self._cohorts.append(_Cohort(chance, importance, *self._chain_for(steps), terms.constant))
             if self.steps > most_steps:
                 break
 
@@ -94,10 +105,10 @@ class ByDeath:
         return done.number, scale
 
     def _shares(self) -> dict[int | None, float]:
-        """The chance that the outcome passes through each chain."""
+        """The importance of the cohorts that pass through each chain."""
         shares: dict[int | None, float] = defaultdict(float)
-        for chance, number, _, _ in self._cohorts:
-            shares[number] += chance
+        for cohort in self._cohorts:
+            shares[cohort.chain] += cohort.importance
         for number, chain in reversed(list(enumerate(self._chains))):
             shares[chain.parent] += shares[number]
         return shares
@@ -110,11 +121,14 @@ class ByDeath:
             before, eased = runs[parent], effort_for(shares[number] / full_share, effort)
             run = self._refinement.run(schedule, eased, before.law.parts[0].state.times(scale))
             runs[number] = replace(run, bound=before.bound + run.bound, floor=before.floor + run.floor)
-        cohorts = [(chance, runs[number], scale, constant) for chance, number, scale, constant in self._cohorts]
+        parts = (
+            Part(each.chance, runs[each.chain].law.parts[0].state.times(each.scale), each.constant)
+            for each in self._cohorts
+        )
         return Run(
-            Mixture.of(*(Part(p, run.law.parts[0].state.times(scale), amount) for p, run, scale, amount in cohorts)),
-            sum(chance * run.bound for chance, run, *_ in cohorts),
-            sum(chance * run.floor for chance, run, *_ in cohorts),
+            Mixture.of(*parts),
+            sum(each.importance * runs[each.chain].bound for each in self._cohorts),
+            sum(each.importance * runs[each.chain].floor for each in self._cohorts),
             any(run.over_budget for run in runs.values()),
             sum(run.work for run in runs.values()),
         )

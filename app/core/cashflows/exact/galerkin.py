@@ -9,6 +9,7 @@ and would have lasted (`exposure`).
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, islice
 from operator import itemgetter
@@ -44,11 +45,14 @@ class Piece(NamedTuple):
     left: float = 0.0
 
 
+@dataclass(frozen=True)
 class Outcome:
-    """It is `blurred` by the mass that was too sharp for a grid, and would have lasted."""
-
-    def __init__(self, pieces: list[Piece], blurred: float) -> None:
-        self.pieces, self.blurred = pieces, blurred
+    life: OneLife
+    pieces: list[Piece]
+    blurred: float
+    """The mass that was too sharp for a grid, and would have lasted."""
+    dust_mean: float
+    """At most the dust's part in the mean absolute value."""
 
     @cached_property
     def states(self) -> list[State]:
@@ -57,22 +61,30 @@ class Outcome:
         states = {key: piece.grid.state(piece.law) for key, piece in distinct.items()}
         return [states[id(piece.law)] for piece in self.pieces]
 
-    @property
-    def lost_mass(self) -> float:
-        """The dust, and what ran off the grids."""
-        return sum(
-            weight * (abs(law.dust) / mass + abs(law.mass / mass - 1) + abs(state.lost_mass))
-            for (weight, _, law, mass, _, _), state in zip(self.pieces, self.states, strict=True)
-        )
+    def importance(self, piece: Piece) -> float:
+        return self.life.importance(piece.weight, abs(piece.amount) * self._growth(piece))
 
-    def distances(self, coarse: "Outcome", growth: float) -> tuple[float, float]:
-        """The most that a coarser outcome's cdf differs, and its means above and below zero."""
+    def _growth(self, piece: Piece) -> float:
+        return math.exp(self.life.growth * piece.left)
+
+    @property
+    def lost(self) -> float:
+        """The mass of the dust and of what ran off the grids, and the dust's share of the mean."""
+        lost = self.dust_mean / self.life.gross.scale
+        for piece, state in zip(self.pieces, self.states, strict=True):
+            missing = (abs(piece.law.dust) + abs(piece.law.mass - piece.mass)) / piece.mass + abs(state.lost_mass)
+            lost += self.importance(piece) * missing
+        return lost
+
+    def distances(self, coarse: "Outcome") -> tuple[float, float]:
+        """The most that a coarser outcome's cdf differs; and its means above and below zero, as a share."""
         cdf = means = 0.0
-        for (weight, grid, law, _, _, left), (_, _, other, *_) in zip(self.pieces, coarse.pieces, strict=True):
-            gains, losses = (a / law.mass - b / other.mass for a, b in zip(law[-2:], other[-2:], strict=True))
-            cdf += weight * grid.distance(law, other)
-            means += weight * (abs(gains) + abs(losses)) * math.exp(growth * left)
-        return cdf, means
+        for piece, other in zip(self.pieces, (each.law for each in coarse.pieces), strict=True):
+            law, ratio = piece.law, piece.law.mass / other.mass
+            cdf += self.importance(piece) * piece.grid.distance(law, other)
+            apart = abs(law.gains - ratio * other.gains) + abs(law.losses - ratio * other.losses)
+            means += piece.weight / law.mass * apart * self._growth(piece)
+        return cdf, means / self.life.gross.scale
 
 
 class _Date(NamedTuple):
@@ -87,10 +99,11 @@ class _Date(NamedTuple):
 class _Leaving(NamedTuple):
     """A cohort that joins the dead with the law of the living plus `amount`. They then grow over the `gap`."""
 
+    number: int
+    """Of its date."""
     chance: float
     living: Spectrum
     amount: float
-    left: float
     gap: float
 
 
@@ -101,13 +114,16 @@ class Galerkin:
         self._life, self._transform, self._plan, self._fineness = life, transform, plan, fineness
         self._chances = life.chances * (life.chances > _IMPOSSIBLE)
         self._watches, self._blurred = watchful and len(plan.sides) > 1, 0.0
+        self._dust_paid, self._factors = 0.0, life.mean_factors.tolist()
+        """The sum of each dust's mass times the mean of the payment that left it."""
         self._apart: list[Piece] = []
 
     def run(self) -> Outcome:
         """For a present value, it leaves out the cohorts that are apart."""
         grid, law = self._backward() if self._life.sign < 0 else self._forward()
         weight = float(self._chances @ ~self._plan.apart)
-        return Outcome([Piece(weight, grid, law, weight)] * bool(weight) + self._apart, self._blurred)
+        pieces = [Piece(weight, grid, law, weight)] * bool(weight) + self._apart
+        return Outcome(self._life, pieces, self._blurred, self._plan.span.dust * self._dust_paid)
 
     def _dates(self) -> Iterator[_Date]:
         """From the longest duration to the shortest."""
@@ -130,6 +146,7 @@ class Galerkin:
             if number - 1 in exposures:
                 self._blurred = max(self._blurred, grid.blurred(law.waves, exposures[number - 1]))
             dust += abs(law.dust)
+            self._dust_paid += abs(law.dust * amount) * self._factors[number]
         if dust:  # The next payment moves dust as if it were 0, which shows if it was as large as a cell is there.
             sizes = np.abs(self._life.amounts[self._life.amounts != 0])
             self._blurred += dust * min(self._plan.span.dust * sizes.max() / sizes.min() / grid.spacing, 1.0)
@@ -141,12 +158,14 @@ class Galerkin:
         for (grid, _), cohorts in groupby(self._leaving(), lambda each: (each[0], np.sign(each[1].amount))):
             dead, leaving = grid.adopted(dead), map(itemgetter(1), cohorts)
             while stack := list(islice(leaving, _STACKED_NODES // grid.size + 1)):
-                chances, laws, amounts, lefts, gaps = zip(*stack, strict=True)
+                numbers, chances, laws, amounts, _ = zip(*stack, strict=True)
                 if self._watches and any(map(grid.opposes, laws, amounts)):
                     waves = np.array([law.waves for law in laws]) * floats(chances)[:, None, None]
+                    lefts = self._life.durations.take(numbers)
                     self._blurred += grid.blurred(waves, Exposure.after_payments(amounts, lefts))
-                for chance, law, gap in zip(chances, grid.each_paid(laws, amounts), gaps, strict=True):
-                    dead = grid.grown(dead.plus(law, chance), gap)
+                for cohort, law in zip(stack, grid.each_paid(laws, amounts), strict=True):
+                    dead = grid.grown(dead.plus(law, cohort.chance), cohort.gap)
+                    self._dust_paid += cohort.chance * abs(law.dust * cohort.amount) * self._factors[cohort.number]
         return grid, dead
 
     def _leaving(self) -> Iterator[tuple[LogGrid, _Leaving]]:
@@ -165,7 +184,7 @@ class Galerkin:
                 if chances[cohort] and apart[cohort]:
                     self._apart.append(Piece(chances[cohort], grid, living, 1.0, paid, left))
                 chance, is_final = chances[cohort] * (not apart[cohort]), cohort == number + is_last
-                yield grid, _Leaving(chance, living, paid if chance else 0.0, left, gap if is_final else 0.0)
+                yield grid, _Leaving(number, chance, living, paid if chance else 0.0, gap if is_final else 0.0)
             if is_last:
                 return
             if self._watches and grid.opposes(living, amount):

@@ -35,29 +35,32 @@ class GalerkinRuns:
         self._refinement, self._life, self._plan = refinement, life, plan
 
     def approximations(self) -> Iterator[Approximation]:
-        """Two runs are first compared by their largest distance, and point by point only if that is too rough."""
-        life, refinement, plan = self._life, self._refinement, self._plan
-        runs = (Galerkin(life, refinement.transform, plan, each, each > _FINENESS[0]) for each in _FINENESS)
+        life, plan = self._life, self._plan
+        runs = (Galerkin(life, self._refinement.transform, plan, each, each > _FINENESS[0]) for each in _FINENESS)
         for coarse, outcome in pairwise(each.run() for each in runs):
-            unseen = outcome.lost_mass + _BLUR_SAFETY * outcome.blurred
+            unseen = outcome.lost + _BLUR_SAFETY * outcome.blurred
             if not unseen <= LARGE:
                 return
             if unseen > plan.unresolved + SMALL:
                 continue
             fine = self._grown(outcome, Effort(1))
-            cdf, means = (FOR_SPECTRA.factor * each for each in outcome.distances(coarse, life.growth))
             floor = rounding_floor(life.durations.size) + plan.unresolved + fine.floor + unseen
-            error = cdf + fine.bound + means / refinement.scale
-            if error <= SMALL:
-                errors = Errors.of_bound(fine.law, cdf + fine.bound, refinement.scale)
-                yield self._joined(fine.law, floor + means / refinement.scale, errors)
-            if not error <= min(floor / 2, SMALL):
-                errors = refinement.compare(fine.law, self._grown(coarse, Effort(0)).law, FOR_SPECTRA)
+            for errors in self._errors(fine, outcome, coarse, floor):
                 if not errors.probability.values.max() <= LARGE:
                     return
                 yield self._joined(fine.law, floor, errors)
             if max(*(each.values.max() for each in errors), outcome.blurred) < floor / (2 * _BLUR_SAFETY):
                 return
+
+    def _errors(self, fine: Approximation, outcome: Outcome, coarse: Outcome, floor: float) -> Iterator[Errors]:
+        """One or both of two estimates: by the runs' largest distance, which is quick, and point by point."""
+        cdf, means = (FOR_SPECTRA.factor * each for each in outcome.distances(coarse))
+        if (largest := cdf + fine.bound + means) <= SMALL:
+            probability, premium = Errors.of_bound(fine.law, cdf + fine.bound, self._refinement.scale)
+            yield Errors(probability, premium._replace(values=premium.values + means))
+            if largest <= floor / 2:
+                return
+        yield self._refinement.compare(fine.law, self._grown(coarse, Effort(0)).law, FOR_SPECTRA)
 
     @cached_property
     def _sharp(self) -> Approximation | None:
@@ -75,14 +78,14 @@ class GalerkinRuns:
     def _grown(self, outcome: Outcome, effort: Effort) -> Approximation:
         """With the cohorts of an accumulated value that are apart, after their one step."""
         parts, bound, floor = [], 0.0, 0.0
-        for (weight, _, _, _, amount, left), state in zip(outcome.pieces, outcome.states, strict=True):
-            if left:
-                step = Schedule(floats([left]), floats([amount]))
-                run = self._refinement.run(step, effort_for(weight, effort), state)
-                parts.append(run.law.parts[0]._replace(weight=weight))
-                bound, floor = bound + weight * run.bound, floor + weight * run.floor
+        for piece, state in zip(outcome.pieces, outcome.states, strict=True):
+            if piece.left:
+                step, importance = Schedule(floats([piece.left]), floats([piece.amount])), outcome.importance(piece)
+                run = self._refinement.run(step, effort_for(importance, effort), state)
+                parts.append(run.law.parts[0]._replace(weight=piece.weight))
+                bound, floor = bound + importance * run.bound, floor + importance * run.floor
             else:
-                parts.append(Part(weight, state, amount))
+                parts.append(Part(piece.weight, state, piece.amount))
         return Approximation(Mixture.of(*parts), bound, floor)
 
     def _joined(self, law: Mixture, floor: float, errors: Errors) -> Approximation:

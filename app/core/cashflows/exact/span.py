@@ -13,7 +13,11 @@ from app.core.arrays import Booleans, Floats
 from app.core.cashflows.lives import OneLife
 from app.core.processes.step_transform import StepTransform
 
-_LEAST_DUST, _MOST_DUST, _MOST_UNDONE = 2e-9, 0.02, 30.0
+_LEAST_DUST, _MOST_DUST = 2e-9, 0.02
+# The share of the mean absolute value that the dust may be forecast to carry.
+_LOST_MEAN = 1e-11
+# In a present value, the payments before the chain's last leave dust too. Past this spread, theirs would matter more.
+_MOST_SPREAD = 30.0
 
 
 class Span(NamedTuple):
@@ -26,7 +30,7 @@ class Span(NamedTuple):
 
     @property
     def crossing(self) -> float:
-        """For an accumulated value, at most the chance that a sum changes its sign."""
+        """For an accumulated value, about the chance that a sum changes its sign, or more."""
         return _LEAST_DUST / self.dust
 
     def widened(self, margin: float) -> "Span":
@@ -69,20 +73,26 @@ def _opposing(paid: Floats, sign: int) -> Booleans:
 
 
 def _dust(life: OneLife, transform: StepTransform) -> float:
-    """Premiums of one sign can outgrow a benefit only if X strays by the logarithm of their ratio."""
+    """Premiums of one sign can outgrow a benefit only if X strays by the logarithm of their ratio.
+
+    It is a forecast, which `galerkin` checks. The dust's mass grows with the share, and its mean with the square.
+    """
     if life.amounts.min() < 0 < life.amounts.max():
         return _LEAST_DUST
     amounts, benefits = np.stack([life.amounts, life.death_amounts]) * life.typical_factors
     premiums = np.append(0.0, amounts.cumsum()[:-1])
     (opposed,) = (np.sign(premiums) * np.sign(benefits) < 0).nonzero()
+    premiums, benefits = np.abs(premiums[opposed]), np.abs(benefits[opposed])
     times = np.abs(life.durations[opposed] - life.durations[0])
-    distances = np.log(np.abs(benefits[opposed])) - np.log(np.abs(premiums[opposed]))
-    chances = life.dying[opposed] * transform.straying(times, distances)
+    straying = transform.straying(times, np.log(benefits) - np.log(premiums))
+    # A sum's spread near zero, in units of the chain's last payment. On average, half of it is exposed to X.
+    spreads = np.sqrt(life.process.cumulant(0.0, 2) * times) / 2
     if life.sign < 0 and opposed.size:
-        # Only the first premium leaves dust that no payment follows, and the sums are by then spread more widely.
-        spreads = np.abs(premiums[opposed]) * np.sqrt(life.process.cumulant(0.0, 2) * times / 4)
-        chances /= np.clip(spreads / abs(amounts[life.amounts != 0][0]), 1.0, _MOST_UNDONE)
-    return _LEAST_DUST / max(float(chances.sum()), _LEAST_DUST / _MOST_DUST)
+        spreads *= premiums / abs(amounts[life.amounts != 0][0])
+    mass = float(life.dying[opposed] @ (straying / np.clip(spreads, _LEAST_DUST, _MOST_SPREAD)))
+    mean = float(np.abs(life.means[life.durations.size + opposed]) @ straying) / life.gross.scale
+    share = min(_LEAST_DUST / (mass + 1e-300), math.sqrt(_LOST_MEAN / (mean + 1e-300)))
+    return min(max(share, _LEAST_DUST), _MOST_DUST)
 
 
 def _growth_range(transform: StepTransform, time: float) -> tuple[float, float]:

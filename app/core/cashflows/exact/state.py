@@ -142,6 +142,8 @@ class State:
 
     def times(self, factor: float) -> "State":
         """For a factor above 0, and a law with no atom but that on its path."""
+        assert not self.atoms.size
+        assert not self.unlisted
         grids = tuple(grid._replace(frame=grid.frame.times(factor)) for grid in self.grids)
         path, mean, positive_mean = (factor * each for each in (self.path, self.mean, self.positive_mean))
         return State(path, self.no_jump_mass, grids, mean=mean, positive_mean=positive_mean)
