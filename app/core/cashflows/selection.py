@@ -16,8 +16,8 @@ from app.core.cashflows.bounds.smooth import definitions as smooth
 from app.core.cashflows.exact.deaths import Deaths
 from app.core.cashflows.exact.enumeration import listed_law
 from app.core.cashflows.exact.law import RecursiveLaw
-from app.core.cashflows.exact.paths import split_of
 from app.core.cashflows.exact.refinement import Refinement
+from app.core.cashflows.exact.splits import split_of
 from app.core.cashflows.lives import OneLife
 from app.core.cashflows.terms import Terms
 from app.core.law import Accuracy, Law
@@ -87,10 +87,13 @@ def _exact(terms: Terms, accuracy: Accuracy) -> Engine:
         if refinement.has_many_payments:
             return Engine("one extrapolation", partial(on_grids, refinement.of_streams_among_many_payments()))
         return Engine("Romberg", partial(on_grids, refinement.of_streams()))
-    recursion = partial(on_grids, refinement.of_payments())
-    if terms.process.discrete and (split := split_of(terms)):
-        return Engine("listed paths", partial(listed_law, refinement, split, accuracy, recursion))
-    return Engine("recursion", recursion)
+    return _listed_or(Engine("recursion", partial(on_grids, refinement.of_payments())), refinement, accuracy)
+
+
+def _listed_or(on_grids: Engine, refinement: Refinement, accuracy: Accuracy) -> Engine:
+    if refinement.terms.process.discrete and (split := split_of(refinement.terms)):
+        return Engine("listed paths", partial(listed_law, refinement, split, accuracy, on_grids.law))
+    return on_grids
 
 
 def _exact_for_one_life(life: OneLife, accuracy: Accuracy) -> Engine:
@@ -103,5 +106,5 @@ def _exact_for_one_life(life: OneLife, accuracy: Accuracy) -> Engine:
         outcomes = life.constant + np.append(paid, 0.0), np.append(chances, life.dying[:-1].sum() + (not paid.size))
         return Engine("death alone", partial(AtomicLaw, *outcomes, accuracy))
     refinement = Refinement(life)
-    approximations = Deaths(refinement, life).approximations()
-    return Engine("recursion with deaths", partial(RecursiveLaw, refinement, accuracy, approximations))
+    recursion = partial(RecursiveLaw, refinement, accuracy, Deaths(refinement, life).approximations())
+    return _listed_or(Engine("recursion with deaths", recursion), refinement, accuracy)

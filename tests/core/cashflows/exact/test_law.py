@@ -12,9 +12,9 @@ from app.core.cashflows.exact import exact_cost, exact_law
 from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.enumeration import MeetInTheMiddle, listed_law
 from app.core.cashflows.exact.law import RecursiveLaw
-from app.core.cashflows.exact.paths import split_of
 from app.core.cashflows.exact.refinement import Refinement
 from app.core.cashflows.exact.schedule import Schedule
+from app.core.cashflows.exact.splits import split_of
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.selection import accuracy_of
 from app.core.errors import LimitError
