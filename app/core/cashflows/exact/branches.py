@@ -112,7 +112,9 @@ def _entries(life: OneLife, trunk: Tree, durations: Floats, factors: _Factors) -
         paths = Paths.of_term(amount, factors(duration), chance)
         if received and not (amount and duration == nodes[node]):
             # Between two nodes, the branch must take in the last payment to reach the trunk.
-            paths = paths.followed_by(Paths.of_term(trunk.amounts[node], factors(nodes[node + 1] - duration, paths.size)))
+            paths = paths.followed_by(
+                Paths.of_term(trunk.amounts[node], factors(nodes[node + 1] - duration, paths.size))
+            )
             node += 1
         branches[node].append(paths)
     return [_joined(each) for each in branches]

@@ -133,7 +133,9 @@ def after(paths: Paths, parents: Integers, amount: float, factors: Floats) -> tu
 
 
 def listed(
-    stages: Sequence[Stage], rarest: int, extend: Callable[[Paths, Integers, float, Floats], tuple[Floats, Floats, Floats]]
+    stages: Sequence[Stage],
+    rarest: int,
+    extend: Callable[[Paths, Integers, float, Floats], tuple[Floats, Floats, Floats]],
 ) -> Iterator[Paths]:
     """The list after each stage, without the paths that would end up rarer than `rarest`."""
     paths, rarities = NO_PATHS, np.zeros(0, dtype=np.int16)

@@ -5,6 +5,7 @@
 A life adds a killing step. For a present value the chain runs back in time, and a death, which has the chance q, puts
 its benefit b in the place of all that would have followed: A' = (b if it dies, else A + c) exp(-ΔX). For an accumulated
 value the chain runs forward, and the dead get a second chain D, which each death joins with A + b and which only grows.
+Under a process of atoms `departed` takes the place of D, and `thrift` sets the budgets.
 Where the payments of a present value are level or indexed, the plain chain passes through the law for every date of
 death in turn, and those are mixed instead. That keeps the sharp peaks of early deaths out of the chain.
 
@@ -22,11 +23,13 @@ import numpy as np
 
 from app.core.arrays import EPSILON, floats
 from app.core.cashflows.exact.convolution import Convolution, Tail
+from app.core.cashflows.exact.departed import Departed
 from app.core.cashflows.exact.effort import Allowance, Effort
 from app.core.cashflows.exact.pooling import Pool
 from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.state import Frame, Gridded, Mixture, Part, State, UniformMasses
-from app.core.cashflows.exact.tails import tails_of
+from app.core.cashflows.exact.tails import NO_LUMP, heaviest, paid_atoms, tails_of
+from app.core.cashflows.exact.thrift import Thrift
 from app.core.laws.atoms import NO_ATOMS, Atoms
 from app.core.numerics.bandlimited import RATIO
 from app.core.processes.step_transform import StepTransform
@@ -80,6 +83,8 @@ class Recursion:
     def __init__(self, transform: StepTransform, growth: float, schedule: Schedule, effort: Effort) -> None:
         self._transform, self._growth, self._schedule, self._effort = transform, growth, schedule, effort
         self._discrete, self._steps = transform.process.discrete, schedule.amounts.size
+        has_deaths = schedule.death_rates is not None
+        self._thrift = Thrift(transform, schedule, effort) if self._discrete and has_deaths else None
         self._samples: dict[tuple[str, int], float] = {}
         self._rough: set[tuple[str, int]] = set()
         self._grown_atoms: dict[tuple[float, int], Convolution] = {}
@@ -95,7 +100,12 @@ class Recursion:
         """From the amount `start`, or from nothing."""
         start = start or (_ZERO if self._discrete else State(no_jump_mass=1.0))
         accumulates_deaths = self._schedule.death_rates is not None and self._transform.sign > 0
-        law = self._forward_with_deaths(start) if accumulates_deaths else self._one_chain(start)
+        if not accumulates_deaths:
+            law = self._one_chain(start)
+        elif self._thrift:
+            law = self._forward_under_atoms(start, Departed(self._transform, self._growth, self._effort, self._thrift))
+        else:
+            law = self._forward_with_deaths(start)
         floor = rounding_floor(self._steps) + sum(part.weight * abs(part.state.lost_mass) for part in law.parts)
         return Run(law, self._bound, floor + self._blurred, self._over_budget, self._work + self._transform.work)
 
@@ -161,6 +171,22 @@ class Recursion:
                 living = self._step("living", [Part(1.0, living, date.amount)], date, alive)
         return Mixture.of(*departed, Part(alive, living, 0.0 if dates[-1].gap else dates[-1].amount))
 
+    def _forward_under_atoms(self, living: State, dead: Departed) -> Mixture:
+        """The same, with no chain for the dead."""
+        alive, last = 1.0, list[Part]()
+        for date in self._dates():
+            dying, alive = Part(alive * date.death_rate, living, date.death_amount), alive * (1 - date.death_rate)
+            if not date.gap:
+                last = [dying, Part(alive, living, date.amount)]
+                break
+            dead.add(dying, float(self._schedule.durations[date.left]))
+            dead.grow(date.gap)
+            if alive:
+                living = self._step("living", [Part(1.0, living, date.amount)], date, alive)
+        self._bound, self._work = self._bound + dead.error, self._work + dead.work
+        self._over_budget = self._over_budget or dead.error > 0
+        return Mixture.of(dead.at_horizon(), *(last or [Part(alive, living)]))
+
     def _dead(self, parts: Sequence[Part], date: _Date) -> list[Part]:
         if not (died := sum(part.weight for part in parts)):
             return []
@@ -176,25 +202,28 @@ class Recursion:
         parts = [part for part in parts if part.weight]
         deaths = chain == "all" and self._schedule.death_rates is not None
         allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths)
+        if self._thrift:
+            allowance = self._thrift.allowance(allowance, date.left, share)
         mean = sum(weight * (state.mean + amount) for weight, state, amount in parts)
         positive_mean = sum(weight * state.positive_mean_after(amount) for weight, state, amount in parts)
         weight, state, amount = parts[0]
         path = state.path + amount if abs(state.path + amount) > 4 * EPSILON * abs(amount) else 0.0
         no_jump_mass = weight * state.no_jump_mass
 
-        atoms, grids = _atoms_off_the_path(parts), list[Gridded]()
+        atoms, grids = paid_atoms(parts), list[Gridded]()
         unlisted: tuple[Atoms | UniformMasses, ...] = ()
         if atoms.size and self._discrete:
-            atoms, light, unlisted = self._multiply_atoms(atoms, date)
+            atoms, light, unlisted = self._multiply_atoms(atoms, date, share)
             parts += [Part(1.0, State(unlisted=(light,)))] if light.size else []
         elif atoms.size:
             atoms, grids, unlisted = self._spread_atoms(atoms, date.gap, allowance, share)
         if share < 1:
             allowance = allowance._replace(threshold=allowance.threshold / max(share, 1 / _MOST_EASED))
         factor, growth = math.exp(self._transform.drift * date.gap), math.exp(self._growth * date.gap)
-        for frame, tail in tails_of(parts, path, no_jump_mass, allowance.negligible):
+        lump = self._thrift.lump(date.left, growth) if self._thrift else NO_LUMP
+        for frame, tail in tails_of(parts, path, no_jump_mass, allowance.negligible, lump):
             step = self._convolve((chain, frame.side), tail, date.gap, allowance)
-            self._bound += share * step.error
+            self._bound += share * (step.error + lump.mass)
             if not self._discrete:
                 self._blurred = max(self._blurred, share * self._lasting(step, date, deaths or chain == "dead"))
             grids.append(Gridded(frame.times(factor), step.survival))
@@ -215,7 +244,9 @@ class Recursion:
             return max(lasting, min(step.error, 1.0))
         return lasting
 
-    def _multiply_atoms(self, atoms: Atoms, date: _Date) -> tuple[Atoms, Atoms, tuple[UniformMasses, ...]]:
+    def _multiply_atoms(
+        self, atoms: Atoms, date: _Date, share: float
+    ) -> tuple[Atoms, Atoms, tuple[UniformMasses, ...]]:
         """For a process of atoms: the heaviest after growth, the rest before it, and what a stream has smeared.
 
         Where a stream pays during the step, a jump lifts a share of the money that depends on its time, which is
@@ -228,9 +259,11 @@ class Recursion:
         # Unspent budget is carried forward, so a law that can be listed in full is.
         most = int(min(self._products / min(date.left + 1, 2 + date.left / 2), self._most_products) / factors.size)
         light = NO_ATOMS
-        if atoms.size > most:
-            is_heavy = atoms.masses > max(float(np.partition(atoms.masses, -most - 1)[-most - 1]), _LIGHT)
-            atoms, light, self._over_budget = atoms.select(is_heavy), atoms.select(~is_heavy), True
+        if self._thrift:
+            atoms, light = heaviest(atoms, most, self._thrift.lightest_before(date.left, share))
+        elif atoms.size > most:
+            atoms, light = heaviest(atoms, most, _LIGHT)
+        self._over_budget = self._over_budget or light.size > 0
         self._products -= atoms.size * factors.size
         self._work += 1e-4 + 8e-8 * atoms.size * factors.size
         values, masses = np.outer(factors.values, atoms.values).ravel(), np.outer(factors.masses, atoms.masses).ravel()
@@ -293,17 +326,3 @@ def _next_samples(step: Convolution, allowance: Allowance) -> float:
     if step.roughness < allowance.threshold / 30 or (len(levels) > 1 and samples > 2 * levels[0]):
         return samples / 1.03
     return samples
-
-
-def _atoms_off_the_path(parts: Sequence[Part]) -> Atoms:
-    """All the atoms of the parts, after their payments, but the first part's atom of no jumps."""
-    found = []
-    for index, (weight, state, amount) in enumerate(parts):
-        no_jump = (
-            Atoms(floats([state.path]), floats([state.no_jump_mass])) if index and state.no_jump_mass else NO_ATOMS
-        )
-        for values, masses in (state.atoms, no_jump):
-            if values.size:
-                sums = values + amount
-                found.append(Atoms(np.where(np.abs(sums) <= 8 * EPSILON * abs(amount), 0.0, sums), weight * masses))
-    return Atoms.union(found, within=0.0) if len(found) > 1 else found[0] if found else NO_ATOMS

@@ -23,6 +23,10 @@ _LONGEST_RUN, _LONGEST_STREAM_RUN = 1.8, 2.5
 _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
 # A level of effort cuts the error by up to this much. One that cannot lead to the aim may cost only so many seconds.
 _GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
+# For one life under atoms the error falls only about as the work rises, until a run has measured the gain.
+_GAIN_FOR_A_LIFE = 2.5
+# A bound above this meets no aim, so that reading the law before it has been compared is wasted.
+_USEFUL_BOUND = 1e-4
 # The range of the log return times the number of steps, which sets the least work.
 _MOST_WIDTH = 1e7
 # Romberg's weights for errors in even powers of the step, on runs whose steps halve.
@@ -53,6 +57,10 @@ class Refinement:
         self.rounding = (32 + terms.amounts.size + 256 * bool(terms.streams) + abs(drift) * terms.reach) * EPSILON
         """The relative rounding error of an amount that has been through every step."""
         typical = np.abs(terms.means) * np.exp(np.minimum((drift - terms.growth) * terms.starts, 0.0))
+        if isinstance(terms, OneLife) and terms.process.discrete:
+            # An atom's rounding is that of its own terms, however unlikely they are to be paid.
+            grown = np.abs([terms.amounts, terms.death_amounts]) * np.exp(min(drift, terms.growth) * terms.durations)
+            typical = np.append(grown[0], grown[1].max())
         self.cancelling = abs(terms.constant) + (float(typical.sum()) if signs.min() < 0 < signs.max() else 0.0)
         """The size of the sums whose rounding errors an amount near zero inherits."""
         self.shortfall = 1.0
@@ -85,18 +93,24 @@ class Refinement:
 
     def by_effort(self, run: Callable[[Effort], Run]) -> Iterator[Approximation]:
         """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
-        fine = run(Effort(1))
-        yield Approximation(fine.law, fine.bound, fine.floor)
+        fine, is_life = run(Effort(1)), isinstance(self.terms, OneLife) and self.terms.process.discrete
+        if not (is_life and fine.bound > _USEFUL_BOUND):
+            yield Approximation(fine.law, fine.bound, fine.floor)
         if not fine.bound:
             return
-        yield Approximation(fine.law, fine.bound, fine.floor, (self.compare(fine.law, run(Effort(0)).law),))
+        errors = self.compare(fine.law, run(Effort(0)).law)
+        yield Approximation(fine.law, fine.bound, fine.floor, (errors,))
+        gain, cheap = (_GAIN_FOR_A_LIFE, 0.0) if is_life else (_GAIN_PER_LEVEL, _CHEAP_RUN)
         for level in range(2, _HIGHEST_LEVEL + 1):
             affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(_HIGHEST_LEVEL + 1 - level))
-            promising = self.shortfall <= _GAIN_PER_LEVEL**affordable or 2.2 * fine.work <= _CHEAP_RUN
+            promising = self.shortfall <= gain**affordable or 2.2 * fine.work <= cheap
             if not (fine.over_budget and affordable and promising):
                 return
-            coarse, fine = fine, run(Effort(level))
-            yield Approximation(fine.law, fine.bound, fine.floor, (self.compare(fine.law, coarse.law),))
+            coarse, fine, earlier = fine, run(Effort(level)), errors
+            errors = self.compare(fine.law, coarse.law)
+            yield Approximation(fine.law, fine.bound, fine.floor, (errors,))
+            if is_life:
+                gain = float(earlier.probability.values.max() / (errors.probability.values.max() + fine.floor))
 
     @property
     def has_many_payments(self) -> bool:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import EPSILON, Floats, floats
 from app.core.cashflows.exact.convolution import Tail
-from app.core.cashflows.exact.state import HIGHEST_LOG, Frame, Part
+from app.core.cashflows.exact.state import HIGHEST_LOG, Frame, Part, State
+from app.core.laws.atoms import NO_ATOMS, Atoms
 
 # Rounding cannot tell zero from a sum that is this many powers of e below its terms.
 _NEAR_ZERO = 45.0
@@ -15,7 +17,41 @@ _NEAR_ZERO = 45.0
 _NARROWEST_CELL = 1e-6
 
 
-def tails_of(parts: Sequence[Part], path: float, no_jump_mass: float, negligible: float) -> list[tuple[Frame, Tail]]:
+class Lump(NamedTuple):
+    """On each side, at most this mass within this size of zero may be moved out to one point, to shorten the grid."""
+
+    mass: float
+    size: float
+
+
+NO_LUMP = Lump(0.0, 0.0)
+
+
+def paid_atoms(parts: Sequence[Part]) -> Atoms:
+    """All the atoms of the parts, after their payments, but the first part's atom of no jumps."""
+    found = []
+    for index, (weight, state, amount) in enumerate(parts):
+        no_jump = (
+            Atoms(floats([state.path]), floats([state.no_jump_mass])) if index and state.no_jump_mass else NO_ATOMS
+        )
+        for values, masses in (state.atoms, no_jump):
+            if values.size:
+                sums = values + amount
+                found.append(Atoms(np.where(np.abs(sums) <= 8 * EPSILON * abs(amount), 0.0, sums), weight * masses))
+    return Atoms.union(found, within=0.0) if len(found) > 1 else found[0] if found else NO_ATOMS
+
+
+def heaviest(atoms: Atoms, most: int, lightest: float) -> tuple[Atoms, Atoms]:
+    """At most so many atoms that are heavier than `lightest`, and the rest. No grid reaches zero, so that stays."""
+    if atoms.size > most:
+        lightest = max(float(np.partition(atoms.masses, -most - 1)[-most - 1]), lightest)
+    is_heavy = (atoms.masses > lightest) | (atoms.values == 0)
+    return atoms.select(is_heavy), atoms.select(~is_heavy)
+
+
+def tails_of(
+    parts: Sequence[Part], path: float, no_jump_mass: float, negligible: float, lump: Lump = NO_LUMP
+) -> list[tuple[Frame, Tail]]:
     """For each side of zero that the mixture reaches, the probability that it is on that side and past y."""
     ends, total, positive = [], 0.0, 0.0
     gridded = [part for part in parts if part.state.grids or part.state.unlisted]
@@ -39,7 +75,7 @@ def tails_of(parts: Sequence[Part], path: float, no_jump_mass: float, negligible
         frame = Frame(side, path, unit)
         atom = no_jump_mass if frame.holds_path and no_jump_mass > negligible else 0.0
         if mass > negligible:
-            tail = _tail(gridded, parts[0], frame, ends[::side], mass, atom, payment or unit, negligible)
+            tail = _tail(gridded, parts[0], frame, ends[::side], mass, atom, payment or unit, negligible, lump)
             tails.append((frame, tail))
         elif atom:
             tails.append((frame, Tail.of_atom(atom)))
@@ -55,6 +91,7 @@ def _tail(
     atom: float,
     payment: float,
     negligible: float,
+    lump: Lump,
 ) -> Tail:
     def function(y: Floats, spacing: float) -> Floats:
         values, offsets = frame.amounts(y)
@@ -65,7 +102,13 @@ def _tail(
             edges, cell = None, spacing * abs(values[0]) / (abs(values[0]) + abs(amount) + 1e-300)
             if state.unlisted and cell > _NARROWEST_CELL and y[0] < y[1] and y[-1] < HIGHEST_LOG:
                 edges = np.append(values * math.exp(-spacing / 2), values[-1] * math.exp(spacing / 2)) - amount
-            beyond = state.beyond(frame.side, before, offsets if part is on_path else before - state.path, edges)
+            apart = offsets if part is on_path else before - state.path
+            if edges is not None and (narrow := _narrow_cells(state, edges)):
+                beyond = state.beyond(frame.side, before, apart)
+                if narrow + 2 < y.size:
+                    beyond[narrow:] = state.beyond(frame.side, before[narrow:], apart[narrow:], edges[narrow:])
+            else:
+                beyond = state.beyond(frame.side, before, apart, edges)
             found.append(beyond if weight == 1 else weight * beyond)
         return sum(found[1:], found[0])
 
@@ -77,5 +120,18 @@ def _tail(
         least = min((math.log(grid.frame.unit) + grid.survival.low - 1 for grid in unpaid), default=math.inf)
         bottom = min(math.log(payment) - _NEAR_ZERO, least) - math.log(frame.unit)
         y = np.arange(min(high - _NEAR_ZERO, bottom), high)
-        low = float(y[max(int(np.append(mass - function(y, 0.0) > negligible, True).argmax()) - 1, 0)])
+        near = y + math.log(frame.unit) < (math.log(lump.size) if lump.size else -math.inf)
+        matters = mass - function(y, 0.0) > np.where(near, lump.mass, negligible)
+        low = float(y[max(int(np.append(matters, True).argmax()) - 1, 0)])
     return Tail(function, low, max(low, high), mass, atom)
+
+
+def _narrow_cells(state: State, edges: Floats) -> int:
+    """How many cells, from zero outwards, are too narrow to average a list of light atoms over.
+
+    The average is a difference of premiums, which are as large as the atoms however near to zero the cell lies.
+    """
+    if state.grids or not isinstance(atoms := state.unlisted[0], Atoms):
+        return 0
+    size = float(np.abs(atoms.values) @ atoms.masses) / atoms.total
+    return int(np.count_nonzero(np.abs(np.diff(edges)) < _NARROWEST_CELL * size))
