@@ -201,9 +201,10 @@ class Recursion:
         """
         parts = [part for part in parts if part.weight]
         deaths = chain == "all" and self._schedule.death_rates is not None
-        allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths)
         if self._thrift:
-            allowance = self._thrift.allowance(allowance, date.left, share)
+            allowance = self._thrift.allowance(date.left, share)
+        else:
+            allowance = self._effort.allowance(self._steps, date.left, self._discrete, deaths)
         mean = sum(weight * (state.mean + amount) for weight, state, amount in parts)
         positive_mean = sum(weight * state.positive_mean_after(amount) for weight, state, amount in parts)
         weight, state, amount = parts[0]

@@ -25,6 +25,8 @@ _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
 _GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
 # For one life under atoms the error falls only about as the work rises, until a run has measured the gain.
 _GAIN_FOR_A_LIFE = 2.5
+# Calibrated on listed paths. Each date of death has its own clusters of atoms, which in places neither run shows.
+_FOR_A_LIFE = SafetyFactor(8.0, 100, 0.15)
 # A bound above this meets no aim, so that reading the law before it has been compared is wasted.
 _USEFUL_BOUND = 1e-4
 # The range of the log return times the number of steps, which sets the least work.
@@ -50,6 +52,7 @@ class Refinement:
 
     def __init__(self, terms: Terms | OneLife) -> None:
         self.terms, self.transform = terms, StepTransform(terms.process, terms.sign, terms.reach)
+        self._is_life_of_atoms = isinstance(terms, OneLife) and terms.process.discrete
         self._check_width()
         drift, signs = self.transform.drift, np.sign(terms.means)
         self.scale = float(np.abs(terms.means).sum())
@@ -85,7 +88,7 @@ class Refinement:
             atomic = self.terms.amounts.size > 0
         else:  # Each date of death has its own atom of no jumps, where there is one.
             atomic = isinstance(self.terms, OneLife) and process.atoms(self.terms.reach / 1e3).size > 0
-        safety = safety or (FOR_ATOMS if atomic else FOR_DENSITIES)
+        safety = safety or (_FOR_A_LIFE if self._is_life_of_atoms else FOR_ATOMS if atomic else FOR_DENSITIES)
         return compare(fine, coarse, self.rounding, self.scale, safety, blind)
 
     def of_payments(self) -> Iterator[Approximation]:
@@ -93,7 +96,7 @@ class Refinement:
 
     def by_effort(self, run: Callable[[Effort], Run]) -> Iterator[Approximation]:
         """A run with its own bound; the same against a coarser run; then finer runs, while the budget is the limit."""
-        fine, is_life = run(Effort(1)), isinstance(self.terms, OneLife) and self.terms.process.discrete
+        fine, is_life = run(Effort(1)), self._is_life_of_atoms
         if not (is_life and fine.bound > _USEFUL_BOUND):
             yield Approximation(fine.law, fine.bound, fine.floor)
         if not fine.bound:

@@ -18,7 +18,7 @@ from app.core.processes.step_transform import StepTransform
 _LIGHTEST, _LUMPED = 2e-7, 1e-3
 # A grid takes in a heavy atom with too little variance, so each counts as if at least this share of it stayed together.
 _LEAST_STAYING = 1e-4
-# With a lesser stdev of the log return over the whole term, each date of death is a peak that needs levels of detail.
+# With a lesser stdev of the log return over the whole term, each date of death is a narrow peak, and nothing is saved.
 _NARROW = 0.15
 
 
@@ -42,10 +42,11 @@ class Thrift:
         peaks = floats([1.0 if step is None else step.masses.max() for step in steps])
         # Paths part for good at each payment. Going forward, the dead may leave after any step.
         staying = np.cumprod(np.where(self._amounts != 0, peaks, 1.0)) if self._backwards else peaks
-        self._staying: list[float] = np.maximum(staying, _LEAST_STAYING).tolist()
+        self._staying: list[float] = np.maximum(staying, 1.0 if self._is_narrow else _LEAST_STAYING).tolist()
         """About the largest share of an atom's mass that ends up in one atom of the outcome."""
 
-    def allowance(self, usual: Allowance, left: int, share: float) -> Allowance:
+    def allowance(self, left: int, share: float) -> Allowance:
+        usual = self._effort.allowance(self._amounts.size, left, atoms=True, deaths=False)
         if self._is_narrow:
             return usual
         last = 6_000 * 0.8**left * self._per_side * (1.0 if self._backwards else share)
