@@ -31,6 +31,8 @@ _SPARE = 1.25
 _BETWEEN_SAMPLES = 4.0
 # The mass of a product of atoms, and that of a grid's cell, below which it is cut off.
 _DUST, _NOISE = 1e-19, 1e-16
+# The law of the dead is divided by their mass, which must not overflow.
+_LEAST_CHANCE = 1e-200
 
 
 class _Side:
@@ -108,7 +110,7 @@ class Departed:
     def add(self, cohort: Part, time: float) -> None:
         """Those who die when there is `time` left to the horizon."""
         weight, state, amount = cohort
-        if not weight:
+        if weight < _LEAST_CHANCE:
             return
         growth = weight * math.exp(self._growth * time)
         self._mass += weight

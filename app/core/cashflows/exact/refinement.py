@@ -26,7 +26,7 @@ _GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
 # For one life under atoms the error falls only about as the work rises, until a run has measured the gain.
 _GAIN_FOR_A_LIFE = 2.5
 # Calibrated on listed paths. Each date of death has its own clusters of atoms, which in places neither run shows.
-_FOR_A_LIFE = SafetyFactor(8.0, 100, 0.15)
+_FOR_A_LIFE = SafetyFactor(16.0, 100, 0.1)
 # A bound above this meets no aim, so that reading the law before it has been compared is wasted.
 _USEFUL_BOUND = 1e-4
 # The range of the log return times the number of steps, which sets the least work.

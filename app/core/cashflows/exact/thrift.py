@@ -50,7 +50,7 @@ class Thrift:
         if self._is_narrow:
             return usual
         last = 6_000 * 0.8**left * self._per_side * (1.0 if self._backwards else share)
-        return usual._replace(base_samples=self._fineness * (300 + 0.4 * self._per_step + last), depth=0)
+        return usual._replace(base_samples=self._fineness * (300 + 0.5 * self._per_step + last), depth=0)
 
     def lightest_before(self, left: int, share: float) -> float:
         """The mass that an atom must pass to be listed through the step."""
