@@ -154,10 +154,19 @@ def test_light_atoms_keep_their_mass_in_cells_that_are_far_smaller_than_they_are
     assert tail.function(np.arange(-40, -1, 0.01), 0.01) == pytest.approx(0.5, abs=1e-9)
 
 
-@pytest.mark.parametrize(("shortfall", "comparisons"), [(2.0, 2), (100.0, 1)])
-def test_effort_rises_only_towards_an_aim_that_it_can_reach(shortfall, comparisons):
+@pytest.mark.parametrize(("shortfall", "aim", "rises"), [(2.0, 1e-3, True), (100.0, 1e-3, False), (2.0, 1e-7, False)])
+def test_effort_rises_only_towards_an_aim_that_it_can_reach(shortfall, aim, rises):
     life = life_for(request_for(POISSON, "present", np.arange(1, 31), 1.0))
     refinement = Refinement(life)
-    refinement.shortfall, approximations = shortfall, Deaths(refinement, life).approximations()
-    found = [next(approximations, None) for _ in range(2)]
-    assert sum(bool(each and each.comparisons) for each in found) == comparisons
+    refinement.shortfall, refinement.aim = shortfall, aim
+    approximations = Deaths(refinement, life).approximations()
+    assert next(approximations).comparisons
+    assert (next(approximations, None) is not None) == rises
+
+
+def test_finer_runs_reach_the_aim_where_early_deaths_are_rare():
+    walk, hardy = {**WALK, "down": -0.03, "up": 0.04, "steps_per_year": 12}, {"type": "constant", "hazard": 1e-4}
+    life = life_for(request_for(walk, "present", np.arange(1, 121) / 12, 1.0, mortality=hardy))
+    assert next(Deaths(Refinement(life), life).approximations()).largest_error > 1e-6
+    law = exact_law(life)
+    assert law.cdf(law.mean + law.stdev * np.linspace(-4, 3, 50)).error.max() <= 1e-6

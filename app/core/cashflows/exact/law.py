@@ -27,6 +27,7 @@ class RecursiveLaw:
     def __init__(self, refinement: Refinement, accuracy: Accuracy, approximations: Iterator[Approximation]) -> None:
         self._terms, self._refinement, self._approximations = refinement.terms, refinement, approximations
         self.mean, self.stdev, self.accuracy = self._terms.mean, self._terms.stdev, accuracy
+        refinement.aim = accuracy.probability
         self._current = next(approximations)
         self._scale, self._rounding, self._cancelling = refinement.scale, refinement.rounding, refinement.cancelling
 

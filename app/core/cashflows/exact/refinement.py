@@ -68,6 +68,8 @@ class Refinement:
         """The size of the sums whose rounding errors an amount near zero inherits."""
         self.shortfall = 1.0
         """How many times its aim the worst error is. The law sets it before it asks for the next approximation."""
+        self.aim = math.inf
+        """For the error of a probability. The law sets that too."""
 
     def _check_width(self) -> None:
         low, high = self.transform.reach(self.terms.reach)
@@ -103,17 +105,23 @@ class Refinement:
             return
         errors = self.compare(fine.law, run(Effort(0)).law)
         yield Approximation(fine.law, fine.bound, fine.floor, (errors,))
-        gain, cheap = (_GAIN_FOR_A_LIFE, 0.0) if is_life else (_GAIN_PER_LEVEL, _CHEAP_RUN)
+        gain = _GAIN_FOR_A_LIFE if is_life else _GAIN_PER_LEVEL
         for level in range(2, _HIGHEST_LEVEL + 1):
             affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(_HIGHEST_LEVEL + 1 - level))
-            promising = self.shortfall <= gain**affordable or 2.2 * fine.work <= cheap
+            largest = float(errors.probability.values.max()) + fine.floor
+            if (
+                is_life
+            ):  # A finer run costs many times the plain cash flow, so it must bring the whole cdf within reach.
+                promising = max(self.shortfall, largest / self.aim) <= gain**affordable
+            else:
+                promising = self.shortfall <= gain**affordable or 2.2 * fine.work <= _CHEAP_RUN
             if not (fine.over_budget and affordable and promising):
                 return
-            coarse, fine, earlier = fine, run(Effort(level)), errors
+            coarse, fine = fine, run(Effort(level))
             errors = self.compare(fine.law, coarse.law)
             yield Approximation(fine.law, fine.bound, fine.floor, (errors,))
             if is_life:
-                gain = float(earlier.probability.values.max() / (errors.probability.values.max() + fine.floor))
+                gain = largest / (float(errors.probability.values.max()) + fine.floor)
 
     @property
     def has_many_payments(self) -> bool:

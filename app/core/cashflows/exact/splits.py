@@ -34,7 +34,7 @@ from app.core.processes.step_transform import StepTransform
 
 # The paths that a half always keeps, and the most that it may. Every evaluation passes over the first half.
 FIRST_PATHS, REST_PATHS = (2**8, 2**17), (2**18, 2**21)
-# How many times more each half may hold for one life.
+# How many times more each half may hold for one life, if it must.
 FIRST_ROOM, _REST_ROOM = 3.0, 1.5
 # Work is counted in paths of the second half: that of a path of the first, and that of looking into one more list.
 _FIRST_COST, _PAIR_COST = 100, 10_000
@@ -93,12 +93,15 @@ def split_of(
 ) -> Split | None:
     """The cheapest split for payments under a process of atoms, or None if every one would drop too much mass."""
     tree = tree_of(terms, StepTransform(terms.process, terms.sign, terms.reach))
-    if tree is None or isinstance(terms, Terms):
-        return tree and _cheapest(tree, first_paths, rest_paths)
-    split = _cheapest(tree, (first_paths[0], FIRST_ROOM * first_paths[1]), (rest_paths[0], _REST_ROOM * rest_paths[1]))
-    if split and split.work > _LITTLE_WORK and not _cheapest(Tree.plain(*tree[:2]), first_paths, rest_paths):
+    if tree is None:
         return None
-    return split
+    split = _cheapest(tree, first_paths, rest_paths)
+    if isinstance(terms, Terms) or (split and split.work <= _LITTLE_WORK):
+        return split
+    if not _cheapest(Tree.plain(tree.amounts, tree.steps), first_paths, rest_paths):
+        return None
+    roomier = (first_paths[0], FIRST_ROOM * first_paths[1]), (rest_paths[0], _REST_ROOM * rest_paths[1])
+    return split or _cheapest(tree, *roomier)
 
 
 def _cheapest(tree: Tree, first_paths: tuple[float, float], rest_paths: tuple[float, float]) -> Split | None:
