@@ -6,6 +6,8 @@ from app.core.cashflows.exact import exact_cost
 from app.core.cashflows.methods import Method, why_unavailable
 from app.core.processes import Process
 
+_INSTANT = 1e-3
+
 
 def forecast(
     process: Process, methods: Iterable[Method], payments: int, streams: int, values: int, one_life: bool = False
@@ -18,6 +20,9 @@ def forecast(
             continue
         if method == "exact":
             seconds += exact_cost(payments * (1 + one_life), streams, values, process.discrete)
+            if one_life and not process.discrete and process.atoms(_INSTANT).size:
+                # With an atom of no jumps, each date of death may need a run of its own.
+                seconds += min(5e-4 * payments**2, 8.0)
         elif method == "improved_upper":
             seconds += 0.02 + min(4e-3 * terms, 3.0) + 3e-5 * values
         elif method == "upper":

@@ -121,6 +121,11 @@ class OneLife:
         return self.dying / np.maximum(self.alive + self.dying, 5e-324)
 
     @property
+    def survival_rates(self) -> Floats:
+        """1 less each of `death_rates`, with the digits that a subtraction would lose where few survive."""
+        return np.where(self.dying > 0, self.alive / np.maximum(self.alive + self.dying, 5e-324), 1.0)
+
+    @property
     def typical_factors(self) -> Floats:
         """exp(sign X) at each date along the mean of X, as a share of the largest, and kept from underflow."""
         logs = self.sign * self.process.cumulant(0.0, 1) * self.durations
@@ -156,6 +161,12 @@ class OneLife:
         """
         return chance * max(size / self.gross.scale, 1.0)
 
+    @cached_property
+    def stakes(self) -> Floats:
+        """For each cohort, its `importance` over its chance, by the amounts that a later payment may cancel."""
+        sizes = np.append(0.0, (np.abs(self.amounts) * self.mean_factors).cumsum())
+        return floats(np.maximum(sizes / self.gross.scale, 1.0))
+
     def given_death(self, cohorts: Iterable[int] | None = None) -> Iterator[tuple[float, Terms]]:
         """Each date of death, and then survival, with its probability and what is then paid, without `constant`.
 
@@ -187,8 +198,9 @@ class OneLife:
             squares = self.alive * paid.cumsum() ** 2 + (self.dying * totals[:-1] ** 2).cumsum()
         else:
             squares, mean, square = np.empty(paid.size), 0.0, 0.0
-            for j, (c, b, q) in reversed(list(enumerate(zip(paid, benefits, self.death_rates, strict=True)))):
-                mean, square = q * b + (1 - q) * (c + mean), q * b * b + (1 - q) * (square + c * (2 * mean + c))
+            rows = zip(paid, benefits, self.death_rates, self.survival_rates, strict=True)
+            for j, (c, b, q, p) in reversed(list(enumerate(rows))):
+                mean, square = q * b + p * (c + mean), q * b * b + p * (square + c * (2 * mean + c))
                 squares[j] = square * (self.alive[j] + self.dying[j])
         dispersion, durations = 0.0 if self.gross.certain else self.gross.dispersion, self.durations[:: -self.sign]
         steps = np.exp(dispersion * durations) * -np.expm1(-dispersion * np.diff(durations, prepend=0.0))

@@ -7,8 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
-import numpy as np
-
+from app.core.arrays import floats
 from app.core.cashflows.bounds.atomic.improved_upper import ImprovedUpper
 from app.core.cashflows.bounds.atomic.lower import conditional_means
 from app.core.cashflows.bounds.atomic.upper import Upper
@@ -97,14 +96,13 @@ def _listed_or(on_grids: Engine, refinement: Refinement, accuracy: Accuracy) -> 
 
 
 def _exact_for_one_life(life: OneLife, accuracy: Accuracy) -> Engine:
+    if not life.means.any():
+        return Engine("certain", partial(Constant, life.constant))
     if life.gross.certain:
-        # All is paid at the horizon, or nothing is: to those alive, to those just dead, or to neither.
-        chances, paid = (
-            np.append(life.alive[-1:], life.dying[-1:]),
-            np.append(life.amounts[-1:], life.death_amounts[-1:]),
-        )
-        outcomes = life.constant + np.append(paid, 0.0), np.append(chances, life.dying[:-1].sum() + (not paid.size))
-        return Engine("death alone", partial(AtomicLaw, *outcomes, accuracy))
+        # All is paid at the horizon: to those alive, to those just dead, or to neither.
+        paid = life.constant + floats([life.amounts[-1], life.death_amounts[-1], 0.0])
+        chances = floats([life.alive[-1], life.dying[-1], life.dying[:-1].sum()])
+        return Engine("death alone", partial(AtomicLaw, paid, chances, accuracy))
     refinement = Refinement(life)
     recursion = partial(RecursiveLaw, refinement, accuracy, Deaths(refinement, life).approximations())
     return _listed_or(Engine("recursion with deaths", recursion), refinement, accuracy)

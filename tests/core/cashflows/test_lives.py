@@ -207,7 +207,7 @@ def test_the_dead_may_have_an_atom_and_a_kink_far_from_it():
     assert_is_the_mixture({**ONE, **flow, "process": process, "mortality": {**OLD, "age": 60}}, plain_law)
 
 
-def test_a_walk_with_too_many_paths_to_list_agrees_with_enumeration():
+def test_a_walk_of_22_steps_agrees_with_enumeration():
     flow = {"times": (np.arange(1, 23) / 2).tolist(), "amounts": [1] * 22, "value": "present"}
     request = {**ONE, **flow, "process": PROCESSES[3]}
     terms, points = terms_for(request), np.array([3.3, 9.1, 17.7])
@@ -215,6 +215,38 @@ def test_a_walk_with_too_many_paths_to_list_agrees_with_enumeration():
     truth = lives.mixed_over_deaths(request, terms.process, points, exact.enumerated)
     assert (np.abs(survival.value - truth.survival) <= survival.error + truth.survival_error).all()
     assert survival.error.max() <= 1e-6
+
+
+def assert_has_the_mixtures_premium(request, hazard):
+    terms, zero = terms_for({**request, "mortality": {"type": "constant", "hazard": hazard}}), np.zeros(1)
+    found = valuation(terms, "exact").law.stop_loss(zero)
+    cohorts = [(chance, exact_law(each).stop_loss(zero)) for chance, each in terms.given_death()]
+    truth, doubt = (sum(chance * premium[part] for chance, premium in cohorts) for part in (0, 1))
+    assert abs(found.value - truth) <= found.error + doubt <= 1e-6 * terms.scale
+
+
+@pytest.mark.parametrize("value", ["present", "accumulated"])
+@pytest.mark.parametrize("hazard", [0.7, 1.5])
+@pytest.mark.parametrize("process", [{**WIENER, "drift": -0.05, "volatility": 0.02}, PROCESSES[8], PROCESSES[3]])
+def test_premiums_keep_their_accuracy_where_few_live_to_the_first_payment(process, hazard, value):
+    flow = {"times": [20, 21, 22], "amounts": [-1e6] * 3, "death_amounts": [0, 1e6, 2e6], "horizon": 23}
+    assert_has_the_mixtures_premium({**ONE, **flow, "process": process, "value": value}, hazard)
+
+
+def test_a_refund_that_few_live_to_see_keeps_its_premium():
+    process = {**PROCESSES[9], "drift": 0, "volatility": 0, "up_probability": 1}
+    flow = {"times": [20, 20.2], "amounts": [1, 1], "death_amounts": [0, -1.1], "value": "present"}
+    assert_has_the_mixtures_premium({**ONE, **flow, "process": process}, 0.7)
+
+
+def test_a_point_on_an_atom_of_no_jumps_counts_it_after_a_long_strong_drift():
+    times, life = np.round(50.3 + 0.7 * np.arange(12), 10), {"type": "constant", "hazard": 0.02}
+    process = {**PROCESSES[8], "drift": -1, "intensity": 0.02}
+    flow = {"times": times.tolist(), "amounts": [1] * 12, "value": "present"}
+    terms = terms_for({**ONE, **flow, "process": process, "mortality": life})
+    atoms, law = np.exp(times).cumsum(), valuation(terms, "exact").law
+    steps = law.cdf(atoms).value - law.cdf(atoms * (1 - 1e-11)).value
+    assert steps == pytest.approx(terms.chances[1:] * np.exp(-0.02 * times), abs=1e-7)
 
 
 def test_a_whole_life_insurance_is_a_mixture_of_lognormals():
@@ -253,7 +285,8 @@ def test_a_pure_endowment_at_the_horizon_has_no_market_risk():
     assert answer_to({**request, "points": [0, 40, 100]}).methods["exact"].cdf == pytest.approx(
         [1 - early, 1 - late, 1]
     )
-    assert answer_to({**request, "amounts": [0, 0], "death_amounts": [0, 0]}).methods["exact"].quantile == [0] * 10
+    nothing = answer_to({**request, "amounts": [0, 0], "death_amounts": [0, 0]})
+    assert (nothing.methods["exact"].quantile, nothing.warnings) == ([0] * 10, [])
 
 
 def test_many_lives_are_the_expected_payments():
@@ -320,6 +353,12 @@ STREAM = [{"start": 0, "end": 1, "amount_per_year": 1}]
 def test_refusals(change, message):
     with pytest.raises(EsscherError, match=message):
         answer_to({**ONE, **ENDOWMENT, "process": WIENER, **change})
+
+
+def test_the_cost_forecast_allows_for_a_run_for_each_date_of_death():
+    request = {**ONE, "times": (np.arange(1, 121) / 12).tolist(), "amounts": [1] * 120}
+    with_diffusion, without = (BoundsRequest.model_validate({**request, "process": p}).cost() for p in PROCESSES[7:9])
+    assert with_diffusion.seconds < 1 < 5 < without.seconds
 
 
 def test_a_death_amount_at_time_zero_is_a_likely_slip():

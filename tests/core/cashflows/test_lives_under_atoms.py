@@ -165,7 +165,7 @@ def test_effort_rises_only_towards_an_aim_that_it_can_reach(shortfall, aim, rise
 
 
 def test_finer_runs_reach_the_aim_where_early_deaths_are_rare():
-    walk, hardy = {**WALK, "down": -0.03, "up": 0.04, "steps_per_year": 12}, {"type": "constant", "hazard": 1e-4}
+    walk, hardy = {**WALK, "down": -0.03, "up": 0.04, "steps_per_year": 12}, {"type": "constant", "hazard": 5e-5}
     life = life_for(request_for(walk, "present", np.arange(1, 121) / 12, 1.0, mortality=hardy))
     assert next(Deaths(Refinement(life), life).approximations()).largest_error > 1e-6
     law = exact_law(life)

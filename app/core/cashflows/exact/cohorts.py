@@ -127,7 +127,7 @@ def _of_present_value(
     times = gaps.cumsum()
     squares = values * (values * times - 2 * (before * gaps).cumsum()) + (before * before * gaps).cumsum()
     pays = any_before(life.amounts != 0) | np.append(life.death_amounts != 0, False)
-    chances = life.chances * pays
+    chances = life.chances * life.stakes * pays
     beyond = _Cohorts(chances, _exposure(squares, values, times, most), times, 0 * times).beyond(transform, spacings)
     steps = np.append(0, (life.amounts != 0).cumsum()) + np.append(life.death_amounts != 0, False)
     apart = _worst_within_budget(beyond[-1], floats(steps))
@@ -139,7 +139,7 @@ def _of_accumulated_value(
     life: OneLife, transform: StepTransform, spacings: Floats, most: float
 ) -> tuple[Integers, Booleans, float]:
     """A cohort is among the living up to its date, and then among the dead. To survive is to leave at the last date."""
-    amounts, benefits = _typical(life)
+    (amounts, benefits), weights = _typical(life), life.chances * life.stakes
     held, gaps = np.append(0.0, amounts.cumsum()[:-1]), -np.diff(life.durations, prepend=life.durations[0])
     funded = any_before(life.amounts != 0)[:-1]
     dates = np.append(np.arange(held.size), held.size - 1)
@@ -151,9 +151,9 @@ def _of_accumulated_value(
     has_gains, has_losses = (any_before(side * amounts > 0)[dates] | (side * last_payments > 0) for side in (1, -1))
     may_cancel = has_gains & has_losses & (values * values < 6**2 * variances)
 
-    fund = _Cohorts(life.chances * funded, _exposure(squares, held, times, most), times, after)
+    fund = _Cohorts(weights * funded, _exposure(squares, held, times, most), times, after)
     fund_today, fund_grown = (each.beyond(transform, spacings) for each in (fund._replace(after=0 * after), fund))
-    paying = life.chances * (funded | (values != 0))
+    paying = weights * (funded | (values != 0))
 
     def once_paid(size: Floats | float, chance: float) -> Floats:
         exposure = _exposure(squares * size * size, held * size + last_payments, times, most)

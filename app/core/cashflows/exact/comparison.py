@@ -28,6 +28,8 @@ FOR_DENSITIES = SafetyFactor(2.5, 24)
 # Atoms that are closer together than either grid's nodes show only through their chance bunching. Payments that
 # nearly cancel make tight clusters, which in places do not show at all.
 FOR_ATOMS = SafetyFactor(6.0, 100, 0.03)
+# For one life under atoms, each date of death has its own clusters. It is calibrated on paths that can be listed.
+FOR_A_LIFE = SafetyFactor(32.0, 100, 0.1)
 # Two runs of Galerkin's method are nearer in fineness, and their errors are waves that span many of the last nodes.
 FOR_SPECTRA = SafetyFactor(5.0, 100, 0.1)
 

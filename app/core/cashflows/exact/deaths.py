@@ -22,14 +22,16 @@ from app.core.cashflows.lives import OneLife
 
 # Of a run for each date of death. With more than a few steps, it may be forecast to take so many seconds.
 _MOST_DEATH_DATES, _MOST_STEPS, _FEW_STEPS, _LONGEST_BY_DEATH = 500, 30_000, 300, 5.0
+# On so few dates it is worth trying whenever a value misses its aim.
+_FEW_DATES = 12
 
 
 class Deaths:
     def __init__(self, refinement: Refinement, life: OneLife) -> None:
         self._refinement, self._life = refinement, life
-        columns = (life.durations, life.amounts, life.death_amounts, life.death_rates)
-        durations, amounts, death_amounts, death_rates = (column[:: -life.sign] for column in columns)
-        self._schedule = Schedule(durations, amounts, None, 0.0, death_amounts, death_rates)
+        columns = (life.durations, life.amounts, life.death_amounts, life.death_rates, life.survival_rates)
+        durations, amounts, *deaths = (column[:: -life.sign] for column in columns)
+        self._schedule = Schedule(durations, amounts, None, 0.0, *deaths)
         self._is_level = life.sign < 0 and self._schedule.level_from() is not None
 
     def approximations(self) -> Iterator[Approximation]:
@@ -43,7 +45,7 @@ class Deaths:
         killed = self._refinement.by_effort(partial(self._refinement.run, self._schedule))
         if least == math.inf:
             yield from self._then_by_date_of_death(killed)
-        elif least > TINY:
+        elif least > TINY or life.durations.size <= _FEW_DATES:
             rivals = self._then_by_date_of_death(killed if self._is_level else iter(()))
             yield from (each for each in rivals if each.largest_error < least)
 

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from app.core.arrays import floats
 from app.core.cashflows.exact.cohorts import Plan
 from app.core.cashflows.exact.exposure import Exposure, before_cancellations
 from app.core.cashflows.exact.schedule import Schedule
@@ -144,7 +143,8 @@ class Galerkin:
         for number, grid, gap, amount, death_amount in self._dates():
             law = grid.grown(grid.joined(grid.paid(grid.adopted(law), amount), chances[number], death_amount), gap)
             if number - 1 in exposures:
-                self._blurred = max(self._blurred, grid.blurred(law.waves, exposures[number - 1]))
+                waves = law.waves * self._life.stakes[number]
+                self._blurred = max(self._blurred, grid.blurred(waves, exposures[number - 1]))
             dust += abs(law.dust)
             self._dust_paid += abs(law.dust * amount) * self._factors[number]
         if dust:  # The next payment moves dust as if it were 0, which shows if it was as large as a cell is there.
@@ -160,8 +160,8 @@ class Galerkin:
             while stack := list(islice(leaving, _STACKED_NODES // grid.size + 1)):
                 numbers, chances, laws, amounts, _ = zip(*stack, strict=True)
                 if self._watches and any(map(grid.opposes, laws, amounts)):
-                    waves = np.array([law.waves for law in laws]) * floats(chances)[:, None, None]
-                    lefts = self._life.durations.take(numbers)
+                    weights, lefts = chances * self._life.stakes.take(numbers), self._life.durations.take(numbers)
+                    waves = np.array([law.waves for law in laws]) * weights[:, None, None]
                     self._blurred += grid.blurred(waves, Exposure.after_payments(amounts, lefts))
                 for cohort, law in zip(stack, grid.each_paid(laws, amounts), strict=True):
                     dead = grid.grown(dead.plus(law, cohort.chance), cohort.gap)
@@ -178,7 +178,7 @@ class Galerkin:
                 # On a finer grid, nothing would show any more of what this one has blurred. It matters to
                 # those alive whose sum comes near to cancelling, which is likelier than that it crosses zero.
                 share = min(float(life.alive[number - 1]), math.sqrt(self._plan.span.crossing))
-                self._blurred += earlier.blurred(living.waves * share)
+                self._blurred += earlier.blurred(living.waves * (share * life.stakes[number]))
             living, earlier = grid.adopted(living), grid
             for cohort, paid in enumerate((death_amount, amount)[: 1 + is_last], number):
                 if chances[cohort] and apart[cohort]:
@@ -188,6 +188,6 @@ class Galerkin:
             if is_last:
                 return
             if self._watches and grid.opposes(living, amount):
-                waves = living.waves * life.alive[number]
+                waves = living.waves * (life.alive[number] * life.stakes[number + 1])
                 self._blurred += grid.blurred(waves, Exposure.after_payments(amount, left))
             living = grid.grown(grid.paid(living, amount), gap)

@@ -102,7 +102,7 @@ def forecasts(stages: Sequence[Stage], fewest: float, most: float) -> list[Forec
     counts, masses, total, found = np.zeros(_RARITIES), np.zeros(_RARITIES), 0.0, list[Forecast]()
     for _, step, added, joining, rarities in stages:
         if found and found[-1].lost > MOST_LOST:
-            found.append(found[-1])
+            found.append(found[-1]._replace(lost=1.0))
             continue
         counts = np.convolve(counts, np.bincount(added))[:_RARITIES]
         masses = np.convolve(masses, np.bincount(added, step.probabilities))[:_RARITIES]

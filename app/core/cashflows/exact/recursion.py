@@ -60,6 +60,7 @@ class _Date(NamedTuple):
     flow: float
     death_amount: float
     death_rate: float
+    survival_rate: float
 
 
 @dataclass(frozen=True)
@@ -111,18 +112,20 @@ class Recursion:
 
     def _dates(self) -> Iterator[_Date]:
         schedule, zeros = self._schedule, np.zeros(self._steps)
-        columns = (schedule.gaps(), schedule.amounts, schedule.flows, schedule.death_amounts, schedule.death_rates)
+        survival_rates = zeros + 1 if schedule.survival_rates is None else schedule.survival_rates
+        deaths = (schedule.death_amounts, schedule.death_rates, survival_rates)
+        columns = (schedule.gaps(), schedule.amounts, schedule.flows, *deaths)
         rows = zip(*((zeros if column is None else column).tolist() for column in columns), strict=True)
         return (_Date(left, *row) for left, row in reversed(list(enumerate(rows))))
 
     def _one_chain(self, state: State) -> Mixture:
         dates, first = list(self._dates()), None if self._discrete else self._schedule.level_from()
-        alive = np.cumprod([1.0, *(1 - date.death_rate for date in reversed(dates))]).tolist()
+        alive = np.cumprod([1.0, *(date.survival_rate for date in reversed(dates))]).tolist()
         if first is not None and (pooled := self._over_deaths(dates[: self._steps - first], alive[first])):
             state, dates = pooled, dates[self._steps - first :]
             self._samples |= {("all", side): _POOLED_SAMPLES for side in (-1, 1)}
         for date in dates:
-            parts = Part(1 - date.death_rate, state, date.amount), Part(date.death_rate, _ZERO, date.death_amount)
+            parts = Part(date.survival_rate, state, date.amount), Part(date.death_rate, _ZERO, date.death_amount)
             state = self._step("all", parts, date, alive[date.left])
         return Mixture.of(Part(1.0, state, self._schedule.certain))
 
@@ -132,7 +135,7 @@ class Recursion:
         What a death at the k-th date is paid is, but for its scale, what a death at the last is paid over the last k.
         """
         rates, start, bound = floats([date.death_rate for date in dates[::-1]]), State(no_jump_mass=1.0), self._bound
-        alive = np.cumprod(np.append(1.0, 1 - rates))
+        alive = np.cumprod([1.0, *(date.survival_rate for date in dates[::-1])])
         chances, pool = (alive[:-1] * rates).tolist(), Pool(self._effort.negligible)
         amounts, sizes = [date.amount for date in dates], [date.death_amount for date in dates]
         gap = math.fsum(date.gap for date in dates) / len(dates)
@@ -164,7 +167,7 @@ class Recursion:
         dates, departed, alive = list(self._dates()), list[Part](), 1.0
         for date in dates:
             departed.append(Part(alive * date.death_rate, living, date.death_amount))
-            alive *= 1 - date.death_rate
+            alive *= date.survival_rate
             if date.gap:
                 departed = self._dead(departed, date)
             if alive and date.gap:
@@ -175,7 +178,7 @@ class Recursion:
         """The same, with no chain for the dead."""
         alive, last = 1.0, list[Part]()
         for date in self._dates():
-            dying, alive = Part(alive * date.death_rate, living, date.death_amount), alive * (1 - date.death_rate)
+            dying, alive = Part(alive * date.death_rate, living, date.death_amount), alive * date.survival_rate
             if not date.gap:
                 last = [dying, Part(alive, living, date.amount)]
                 break

@@ -7,7 +7,15 @@ from functools import partial
 import numpy as np
 
 from app.core.arrays import EPSILON
-from app.core.cashflows.exact.comparison import FOR_ATOMS, FOR_DENSITIES, Approximation, Errors, SafetyFactor, compare
+from app.core.cashflows.exact.comparison import (
+    FOR_A_LIFE,
+    FOR_ATOMS,
+    FOR_DENSITIES,
+    Approximation,
+    Errors,
+    SafetyFactor,
+    compare,
+)
 from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.recursion import Recursion, Run
 from app.core.cashflows.exact.schedule import Schedule
@@ -25,8 +33,6 @@ _HIGHEST_LEVEL, _MOST_HALVINGS = 4, 12
 _GAIN_PER_LEVEL, _CHEAP_RUN = 8.0, 0.15
 # For one life under atoms the error falls only about as the work rises, until a run has measured the gain.
 _GAIN_FOR_A_LIFE = 2.5
-# Calibrated on listed paths. Each date of death has its own clusters of atoms, which in places neither run shows.
-_FOR_A_LIFE = SafetyFactor(16.0, 100, 0.1)
 # A bound above this meets no aim, so that reading the law before it has been compared is wasted.
 _USEFUL_BOUND = 1e-4
 # The range of the log return times the number of steps, which sets the least work.
@@ -57,7 +63,9 @@ class Refinement:
         drift, signs = self.transform.drift, np.sign(terms.means)
         self.scale = float(np.abs(terms.means).sum())
         """The sum of the absolute term means, without the constant."""
-        self.rounding = (32 + terms.amounts.size + 256 * bool(terms.streams) + abs(drift) * terms.reach) * EPSILON
+        # Dates of death share steps whose times differ by up to 8 rounding errors of the longest.
+        timing = (9 if isinstance(terms, OneLife) else 1) * abs(drift) * terms.reach
+        self.rounding = (32 + terms.amounts.size + 256 * bool(terms.streams) + timing) * EPSILON
         """The relative rounding error of an amount that has been through every step."""
         typical = np.abs(terms.means) * np.exp(np.minimum((drift - terms.growth) * terms.starts, 0.0))
         if isinstance(terms, OneLife) and terms.process.discrete:
@@ -90,7 +98,7 @@ class Refinement:
             atomic = self.terms.amounts.size > 0
         else:  # Each date of death has its own atom of no jumps, where there is one.
             atomic = isinstance(self.terms, OneLife) and process.atoms(self.terms.reach / 1e3).size > 0
-        safety = safety or (_FOR_A_LIFE if self._is_life_of_atoms else FOR_ATOMS if atomic else FOR_DENSITIES)
+        safety = safety or (FOR_A_LIFE if self._is_life_of_atoms else FOR_ATOMS if atomic else FOR_DENSITIES)
         return compare(fine, coarse, self.rounding, self.scale, safety, blind)
 
     def of_payments(self) -> Iterator[Approximation]:
@@ -109,9 +117,8 @@ class Refinement:
         for level in range(2, _HIGHEST_LEVEL + 1):
             affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(_HIGHEST_LEVEL + 1 - level))
             largest = float(errors.probability.values.max()) + fine.floor
-            if (
-                is_life
-            ):  # A finer run costs many times the plain cash flow, so it must bring the whole cdf within reach.
+            if is_life:
+                # A finer run costs many times the plain cash flow, so it must bring the whole cdf within reach.
                 promising = max(self.shortfall, largest / self.aim) <= gain**affordable
             else:
                 promising = self.shortfall <= gain**affordable or 2.2 * fine.work <= _CHEAP_RUN

@@ -22,6 +22,7 @@ class Schedule(NamedTuple):
     death_amounts: Floats | None = None
     death_rates: Floats | None = None
     """For one life: the chance of dying by each date, if alive at the one before. A duration may then be 0."""
+    survival_rates: Floats | None = None
 
     def gaps(self) -> Floats:
         """The gaps between durations, made equal where they differ by rounding alone so that they share their work."""

@@ -14,7 +14,7 @@ from app.core.cashflows.exact.enumeration import MeetInTheMiddle, listed_law
 from app.core.cashflows.exact.law import RecursiveLaw
 from app.core.cashflows.exact.refinement import Refinement
 from app.core.cashflows.exact.schedule import Schedule
-from app.core.cashflows.exact.splits import split_of
+from app.core.cashflows.exact.splits import REST_PATHS, split_of
 from app.core.cashflows.exact.streams import cut_streams
 from app.core.cashflows.selection import accuracy_of
 from app.core.errors import LimitError
@@ -361,3 +361,10 @@ def test_any_cash_flow_has_a_coherent_law(process, payments, sign):
     # Swapping what is paid in and out mirrors the law.
     mirror = exact_law(terms_of(process, terms.durations, -terms.amounts, sign)).stop_loss(-points)
     assert (np.abs(stop_loss.value - mirror.value - (terms.mean - points)) <= stop_loss.error + mirror.error).all()
+
+
+def test_a_list_is_not_begun_once_its_forecast_has_lost_too_much():
+    """Such a forecast stops counting. Here the whole list would hold tens of millions of paths."""
+    process = ShiftedPoisson(0.02, 0.2, 0.1)
+    split = split_of(terms_of(process, np.arange(1.0, 41), 1.0, sign=-1))
+    assert all(half.size <= REST_PATHS[1] for pair in split.pairs() for half in pair)
