@@ -64,7 +64,7 @@ class Outcome:
         return self.life.importance(piece.weight, abs(piece.amount) * self._growth(piece))
 
     def _growth(self, piece: Piece) -> float:
-        return math.exp(self.life.growth * piece.left)
+        return math.exp(min(self.life.growth * piece.left, 300.0))
 
     @property
     def lost(self) -> float:
