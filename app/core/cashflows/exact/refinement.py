@@ -18,6 +18,7 @@ from app.core.cashflows.exact.comparison import (
 )
 from app.core.cashflows.exact.effort import Effort
 from app.core.cashflows.exact.recursion import Recursion, Run
+from app.core.cashflows.exact.ripple import ripple
 from app.core.cashflows.exact.schedule import Schedule
 from app.core.cashflows.exact.state import Mixture, State
 from app.core.cashflows.exact.streams import cut_streams
@@ -111,8 +112,8 @@ class Refinement:
             yield Approximation(fine.law, fine.bound, fine.floor)
         if not fine.bound:
             return
-        errors = self.compare(fine.law, run(Effort(0)).law)
-        yield Approximation(fine.law, fine.bound, fine.floor, (errors,))
+        unseen, errors = ripple(self.terms, self.transform), self.compare(fine.law, run(Effort(0)).law)
+        yield Approximation(fine.law, fine.bound, fine.floor + min(unseen, fine.bound), (errors,))
         gain = _GAIN_FOR_A_LIFE if is_life else _GAIN_PER_LEVEL
         for level in range(2, _HIGHEST_LEVEL + 1):
             affordable = sum(2.2 * 3**more * fine.work <= _LONGEST_RUN for more in range(_HIGHEST_LEVEL + 1 - level))
@@ -126,7 +127,7 @@ class Refinement:
                 return
             coarse, fine = fine, run(Effort(level))
             errors = self.compare(fine.law, coarse.law)
-            yield Approximation(fine.law, fine.bound, fine.floor, (errors,))
+            yield Approximation(fine.law, fine.bound, fine.floor + min(unseen, fine.bound), (errors,))
             if is_life:
                 gain = largest / (float(errors.probability.values.max()) + fine.floor)
 

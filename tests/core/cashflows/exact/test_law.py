@@ -368,3 +368,14 @@ def test_a_list_is_not_begun_once_its_forecast_has_lost_too_much():
     process = ShiftedPoisson(0.02, 0.2, 0.1)
     split = split_of(terms_of(process, np.arange(1.0, 41), 1.0, sign=-1))
     assert all(half.size <= REST_PATHS[1] for pair in split.pairs() for half in pair)
+
+
+def test_the_estimate_allows_for_the_ripple_of_two_nearly_equal_returns():
+    process, years = Lattice((1.01, 1.011, 1.154), (0.33, 0.435, 0.235), 1), np.arange(1.0, 25)
+    terms = terms_of(process, years, 1.03 ** (years - 1), sign=-1)
+    refinement, accuracy = Refinement(terms), accuracy_of(terms, "exact")
+    points = 24.64 * (1 + 5e-6 * np.arange(12))
+    found = RecursiveLaw(refinement, accuracy, refinement.of_payments()).survival(points)
+    truth = listed_law(refinement, split_of(terms, (2**8, 2**19)), accuracy, pytest.fail).survival(points)
+    assert np.abs(found.value - truth.value).max() > 3e-7
+    assert (np.abs(found.value - truth.value) <= found.error + truth.error).all()
